@@ -1,0 +1,1 @@
+"""Regulatory cost-of-capital determinations as small, cited, executable texts."""
