@@ -1,0 +1,1 @@
+"""From the text of a regime to its syntax tree, and back."""

@@ -1,0 +1,95 @@
+"""Text as tokens. It never fails: what the language has no place for becomes a token that no rule accepts."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterator
+
+from regime_engine.places import Source, Span
+from regime_engine.syntax.vocabulary import PATTERNS, RESERVED, SIGNS
+
+END = "$END"
+
+NEAR_DATE = (
+    r"[0-9]{4}-[0-9]{2}-[0-9]{2}\w+"
+    r"|(?:[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}|[0-9]{1,2}-[0-9]{1,2}-[0-9]{4})(?![\w%]|\.[0-9])"
+    r"|[0-9]++(?:\.[0-9]++){2,}"
+    r"|0[0-9]/[0-9]{1,2}/[0-9]{2,4}|[0-9]{1,4}/0[0-9]/[0-9]{1,4}|[0-9]{4}/[0-9]{1,2}/0[0-9]"
+)
+WORD = rf"{PATTERNS['NAME']}(?:[^\x00-\x7f\s]\w*)*+"
+
+_SIGN = "|".join(re.escape(sign) for sign in sorted(SIGNS, key=lambda sign: (-len(sign), sign)))
+_KINDS = {
+    "NAME": WORD,
+    "ELLIPSIS": r"\.{3,}",
+    "SIGN": rf"(?!\.[0-9])(?:{_SIGN})",
+    "DATE": rf"{PATTERNS['DATE']}(?!\w)",
+    "NEAR_DATE": NEAR_DATE,
+    "NUMBER": rf"(?>{PATTERNS['NUMBER']})(?:(?<=%)|(?!\w))",
+    "NEAR_NUMBER": rf"{PATTERNS['NUMBER']}\w+",
+    "STRING": PATTERNS["STRING"],
+    "ROW": PATTERNS["ROW"],
+    "OPEN_STRING": r'".*',
+    "STRAY": r".",
+    "END": r"\Z",
+}
+_TOKEN = re.compile(
+    rf"\s*+(?:{PATTERNS['COMMENT']}\s*+)*+(?:{'|'.join(f'(?P<{kind}>{pattern})' for kind, pattern in _KINDS.items())})"
+)
+
+
+class Token:
+    """A sign or a keyword has its own text as its type. Any word that is not reserved starts out as a NAME."""
+
+    __slots__ = ("end", "source", "start", "text", "type")
+
+    def __init__(self, type: str, text: str, source: Source, start: int, end: int) -> None:
+        self.type = type
+        self.text = text
+        self.source = source
+        self.start = start
+        self.end = end
+
+    @property
+    def span(self) -> Span:
+        return Span(self.source, self.start, self.end)
+
+
+def scan(source: Source, start: int = 0, end: int | None = None) -> Iterator[Token]:
+    """The tokens of a stretch of the source, and last of all an END."""
+    for found in _TOKEN.finditer(source.text, start, len(source.text) if end is None else end):
+        kind: str = found.lastgroup  # type: ignore[assignment]
+        text = found[kind]
+        stop = found.end()
+        if kind == "SIGN" or text in RESERVED:
+            kind = text
+        elif kind == "END":
+            yield Token(END, "", source, stop, stop)
+            return
+        elif kind == "NAME" and not text.isascii() and (stray := first_stray(text)) is not None:
+            yield from _around_stray(source, stop - len(text), stray, stop)
+            continue
+        yield Token(kind, text, source, stop - len(text), stop)
+
+
+def first_stray(word: str) -> int | None:
+    """Where a word has something other than letters, their marks, digits, subscripts and `_`."""
+    for index, character in enumerate(word):
+        category = unicodedata.category(character)
+        if not (category[0] in "LM" or category in ("Nd", "Nl") or character in "_₀₁₂₃₄₅₆₇₈₉"):
+            return index
+    return None
+
+
+def _around_stray(source: Source, start: int, stray: int, end: int) -> Iterator[Token]:
+    middle = start + stray
+    if stray:
+        word = source.text[start:middle]
+        yield Token(word if word in RESERVED else "NAME", word, source, start, middle)
+    yield Token("STRAY", source.text[middle:end], source, middle, end)
+
+
+def name_of(word: str) -> str:
+    """An accent may be typed with its letter or after it. Both spell the same name."""
+    return word if word.isascii() else unicodedata.normalize("NFC", word)
