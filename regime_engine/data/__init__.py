@@ -1,0 +1,1 @@
+"""Tables and files of inputs, read as people save them."""

@@ -1,0 +1,135 @@
+"""Settling which decimal mark and which date order a column follows, from evidence and never by a guess."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from attrs import frozen
+
+from regime_engine.data.cells import Raw, shown
+from regime_engine.data.dates import Day, days
+from regime_engine.data.numerals import RATE_UNITS, Numeral, numerals
+from regime_engine.errors.data import AmbiguousDates, AmbiguousDecimal
+from regime_engine.places import Place
+
+_DOTTED = re.compile(r"[0-9]+\. ?[0-9]+\. ?[0-9]+")
+_DASHED_PAIRS = re.compile(r"([0-9]{2})-([0-9]{2})-([0-9]{2})\b")
+
+
+@frozen
+class Conventions:
+    """What is known of how a table is written, before its cells are looked at."""
+
+    decimal: str | None = None
+    dates: str | None = None
+    separator: str | None = None
+    epoch: datetime.date | None = None
+    """What a bare count of days counts from, where one may stand for a date."""
+    neighbours: Sequence[Raw] = ()
+    """Cells from the rest of the table, for a column that does not settle its own conventions."""
+    takes_arguments: bool = False
+    """Whether the user can settle a doubt with an argument of `file`."""
+
+
+def decimal_mark(
+    readings: Mapping[Raw, Mapping[str, Numeral]], unit: str, conventions: Conventions, place: Callable[[Raw], Place]
+) -> str | None:
+    """The mark for cells with these readings, or None if it makes no difference."""
+    if mark := conventions.decimal or _commonest(readings.values()):
+        return mark
+    doubtful = _doubtful(readings)
+    if not doubtful:
+        return None
+    if mark := _unanimous(map(numerals, set(conventions.neighbours))):
+        return mark
+    # Points group thousands only where commas mark decimals, and such files are not separated by commas.
+    points_may_group = conventions.separator == ";" or (conventions.separator == "\t" and unit not in RATE_UNITS)
+    cell = next((cell for cell in doubtful if points_may_group or "," in str(cell)), None)
+    if cell is None:
+        return "."
+    point, comma = readings[cell]["."], readings[cell][","]
+    raise AmbiguousDecimal(
+        f"{shown(cell)} could be {point} or {comma}, and no other cell settles it.",
+        place(cell),
+        f'Add `decimal = "."` to `file(...)` if it is {point}, or `decimal = ","` if it is {comma}.'
+        if conventions.takes_arguments
+        else f"Write it as `{_beyond_doubt(point)}` or `{_beyond_doubt(comma)}`.",
+    )
+
+
+def date_order(
+    readings: Mapping[Raw, Mapping[str, Day]], conventions: Conventions, place: Callable[[Raw], Place]
+) -> str | None:
+    """The order for cells with these readings, or None if it makes no difference."""
+    if conventions.dates:
+        return conventions.dates
+    if _may_start_with_year(list(readings)):
+        cell = next(iter(readings))
+        raise AmbiguousDates(
+            f"{shown(cell)} could start with its year or end with it.",
+            place(cell),
+            "Write the years with four digits."
+            + (' If the year is last, `dates = "dmy"` or `dates = "mdy"` says so.' * conventions.takes_arguments),
+        )
+    if order := _commonest(readings.values()):
+        return order
+    doubtful = _doubtful(readings)
+    if not doubtful:
+        return None
+    if order := _unanimous(days(str(cell)) for cell in set(conventions.neighbours)):
+        return order
+    # Semicolons and dotted dates together are the continental style, which never puts the month first.
+    if conventions.separator == ";" and all(_DOTTED.match(str(cell)) for cell in doubtful):
+        return "dmy"
+    cell = doubtful[0]
+    day_first, month_first = readings[cell]["dmy"].date(), readings[cell]["mdy"].date()
+    raise AmbiguousDates(
+        f"{shown(cell)} could be {_in_words(day_first)} or {_in_words(month_first)}, and no other cell settles it.",
+        place(cell),
+        'Add `dates = "dmy"` to `file(...)` if the day comes first, or `dates = "mdy"` if the month does.'
+        if conventions.takes_arguments
+        else f"Write it as `{day_first}` or `{month_first}`.",
+    )
+
+
+def _votes(readings: Iterable[Mapping[str, object]]) -> Counter[str]:
+    """A cell that reads in one way only is evidence for that way."""
+    return Counter(way for ways in readings if len(ways) == 1 for way in ways)
+
+
+def _commonest(readings: Iterable[Mapping[str, object]]) -> str | None:
+    """Cells that disagree with the rest then fail to read, so the error points at the odd one out."""
+    return next((way for way, _ in _votes(readings).most_common(1)), None)
+
+
+def _unanimous(readings: Iterable[Mapping[str, object]]) -> str | None:
+    votes = _votes(readings)
+    return next(iter(votes)) if len(votes) == 1 else None
+
+
+def _doubtful(readings: Mapping[Raw, Mapping[str, object]]) -> list[Raw]:
+    return [cell for cell, ways in readings.items() if len(set(ways.values())) > 1]
+
+
+def _may_start_with_year(cells: Sequence[Raw]) -> bool:
+    """`24-03-01, 24-03-04` reads as 24 March of two years, but is more likely two days of 2024."""
+    found = []
+    for cell in cells:
+        pairs = _DASHED_PAIRS.match(str(cell))
+        if not pairs or not (day := Day(int(pairs[1]), int(pairs[2]), int(pairs[3]))).date():
+            return False
+        found.append(day)
+    return bool(found) and len({day.year for day in found}) <= len({day.day for day in found})
+
+
+def _beyond_doubt(numeral: Numeral) -> str:
+    """A fourth decimal cannot be taken for a group of thousands."""
+    digits = str(Numeral(numeral.digits))
+    return f"{digits}{'0' * ('.' in digits)}{numeral.suffix}"
+
+
+def _in_words(date: datetime.date | None) -> str:
+    return f"{date.day} {date:%B %Y}" if date else ""

@@ -1,0 +1,132 @@
+"""Dates as people write them in a cell."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Iterable
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+EPOCH_1900 = datetime.date(1899, 12, 30)
+EPOCH_1904 = datetime.date(1904, 1, 1)
+ORDERS = ("dmy", "mdy")
+
+_MONTH_NAMES = (
+    "january januar jänner janvier enero gennaio januari janeiro",
+    "february februar février fevrier febrero febbraio februari fevereiro",
+    "march märz maerz mrz mars marzo maart mrt março",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre diciembre dicembre dezembro",
+)
+_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_TIME = re.compile(
+    r"(?:t|,? (?:at )?)(?:[01]?[0-9]|2[0-3]):[0-5][0-9](?::[0-6][0-9](?:[.,][0-9]+)?)?(?: ?[ap]\.?m\.?)?"
+    r"(?: ?[a-z]{1,4})?(?: ?[-+][0-9]{2}:?(?:[0-9]{2})?)?$"
+)
+_WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b\.?,? ?")
+_FILLER = re.compile(r"(?<=[0-9])(?:st|nd|rd|th|er)\b|\b(?:of|de)\b|[年月日]")
+_SERIAL = re.compile(r"([1-7][0-9]{4})(?:[.,][0-9]+)?")
+_TOKEN = re.compile(r"[0-9]+|[^-/.,' 0-9]+")
+_DASHES = str.maketrans("−–‐‑’", "----'")
+_LONGEST = 60
+
+# A spelling's shape has `n` for one digit, `N` for two, `Y` for four, `M` for a month's name, and `q` or `m` for
+# those letters. Each layout says what the tokens are, for the day first and for the month first.
+_LAYOUTS = {
+    "Y[nN][nN]": ("ymd", "ymd"),
+    "YM[nN]": ("ymd", "ymd"),
+    "[nN]M[NY]": ("dmy", "dmy"),
+    "M[nN][NY]": ("mdy", "mdy"),
+    "[nN][nN][NY]": ORDERS,
+    "Y[NM]": ("ym", "ym"),
+    "Ym[nN]": ("y_m", "y_m"),
+    "[nN]Y|M[NY]": ("my", "my"),
+    "Yqn": ("y_q", "y_q"),
+    "qnY": ("_qy", "_qy"),
+}
+
+
+class Day(NamedTuple):
+    """A date as written. A year below 100 has yet to be given its century."""
+
+    year: int
+    month: int
+    day: int
+    whole: bool = True
+    """False where only a month or a quarter was written."""
+
+    def date(self, pivot: int = 69) -> datetime.date | None:
+        """Two-digit years from `pivot` up are in the 1900s."""
+        century = 0 if self.year >= 100 else 1900 if self.year >= pivot else 2000
+        try:
+            return datetime.date(century + self.year, self.month, self.day)
+        except ValueError:
+            return None
+
+
+def days(text: str, epoch: datetime.date | None = None) -> dict[str, Day]:
+    """What the text means under each order with which it reads. With an epoch, a spreadsheet's day count reads too."""
+    if _ISO.fullmatch(text):
+        day = Day(int(text[:4]), int(text[5:7]), int(text[8:]))
+        return {"dmy": day, "mdy": day} if day.year >= 1000 and day.date() else {}
+    if epoch and (serial := _SERIAL.fullmatch(text)):
+        date = epoch + datetime.timedelta(int(serial[1]))
+        return dict.fromkeys(ORDERS, Day(date.year, date.month, date.day))
+    tokens = _tokens(text) if len(text) <= _LONGEST else []
+    layouts = _layouts("".join(map(_shape, tokens))) if len(tokens) <= 3 else ()
+    found = {order: _day(layout, tokens) for order, layout in zip(ORDERS, layouts, strict=False)}
+    return {order: day for order, day in found.items() if day.date()}
+
+
+def century_pivot(years: Iterable[int]) -> int:
+    """The first two-digit year of the 1900s: the one that keeps these years closest to each other and to 2010."""
+    written = sorted({10, 110, *(year for year in years if 10 < year < 100)})
+    gaps = [(later - earlier, later) for earlier, later in pairwise(written) if earlier < 69]
+    return min(max(gaps)[1], 69)
+
+
+def _tokens(text: str) -> list[str]:
+    bare = _WEEKDAY.sub("", _TIME.sub("", " ".join(text.lower().translate(_DASHES).split())))
+    if len(bare) in (6, 8) and bare.isdigit() and bare.startswith(("19", "20")):
+        # Six digits could as well be a day, a month and a year.
+        return [bare[:4], bare[4:6], bare[6:]] if len(bare) == 8 else []
+    if re.fullmatch(r"-.*|[0-9]+[.,][0-9]+|[0-9 ,']+", bare):
+        return []
+    return _TOKEN.findall(_FILLER.sub(" ", bare))
+
+
+def _shape(token: str) -> str:
+    if token.isascii() and token.isdigit():
+        return "Y" if len(token) == 4 and token[0] in "12" else {1: "n", 2: "N"}.get(len(token), "?")
+    return token if token in ("q", "m") else "M" if token in _months() else "?"
+
+
+@cache
+def _layouts(shape: str) -> tuple[str, ...]:
+    return next((layouts for pattern, layouts in _LAYOUTS.items() if re.fullmatch(pattern, shape)), ())
+
+
+def _day(layout: str, tokens: list[str]) -> Day:
+    parts = {role: _months().get(token) or int(token) for role, token in zip(layout, tokens, strict=True) if role != "_"}
+    month = 3 * parts["q"] - 2 if "q" in parts else parts["m"]
+    return Day(parts["y"], month, parts.get("d", 1), whole="d" in parts)
+
+
+@cache
+def _months() -> dict[str, int]:
+    """Each month's names, and their abbreviations of three letters or more that fit no other month."""
+    meanings: dict[str, set[int]] = {}
+    for number, names in enumerate(_MONTH_NAMES, 1):
+        for name in names.split():
+            for length in range(3, len(name) + 1):
+                meanings.setdefault(name[:length], set()).add(number)
+    return {word: numbers.pop() for word, numbers in meanings.items() if len(numbers) == 1}
