@@ -77,7 +77,9 @@ def _numbers(column: RawColumn, present: list[Raw], conventions: Conventions) ->
                 f"and {limits.EXACT_DIGITS:,} digits.",
                 column.place_of(cell),
             )
-    values = _spread(column, {cell: numeral.value(column.unit) if numeral else None for cell, numeral in chosen.items()})
+    values = _spread(
+        column, {cell: numeral.value(column.unit) if numeral else None for cell, numeral in chosen.items()}
+    )
     remarks = (f"numbers read with {_WAYS[mark]}",) if mark == "," else ()
     return ReadColumn(values, remarks, _small_percentages(column, chosen) if column.unit == "percent" else ())
 

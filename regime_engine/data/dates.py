@@ -116,7 +116,9 @@ def _layouts(shape: str) -> tuple[str, ...]:
 
 
 def _day(layout: str, tokens: list[str]) -> Day:
-    parts = {role: _months().get(token) or int(token) for role, token in zip(layout, tokens, strict=True) if role != "_"}
+    parts = {
+        role: _months().get(token) or int(token) for role, token in zip(layout, tokens, strict=True) if role != "_"
+    }
     month = 3 * parts["q"] - 2 if "q" in parts else parts["m"]
     return Day(parts["y"], month, parts.get("d", 1), whole="d" in parts)
 

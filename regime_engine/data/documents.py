@@ -1,0 +1,156 @@
+"""Files of inputs in TOML and JSON. Their numbers are kept as written, and never pass through a float."""
+
+from __future__ import annotations
+
+import datetime
+import json
+import re
+import tomllib
+from collections.abc import Iterator
+
+from attrs import frozen
+
+from regime_engine import limits
+from regime_engine.data.literals import empty_entry
+from regime_engine.data.table import Entry
+from regime_engine.errors import LimitError
+from regime_engine.errors.data import BadInputsFile, RepeatedEntry
+from regime_engine.places import Place, Source
+
+_NUMBER = r"-?(?:0|[1-9][0-9_]*|(?=\.[0-9]))(?:\.[0-9_]+)?(?:[eE][-+]?[0-9]+)?(?:%|bp)?"
+_LITERAL = re.compile(rf'{_NUMBER}|[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}|"(?:[^"\\]|\\.)*"')
+_PATH = re.compile(r"[^\W\d]\w*(?:\[.*\]|\.[^\W\d]\w*)*")
+_TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
+_KEY = re.compile(r"""(?:"((?:[^"\\\n]|\\.)*)"|'([^'\n]*)'|(?<![\w-])([\w-]+))(?=\s*[=:.\]])""")
+_QUOTE_IT = 'Text and percentages go in quotation marks, as in `"4.04%"`.'
+
+
+@frozen
+class _Number:
+    text: str
+
+
+@frozen
+class _Object:
+    """A JSON object, with any repeated names still in it."""
+
+    pairs: list[tuple[str, object]]
+
+
+def json_entries(source: Source) -> list[Entry]:
+    try:
+        top = json.loads(
+            source.text, object_pairs_hook=_Object, parse_float=_Number, parse_int=_Number, parse_constant=_Number
+        )
+    except json.JSONDecodeError as error:
+        place = source.place(error.pos, error.pos + 1)
+        raise BadInputsFile(f"This is not valid JSON: {_clause(error.msg)}.", place, _QUOTE_IT) from None
+    except RecursionError:
+        raise _too_deep(source) from None
+    if not isinstance(top, _Object):
+        hint = 'Write one object, as in `{"term": 3, "risk_free": "4.04%"}`.'
+        raise BadInputsFile(f"`{source.file}` does not hold names and values.", Place(source.file), hint)
+    return list(_entries(top, "", _Keys(source), 0))
+
+
+def toml_entries(source: Source) -> list[Entry]:
+    try:
+        top = tomllib.loads(source.text, parse_float=_Number)
+    except tomllib.TOMLDecodeError as error:
+        raise _toml_fault(str(error), source) from None
+    except RecursionError:
+        raise _too_deep(source) from None
+    except ValueError:
+        raise _too_long(Place(source.file)) from None
+    return list(_entries(top, "", _Keys(source), 0))
+
+
+def _toml_fault(message: str, source: Source) -> BadInputsFile | RepeatedEntry:
+    found = _TOML_PLACE.fullmatch(message)
+    offset = len(source.text.rstrip())
+    if found and found[2]:
+        offset = sum(len(line) + 1 for line in source.text.split("\n")[: int(found[2]) - 1]) + int(found[3]) - 1
+    place = source.place(offset, offset + 1)
+    if message.startswith("Cannot overwrite"):
+        return repeated_entry((place.excerpt or "").partition("=")[0].strip(), place)
+    return BadInputsFile(f"This is not valid TOML: {_clause(found[1] if found else message)}.", place, _QUOTE_IT)
+
+
+def repeated_entry(name: str, place: Place) -> RepeatedEntry:
+    return RepeatedEntry(f"`{name}` is given twice.", place, "Keep the one that you mean.")
+
+
+class _Keys:
+    """Where the keys stand, which neither parser says. They are asked for in the order in which they were parsed."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._spans: dict[str, list[tuple[int, int]]] = {}
+        for found in reversed(list(_KEY.finditer(source.text))):
+            key = (found[1] or found[2] or found[3] or "").replace('\\"', '"')
+            self._spans.setdefault(key, []).append(found.span())
+
+    def next_place(self, key: str) -> Place:
+        spans = self._spans.get(key)
+        return self.source.place(*spans.pop()) if spans else Place(self.source.file)
+
+
+def _pairs(value: object) -> list[tuple[str, object]] | None:
+    return value.pairs if isinstance(value, _Object) else list(value.items()) if isinstance(value, dict) else None
+
+
+def _entries(group: object, prefix: str, keys: _Keys, depth: int) -> Iterator[Entry]:
+    if depth > limits.NESTING:
+        raise _too_deep(keys.source)
+    for key, value in _pairs(group) or ():
+        name, place = _joined(prefix, key.strip()), keys.next_place(key)
+        if _pairs(value):
+            yield from _entries(value, name, keys, depth + 1)
+        elif isinstance(value, str) and value.strip():
+            yield Entry(name, value.strip(), place)
+        else:
+            yield Entry(name, _literal(value, name, place, depth), place)
+
+
+def _joined(prefix: str, key: str) -> str:
+    if not prefix:
+        return key
+    return f"{prefix}.{key}" if _PATH.fullmatch(key) else f"{prefix}[{_element(key)}]"
+
+
+def _element(text: str) -> str:
+    """Inside brackets, text needs its quotation marks."""
+    return text if _LITERAL.fullmatch(text) else '"{}"'.format(text.replace("\\", "\\\\").replace('"', '\\"'))
+
+
+def _literal(value: object, name: str, place: Place, depth: int) -> str:
+    match value:
+        case bool():
+            return str(value).lower()
+        case int() if abs(value) < 10**limits.EXACT_DIGITS:
+            return str(value)
+        case int():
+            raise _too_long(place)
+        case _Number(text) if text[-1].isdigit():
+            return text.removeprefix("+").lower()
+        case str() if value.strip():
+            return _element(value.strip())
+        case datetime.date():
+            return value.isoformat()[:10]
+        case list() if depth <= limits.NESTING:
+            return f"[{', '.join(_literal(item, name, place, depth + 1) for item in value)}]"
+    if value is None or isinstance(value, str) or _pairs(value) == []:
+        raise empty_entry(name, place)
+    raise BadInputsFile(f"The value of `{name}` is not a number, a date, text, a truth value or a list of them.", place)
+
+
+def _clause(message: str) -> str:
+    return message[:1].lower() + message[1:].removesuffix(" at").removesuffix(" starting")
+
+
+def _too_deep(source: Source) -> LimitError:
+    return LimitError(f"`{source.file}` is nested past the limit of {limits.NESTING} levels.", Place(source.file))
+
+
+def _too_long(place: Place) -> LimitError:
+    return LimitError(f"A number in `{place.file}` is past the limit of 1e±{limits.EXPONENT}.", place)

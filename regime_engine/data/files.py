@@ -1,0 +1,141 @@
+"""Tables read from data files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+
+from regime_engine.data.body import Body, read_body
+from regime_engine.data.cells import Raw, unit_of
+from regime_engine.data.columns import RawColumn, ReadColumn, read_column
+from regime_engine.data.conventions import Conventions
+from regime_engine.data.formats import is_workbook, open_sheets
+from regime_engine.data.formats.sheet import HEAD_ROWS, Row, Sheet, empty, within_memory
+from regime_engine.data.headers import Search, folded, missing_header, refuse_ambiguity, search
+from regime_engine.data.table import Table
+from regime_engine.errors import RegimeError, did_you_mean, listed
+from regime_engine.errors.data import AmbiguousSheet, UnknownSheet
+from regime_engine.places import Place
+from regime_engine.syntax import tree
+
+_Opened = tuple[Search, Iterator[Row]]
+"""A sheet whose top rows have been searched, and its remaining rows."""
+
+_NEIGHBOURS = 5_000
+
+
+def read_file(declaration: tree.FileTable, content: bytes, file: str) -> Table:
+    """`file` is the name to show."""
+    with within_memory(file):
+        sheets = open_sheets(content, file)
+        found, rest = (_choose_sheet if is_workbook(content) else _choose_split)(declaration, sheets, file)
+        refuse_ambiguity(found)
+        return _table(declaration, found, read_body(found, rest))
+
+
+def _open(declaration: tree.FileTable, sheet: Sheet) -> _Opened:
+    rows = sheet.rows()
+    return search(sheet, list(islice(rows, HEAD_ROWS)), declaration.columns), rows
+
+
+def _choose_split(declaration: tree.FileTable, sheets: Sequence[Sheet], file: str) -> _Opened:
+    """The likeliest separator under which the headers appear."""
+    misses = []
+    failures: list[RegimeError] = []
+    for sheet in sheets:
+        try:
+            found, rest = _open(declaration, sheet)
+        except RegimeError as failure:
+            failures.append(failure)
+            continue
+        if found.missing:
+            misses.append(found)
+        # Under a lone header, the comma of `4,25` separates nothing.
+        elif found.width > 1 or not sheet.separator:
+            return found, rest
+    raise failures[0] if failures else _not_found(misses, file)
+
+
+def _choose_sheet(declaration: tree.FileTable, sheets: Sequence[Sheet], file: str) -> _Opened:
+    """The one sheet with the headers. Of several, those that are in sight and have data come first."""
+    if declaration.sheet is not None:
+        sheets = [_named_sheet(declaration, declaration.sheet, sheets, file)]
+    opened = [_open(declaration, sheet) for sheet in sheets]
+    fitting = [(found, rest) for found, rest in opened if not found.missing]
+    if not fitting:
+        raise _not_found([found for found, _ in opened], file)
+    fitting = [(found, rest) for found, rest in fitting if found.data_start < len(found.head)] or fitting[:1]
+    fitting = [(found, rest) for found, rest in fitting if not found.sheet.hidden] or fitting
+    if len(fitting) > 1:
+        names = [found.sheet.name for found, _ in fitting]
+        raise AmbiguousSheet(
+            f"Sheets {listed(f'`{name}`' for name in names)} of `{file}` each have this table's columns.",
+            declaration.path.span,
+            f'Choose one in `file(...)`, as in `sheet = "{names[0]}"`.',
+        )
+    return fitting[0]
+
+
+def _named_sheet(declaration: tree.FileTable, wanted: str | int, sheets: Sequence[Sheet], file: str) -> Sheet:
+    names = [sheet.name or "" for sheet in sheets]
+    if isinstance(wanted, int) and 1 <= wanted <= len(sheets):
+        return sheets[wanted - 1]
+    for spelling in (str, folded):
+        for sheet, name in zip(sheets, names, strict=True):
+            if spelling(name) == spelling(str(wanted)):
+                return sheet
+    raise UnknownSheet(
+        f"`{file}` has no sheet `{wanted}`.",
+        declaration.path.span,
+        did_you_mean(str(wanted), names) or "Without `sheet`, the one that has the headers is used.",
+        [f"Its sheets are {listed(f'`{name}`' for name in names)}."],
+    )
+
+
+def _not_found(misses: Sequence[Search], file: str) -> RegimeError:
+    filled = [found for found in misses if found.head]
+    return missing_header(min(filled, key=lambda found: len(found.missing))) if filled else empty(file)
+
+
+def _table(declaration: tree.FileTable, found: Search, body: Body) -> Table:
+    sheet, positions = found.sheet, found.positions
+    indices = {column.name.name: index for index, column in enumerate(declaration.columns)}
+
+    def place(row: int, name: str) -> Place:
+        return sheet.place(body.lines[row], positions[indices[name]], body.columns[indices[name]][row])
+
+    conventions = Conventions(
+        declaration.decimal, declaration.dates, sheet.separator, sheet.epoch, _neighbours(found, body), True
+    )
+    columns = {
+        name: read_column(
+            RawColumn(name, unit_of(declaration.columns[index]), body.columns[index], partial(place, name=name)),
+            conventions,
+        )
+        for name, index in indices.items()
+    }
+    return Table(
+        sheet.file,
+        {name: column.values for name, column in columns.items()},
+        body.lines,
+        place,
+        _provenance(sheet, body, list(columns.values())),
+        (*body.warnings, *(warning for column in columns.values() for warning in column.warnings)),
+    )
+
+
+def _neighbours(found: Search, body: Body) -> list[Raw]:
+    """A sample of the data rows' cells, from undeclared columns too, but not from those declared as text."""
+    texts = {at for at, column in zip(found.positions, found.columns, strict=True) if unit_of(column) == "text"}
+    rows = (cells for line, cells in found.head if body.lines[0] <= line <= body.lines[-1])
+    return list(islice((cell for cells in rows for at, cell in enumerate(cells) if at not in texts), _NEIGHBOURS))
+
+
+def _provenance(sheet: Sheet, body: Body, columns: Sequence[ReadColumn]) -> str:
+    first, last = body.lines[0], body.lines[-1]
+    used = f"row {first}" if first == last else f"{len(body.lines):,} rows from row {first} to row {last}"
+    parts = [used if sheet.name is None else f"sheet {sheet.name}, {used}"]
+    if body.notes:
+        parts.append(f"notes skipped in row{'s' * (len(body.notes) > 1)} {listed(body.notes, most=6)}")
+    return "; ".join([*parts, *dict.fromkeys(remark for column in columns for remark in column.remarks)])

@@ -1,0 +1,76 @@
+"""Workbooks in Excel's old binary format. xlrd gives number formats and error cells, which calamine does not."""
+
+from __future__ import annotations
+
+import datetime
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import xlrd
+
+from regime_engine.data.cells import Raw
+from regime_engine.data.dates import EPOCH_1900, EPOCH_1904
+from regime_engine.data.formats.sheet import Row, Sheet, damaged
+from regime_engine.data.formats.stored import Look, cell_place, look_of, stored_number
+from regime_engine.errors.data import UnreadableFile
+from regime_engine.places import Place
+
+_LOCKED = "EncryptedPackage".encode("utf-16-le")
+
+
+def xls_sheets(content: bytes, file: str) -> list[Sheet]:
+    # An xlsx with a password is wrapped in the same container as an xls.
+    if _LOCKED in content:
+        raise _locked(file)
+    with _reading(file):
+        book = xlrd.open_workbook(
+            file_contents=content, formatting_info=True, on_demand=True, ragged_rows=True, logfile=io.StringIO()
+        )
+        codes = {number: found.format_str for number, found in book.format_map.items()}
+        looks = [look_of(style.format_key, codes.get(style.format_key)) for style in book.xf_list]
+    epoch = EPOCH_1904 if book.datemode else EPOCH_1900
+    return [
+        Sheet(
+            file,
+            partial(_rows, book, index, looks, epoch, file),
+            partial(cell_place, file, name),
+            name,
+            hidden=bool(book._sheet_visibility[index]),  # The public flag is on the sheet, and costs loading it.
+            epoch=epoch,
+        )
+        for index, name in enumerate(book.sheet_names())
+    ]
+
+
+def _rows(book: xlrd.Book, index: int, looks: list[Look], epoch: datetime.date, file: str) -> Iterator[Row]:
+    def cell(row: int, column: int, kind: int, value: float | str) -> Raw:
+        if isinstance(value, str):
+            return value.strip()
+        if kind == xlrd.XL_CELL_ERROR:
+            return str(xlrd.error_text_from_code[value])
+        if kind == xlrd.XL_CELL_BOOLEAN:
+            return "TRUE" if value else "FALSE"
+        return stored_number(value, looks[sheet.cell_xf_index(row, column)], epoch)
+
+    with _reading(file):
+        sheet = book.sheet_by_index(index)
+        book.unload_sheet(index)
+        for row in range(sheet.nrows):
+            stored = zip(sheet.row_types(row), sheet.row_values(row), strict=True)
+            cells = [cell(row, column, kind, value) for column, (kind, value) in enumerate(stored)]
+            if any(cells):
+                yield row + 1, cells
+
+
+@contextmanager
+def _reading(file: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # xlrd meets bad bytes with whichever exception comes first.
+        raise (_locked(file) if "encrypted" in str(error) else damaged(file)) from error
+
+
+def _locked(file: str) -> UnreadableFile:
+    return UnreadableFile(f"`{file}` is locked with a password.", Place(file), "Save a copy without the password.")

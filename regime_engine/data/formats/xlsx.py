@@ -1,0 +1,233 @@
+"""Excel workbooks.
+
+The sheets are read here, as streams, because no library gives all that a safe reading needs in the time allowed.
+calamine hides number formats, reads error cells as empty, and aborts the process on one far-away cell.
+openpyxl takes several times as long. The tests compare this reader with both.
+"""
+
+from __future__ import annotations
+
+import datetime
+import posixpath
+import re
+from collections.abc import Iterator
+from functools import cache, partial
+
+from attrs import frozen
+
+from regime_engine.data.cells import NOT_CALCULATED, Raw
+from regime_engine.data.dates import EPOCH_1900, EPOCH_1904
+from regime_engine.data.formats.package import Attributes, Package, by_local_name, local
+from regime_engine.data.formats.sheet import (
+    MOST_CELLS,
+    MOST_LINES,
+    Row,
+    Sheet,
+    too_many_cells,
+    too_many_rows,
+)
+from regime_engine.data.formats.stored import Look, cell_place, look_of, stored_number
+
+_ESCAPED = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
+
+
+@frozen
+class _Book:
+    """What all the sheets share."""
+
+    package: Package
+    strings: list[str]
+    looks: dict[str, Look]
+    epoch: datetime.date
+
+
+def xlsx_sheets(package: Package) -> list[Sheet]:
+    main = _first(_related(package, ""), "officeDocument") or "xl/workbook.xml"
+    parts = _related(package, main)
+    listing = _elements(package, main, "sheet", "workbookPr")
+    from_1904 = any(found.get("date1904") in ("1", "true") for _, found in listing)
+    book = _Book(
+        package,
+        _strings(package, _first(parts, "sharedStrings")),
+        _looks(package, _first(parts, "styles")),
+        EPOCH_1904 if from_1904 else EPOCH_1900,
+    )
+    worksheets = {key: part for key, (kind, part) in parts.items() if kind == "worksheet"}
+    return [
+        Sheet(
+            package.file,
+            partial(_rows, book, part),
+            partial(cell_place, package.file, found.get("name", "")),
+            found.get("name", ""),
+            hidden=found.get("state", "visible") != "visible",
+            epoch=book.epoch,
+        )
+        for _, found in listing
+        if (part := worksheets.pop(found.get("id", ""), None))
+    ]
+
+
+def _elements(package: Package, part: str, *tags: str) -> list[tuple[str, Attributes]]:
+    found: list[tuple[str, Attributes]] = []
+
+    def start(tag: str, attributes: Attributes) -> None:
+        if local(tag) in tags:
+            found.append((local(tag), by_local_name(attributes)))
+
+    package.read(part, start)
+    return found
+
+
+def _related(package: Package, part: str) -> dict[str, tuple[str, str]]:
+    """The kind and the path of each part that this one refers to, by id."""
+    folder, name = posixpath.split(part)
+    return {
+        link.get("Id", ""): (
+            link.get("Type", "").rpartition("/")[2],
+            posixpath.normpath(posixpath.join(folder, link.get("Target", ""))).lstrip("/"),
+        )
+        for _, link in _elements(package, posixpath.join(folder, "_rels", f"{name}.rels"), "Relationship")
+    }
+
+
+def _first(parts: dict[str, tuple[str, str]], wanted: str) -> str | None:
+    return next((part for kind, part in parts.values() if kind == wanted), None)
+
+
+def _looks(package: Package, part: str | None) -> dict[str, Look]:
+    """The look of each cell style, by its position."""
+    codes: dict[int, str] = {}
+    formats: list[int] = []
+    section = ""
+
+    def start(tag: str, attributes: Attributes) -> None:
+        nonlocal section
+        name = local(tag)
+        if name in ("numFmts", "cellStyleXfs", "cellXfs", "dxfs"):
+            section = name
+        elif (section, name) == ("numFmts", "numFmt"):
+            codes[int(attributes["numFmtId"])] = attributes["formatCode"]
+        elif (section, name) == ("cellXfs", "xf"):
+            formats.append(int(attributes.get("numFmtId", 0)))
+
+    if part:
+        package.read(part, start)
+    looks = {number: look_of(number, codes.get(number)) for number in set(formats)}
+    return {str(position): looks[number] for position, number in enumerate(formats)}
+
+
+class _Text:
+    """Gathers the text of `t` and `v` elements, but not that of a pronunciation guide."""
+
+    def __init__(self) -> None:
+        self.pieces: list[str] = []
+        self.listening = False
+        self.in_guide = False
+
+    def add(self, text: str) -> None:
+        if self.listening:
+            self.pieces.append(text)
+
+    def enter(self, name: str) -> None:
+        self.in_guide = self.in_guide or name == "rPh"
+        self.listening = name in ("v", "t") and not self.in_guide
+
+    def leave(self, name: str) -> None:
+        self.in_guide = self.in_guide and name != "rPh"
+        self.listening = False
+
+    def take(self) -> str:
+        text = "".join(self.pieces)
+        self.pieces.clear()
+        return (_ESCAPED.sub(lambda code: chr(int(code[1], 16)), text) if "_x" in text else text).strip()
+
+
+def _strings(package: Package, part: str | None) -> list[str]:
+    strings: list[str] = []
+    text = _Text()
+
+    def end(tag: str) -> None:
+        text.leave(local(tag))
+        if local(tag) == "si":
+            strings.append(text.take())
+
+    if part and package.has(part):
+        package.read(part, lambda tag, _: text.enter(local(tag)), end, text.add)
+    return strings
+
+
+class _Rows:
+    """Builds a worksheet's rows as its elements go by."""
+
+    def __init__(self, book: _Book) -> None:
+        self.book = book
+        self.text = _Text()
+        self.finished: list[Row] = []
+        self.line = 0
+        self.cells: list[Raw] = []
+        self.column = -1
+        self.attributes: Attributes = {}
+        self.is_formula = False
+        self.count = 0
+
+    def start(self, tag: str, attributes: Attributes) -> None:
+        name = local(tag)
+        if name == "c":
+            address = attributes.get("r")
+            self.column = _column(address.rstrip("0123456789")) if address else self.column + 1
+            self.attributes, self.is_formula = attributes, False
+        elif name == "row":
+            self.line = int(attributes.get("r", self.line + 1))
+            self.cells, self.column = [], -1
+        elif name == "f":
+            self.is_formula = True
+        else:
+            self.text.enter(name)
+
+    def end(self, tag: str) -> None:
+        name = local(tag)
+        if name == "c":
+            if cell := self._cell(self.text.take()):
+                self._put(cell)
+        elif name != "row":
+            self.text.leave(name)
+        elif self.cells:
+            if self.line > MOST_LINES:
+                raise too_many_rows(self.book.package.file)
+            self.finished.append((self.line, self.cells))
+
+    def _cell(self, text: str) -> Raw:
+        kind = self.attributes.get("t", "n")
+        if not text:
+            return NOT_CALCULATED if self.is_formula and kind != "str" else ""
+        if kind == "n":
+            look = self.book.looks.get(self.attributes.get("s", "0"), "plain")
+            return stored_number(float(text), look, self.book.epoch)
+        if kind == "s":
+            return self.book.strings[int(text)]
+        return ("TRUE" if text in ("1", "true") else "FALSE") if kind == "b" else text
+
+    def _put(self, cell: Raw) -> None:
+        gap = self.column - len(self.cells)
+        if gap < 0:
+            raise ValueError("cells out of order")
+        self.count += gap + 1
+        if self.count > MOST_CELLS:
+            raise too_many_cells(self.book.package.file)
+        if gap:
+            self.cells += [""] * gap
+        self.cells.append(cell)
+
+
+def _rows(book: _Book, part: str) -> Iterator[Row]:
+    rows = _Rows(book)
+    for _ in book.package.stream(part, rows.start, rows.end, rows.text.add):
+        yield from rows.finished
+        rows.finished.clear()
+
+
+@cache
+def _column(letters: str) -> int:
+    if not re.fullmatch("[A-Z]{1,3}", letters):
+        raise ValueError("not a column")
+    return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters))) - 1
