@@ -111,7 +111,19 @@ class MalformedClaim(RegimeError):
     code = "malformed-claim"
 
 
+class CannotFormat(RegimeError):
+    """The standard layout would change what a file means, so `regime fmt` leaves it alone."""
+
+    code = "cannot-format"
+
+
 class CommaInNumber(RegimeWarning):
     """A comma between digits separates two numbers, but looks like part of one."""
 
     code = "comma-in-number"
+
+
+class PlusMinus(RegimeWarning):
+    """`+-` subtracts, where `+/-` would give a standard error."""
+
+    code = "plus-minus"

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from attrs import evolve, frozen
@@ -13,7 +15,7 @@ from regime_engine.errors import RegimeError, raise_all
 from regime_engine.errors.syntax import MalformedClaim, MissingHeader
 from regime_engine.places import Source, Span
 from regime_engine.syntax import tree
-from regime_engine.syntax.diagnosis import diagnose
+from regime_engine.syntax.doubts import doubts
 from regime_engine.syntax.lexer import END, Token, scan
 from regime_engine.syntax.literals import too_large, unescaped
 from regime_engine.syntax.reader import Stuck, read
@@ -44,6 +46,19 @@ def parse_expression(source: Source) -> tree.Expr:
     return _expression(Span(source, 0, len(source.text)))
 
 
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """A tree has no cycles, and looking for them as it grows takes a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_cycle_collection()
 def parse_leniently(source: Source) -> Parsed:
     """As much of the file as can be read. After an error, it carries on at the next declaration."""
     file = tree.File(Span(source, 0, 0), source, "", (), ())
@@ -57,7 +72,9 @@ def parse_leniently(source: Source) -> Parsed:
     rule = "header" if first.text == "regime" else "declaration"
     if rule != "header":
         errors.append(_missing_header(first))
-        tokens = scan(source, next_declaration(source, 0))
+        resume = next_declaration(source, 0)
+        broken |= names_declared(Span(source, 0, resume))
+        tokens = scan(source, resume)
         first = next(tokens)
     while first.type != END:
         seen = [first]
@@ -77,14 +94,17 @@ def parse_leniently(source: Source) -> Parsed:
             tokens = scan(source, previous_end)
             first = next(tokens)
         rule = "declaration"
-    return Parsed(evolve(file, declarations=tuple(declarations)), tuple(errors), frozenset(broken))
+    warnings = () if errors else tuple(doubts(source))
+    return Parsed(evolve(file, declarations=tuple(declarations), warnings=warnings), tuple(errors), frozenset(broken))
 
 
 def _read(rule: str, seen: list[Token], tokens: Iterator[Token]) -> Any:
     try:
         return read(rule, seen, tokens)
-    except Stuck as stuck:
-        raise diagnose(rule, seen, stuck.expected) from None
+    except Stuck:
+        from regime_engine.syntax.diagnosis import diagnose  # A sound file does not pay for loading it.
+
+        raise diagnose(rule, seen) from None
 
 
 def _expression(span: Span) -> tree.Expr:
@@ -97,6 +117,8 @@ def _missing_header(first: Token) -> MissingHeader:
     if first.type == END:
         start = Span(first.source, 0, 0)
         return MissingHeader("This file is empty.", start, 'A regime begins with a line like `regime "Title"`.')
+    if first.text.lower() == "regime":
+        return MissingHeader("A regime begins with its header.", first.span, "Write `regime` in lower case.")
     return MissingHeader("A regime begins with its header.", first.span, 'Put a line like `regime "Title"` first.')
 
 

@@ -21,9 +21,6 @@ _DEEPEST_STACK = 40 * limits.NESTING
 class Stuck(Exception):
     """The last token read cannot follow the ones before it."""
 
-    def __init__(self, expected: frozenset[str]) -> None:
-        self.expected = expected
-
 
 @cache
 def _parser() -> tuple[Lark, dict[str, str]]:
@@ -66,8 +63,18 @@ def read(rule: str, seen: list[Token], tokens: Iterator[Token]) -> Any:
         node = feed(Token(END, "", token.source, token.start, token.start), True)  # type: ignore[arg-type]
     except UnexpectedToken:
         token.type = kind
-        kinds = {name: text for text, name in terminals.items()}
-        raise Stuck(frozenset(kinds.get(name, name) for name in table[stack[-1]] if name.isupper())) from None
+        raise Stuck from None
     if len(seen) > limits.NESTING:
         check_nesting(node)
     return node
+
+
+def acceptable_after(rule: str, tokens: list[Token]) -> frozenset[str]:
+    """The types of token that could follow these, which the parser has accepted once already."""
+    parser, terminals = _parser()
+    trial = parser.parse_interactive(start=rule)
+    for token in tokens:
+        copy: Any = Token(terminals.get(token.type, token.type), token.text, token.source, token.start, token.end)
+        trial.feed_token(copy)
+    kinds = {name: text for text, name in terminals.items()}
+    return frozenset(kinds.get(name, name) for name in trial.accepts())  # type: ignore[no-untyped-call]

@@ -3,7 +3,7 @@
 import re
 
 from regime_engine.places import Source, Span
-from regime_engine.syntax.lexer import WORD, name_of
+from regime_engine.syntax.lexer import WORD, Token, name_of
 from regime_engine.syntax.vocabulary import DECLARING, KEYWORDS, NAMING
 
 _GAP = r"[^\S\n]"
@@ -16,6 +16,10 @@ _NAMED = (
     rf"(?m)^{_GAP}*+(?:override{_GAP}++)?(?:use{_GAP}++(?:{WORD}\.)*+(?:{WORD}{_GAP}++as{_GAP}++)?({WORD})"
     rf"|(?:{'|'.join(NAMING)}){_GAP}++({WORD})|(?:{WORD}{_GAP}++)?({WORD}){_GAP}*+(?:[:=\[(]|in\b))"
 )
+
+
+def begins_declaration(token: Token) -> bool:
+    return token.text in DECLARING and re.compile(_START).match(token.source.text, token.start) is not None
 
 
 def next_declaration(source: Source, offset: int) -> int:

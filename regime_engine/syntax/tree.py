@@ -13,6 +13,7 @@ from typing import Literal as OneOf
 
 from attrs import field, frozen
 
+from regime_engine.errors import RegimeWarning
 from regime_engine.places import Source, Span
 
 
@@ -489,3 +490,5 @@ class File(Node):
     extends: tuple[Name, ...]
     declarations: tuple[Declaration, ...]
     description: str = ""
+    warnings: tuple[RegimeWarning, ...] = ()
+    """What parses, but may not mean what its author thinks."""

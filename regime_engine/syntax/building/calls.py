@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import Any
 
-from regime_engine.errors.syntax import BadSyntax, MalformedSolve
+from regime_engine.errors.syntax import BadSyntax, ForeignNotation, MalformedSolve
 from regime_engine.places import Span
 from regime_engine.syntax import tree
 from regime_engine.syntax.building.parts import Builders, Parts, Phrase, every, refuse_repeated_names, whole
@@ -30,7 +30,14 @@ def call(parts: Parts) -> tree.Call | tree.Solve:
     path, arguments = _path(parts[0], parts[1].span), parts[1].value
     if len(path) == 1 and path[0].name == "solve":
         return _solve(whole(parts), arguments)
+    if path[-1].name in ("IF", "If") and arguments and isinstance(arguments[0], tree.Argument):
+        raise if_as_function(parts[0].span)
     return tree.Call(whole(parts), path, *split_arguments(arguments))
+
+
+def if_as_function(span: Span) -> ForeignNotation:
+    hint = "Write `if condition then a else b`, and compare with `==`."
+    return ForeignNotation("`if` is not a function here, as it is in a spreadsheet.", span, hint)
 
 
 def split_arguments(arguments: tuple[Any, ...]) -> tuple[tuple[tree.Expr, ...], tuple[tree.Argument, ...]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 from regime_engine.errors.syntax import Repeated
@@ -57,8 +57,8 @@ def phrases(parts: Parts) -> dict[str, Phrase]:
     return {phrase.kind: phrase for phrase in found}
 
 
-def refuse_repeats(items: Iterable[tuple[Hashable, Span]], what: str, hint: str) -> None:
-    seen: dict[Hashable, Span] = {}
+def refuse_repeats(items: Iterable[tuple[object, Span]], what: str, hint: str) -> None:
+    seen: dict[object, Span] = {}
     for key, span in items:
         if key in seen:
             shown = key if isinstance(key, str) else span.text
