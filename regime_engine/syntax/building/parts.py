@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
-from regime_engine.errors.syntax import Repeated
+from regime_engine.errors.syntax import Repeated, ReservedWord
 from regime_engine.places import Span
 from regime_engine.syntax import tree
+from regime_engine.syntax.lexer import Token
 
 Parts = list[Any]
 _Builder = TypeVar("_Builder", bound=Callable[..., object])
@@ -55,6 +56,11 @@ def phrases(parts: Parts) -> dict[str, Phrase]:
     found = every(Phrase, parts)
     refuse_repeats(((phrase.kind, phrase.span) for phrase in found), "clause", "Keep one of them.")
     return {phrase.kind: phrase for phrase in found}
+
+
+def reserved(word: Token) -> ReservedWord:
+    message = f"`{word.text}` is a reserved word, so it cannot be a name."
+    return ReservedWord(message, word.span, f"Choose another name, such as `{word.text}_`.")
 
 
 def refuse_repeats(items: Iterable[tuple[object, Span]], what: str, hint: str) -> None:

@@ -7,12 +7,12 @@ from fractions import Fraction
 from typing import Any
 
 from regime_engine.errors import did_you_mean, listed
-from regime_engine.errors.syntax import BadFileArguments, MalformedTable, ReservedWord
+from regime_engine.errors.syntax import BadFileArguments, MalformedTable
 from regime_engine.places import Span
 from regime_engine.syntax import tree
 from regime_engine.syntax.building.calls import split_arguments
 from regime_engine.syntax.building.declarations import named_unit
-from regime_engine.syntax.building.parts import Builders, Parts, Phrase, every, refuse_repeated_names, whole
+from regime_engine.syntax.building.parts import Builders, Parts, Phrase, every, refuse_repeated_names, reserved, whole
 from regime_engine.syntax.lexer import Token, name_of, scan
 from regime_engine.syntax.literals import unescaped
 from regime_engine.syntax.vocabulary import RESERVED
@@ -72,8 +72,7 @@ def _heading(cell: Span) -> tree.Column:
     tokens = list(scan(*cell))[:-1]
     types = [token.type for token in tokens]
     if tokens and types[0] in RESERVED and types[1:2] in ([], [":"]):
-        message = f"`{types[0]}` is a reserved word, so it cannot name a column."
-        raise ReservedWord(message, tokens[0].span, f"Choose another name, such as `{types[0]}_`.")
+        raise reserved(tokens[0])
     if types not in (["NAME", ":", "NAME"], ["NAME", ":", "STRING"]) or tokens[-1].end != cell.end:
         name = cell.text if types == ["NAME"] else "risk_free"
         hint = f"Write it like `{name}: percent`, `{name}: number` or `{name}: text`."

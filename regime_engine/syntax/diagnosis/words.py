@@ -6,8 +6,9 @@ import re
 from difflib import get_close_matches
 
 from regime_engine.errors import RegimeError
-from regime_engine.errors.syntax import BadSyntax, ReservedWord
+from regime_engine.errors.syntax import BadSyntax
 from regime_engine.places import Span
+from regime_engine.syntax.building.parts import reserved
 from regime_engine.syntax.diagnosis.scene import Scene, quoted
 from regime_engine.syntax.lexer import Token
 from regime_engine.syntax.vocabulary import DECLARING, KEYWORDS, NAMING, RESERVED, UNITS
@@ -78,11 +79,12 @@ def _misspelt(token: Token, keyword: str) -> BadSyntax:
 
 def reserved_word(scene: Scene) -> RegimeError | None:
     found = scene.found
+    if found.type == "=" and scene.back().type in RESERVED and scene.back(2).type in ("(", ","):
+        return reserved(scene.back())
     only_a_name_fits = "NAME" in scene.expected and "NUMBER" not in scene.expected
     names_an_argument = scene.back().type in ("(", ",") and scene.ahead().type == "="
     if found.type in RESERVED and (only_a_name_fits or names_an_argument):
-        message = f"`{found.text}` is a reserved word, so it cannot be a name."
-        return ReservedWord(message, found.span, f"Choose another name, such as `{found.text}_`.")
+        return reserved(found)
     return None
 
 

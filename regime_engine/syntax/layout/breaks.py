@@ -5,11 +5,11 @@ from __future__ import annotations
 from itertools import pairwise
 
 from regime_engine.syntax.layout.columns import GUTTER, INDENT, LINE_WIDTH, width
-from regime_engine.syntax.layout.lines import first_trailing_citation, indented, joined, space_between
+from regime_engine.syntax.layout.lines import BINDING, first_trailing_citation, indented, joined, space_between
 from regime_engine.syntax.layout.pieces import CLOSERS, Piece
 from regime_engine.syntax.vocabulary import BRACKETS
 
-_OPERATORS = frozenset(("+", "-", "*", "/", "==", "!=", "<", "<=", ">", ">=", "and", "or"))
+_OPERATORS = frozenset(BINDING)
 _CLAUSES = frozenset(("@", "because", "given", "carried", "erratum", "within", "otherwise", "is", "+/-", "~", "ROW"))
 _MAY_BEGIN = _OPERATORS | _CLAUSES | {"then", "else", "for", "where", "with", "at", "extends"}
 _MAY_END = _OPERATORS | {*BRACKETS, ",", "=", ":", "then", "else", "otherwise", "because", "where"}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -35,7 +36,9 @@ def width(text: str) -> int:
 
 def aligned_rows(rows: Sequence[Span]) -> list[str]:
     texts = [None if is_rule(row, index == 1) else [cell.text for cell in cells(row)] for index, row in enumerate(rows)]
-    widths = [max(map(width, column)) for column in zip(*filter(None, texts), strict=True)]
+    if texts and texts[0]:
+        texts[0] = [re.sub(r"\s*:\s*", ": ", heading, count=1) for heading in texts[0]]
+    widths = [min(max(map(width, column)), LINE_WIDTH) for column in zip(*filter(None, texts), strict=True)]
     rule = "".join("|" + "-" * (each + 2) for each in widths) + "|"
 
     def padded(row: list[str]) -> str:

@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from attrs import define
+from attrs import Factory, define
 
 from regime_engine.syntax.layout.columns import INDENT, Line
 from regime_engine.syntax.layout.pieces import CLOSERS, VALUE_ENDS, Piece
 from regime_engine.syntax.vocabulary import BRACKETS
 
+_COMPARING = 2
+BINDING = {"or": 0, "and": 1, "+": 3, "-": 3, "*": 4, "/": 4}
+BINDING |= dict.fromkeys(("==", "!=", "<", "<=", ">", ">="), _COMPARING)
+_ENDS_OPERANDS = frozenset((",", ":", "if", "then", "else", "for", "where", "+/-"))
 _TIGHT_BEFORE = frozenset((",", ":", "unit", ")", "]", ".", "^", ".."))
 _TIGHT_AFTER = frozenset(("(", "[", ".", "@", "sign", "^", ".."))
 
@@ -35,6 +39,17 @@ class _Level:
     """Of the line that it starts on."""
     is_list: bool = False
     open_ifs: int = 0
+    operators: set[int] = Factory(set)
+    """How tightly each operator binds that a line is still inside: comparisons, and those that began a line."""
+
+    def note(self, piece: Piece) -> None:
+        self.open_ifs += (piece.type == "if") - (piece.type == "else")
+        if piece.type in _ENDS_OPERANDS:
+            self.operators.clear()
+        elif (binding := BINDING.get(piece.type)) is not None:
+            self.operators = {looser for looser in self.operators if looser <= binding}
+            if piece.starts_line or binding == _COMPARING:
+                self.operators.add(binding)
 
 
 def indented(pieces: list[Piece]) -> Iterator[tuple[int, list[Piece]]]:
@@ -49,7 +64,7 @@ def indented(pieces: list[Piece]) -> Iterator[tuple[int, list[Piece]]]:
             levels.append(_Level(indent, piece.bracket.is_list and piece.bracket.opened_out))
         elif piece.type in CLOSERS:
             levels.pop()
-        levels[-1].open_ifs += (piece.type == "if") - (piece.type == "else")
+        levels[-1].note(piece)
     yield indent, line
 
 
@@ -58,7 +73,8 @@ def _indent(level: _Level, before: Piece, piece: Piece) -> int:
         return level.indent
     continues_item = level.is_list and before.type != "," and before.type not in BRACKETS
     within_ifs = level.open_ifs - (piece.type in ("then", "else")) + (before.type == "else")
-    return level.indent + INDENT * (1 + continues_item + within_ifs)
+    within_operators = sum(looser < BINDING.get(piece.type, 0) for looser in level.operators)
+    return level.indent + INDENT * (1 + continues_item + within_ifs + within_operators)
 
 
 def drawn(indent: int, pieces: list[Piece], following: Piece | None) -> Line:
