@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from regime_engine.errors import RegimeWarning
 from regime_engine.errors.syntax import CommaInNumber, PlusMinus
 from regime_engine.places import Source, Span
-from regime_engine.syntax.literals import without_comma
+from regime_engine.syntax.literals import quoted, without_comma
 from regime_engine.syntax.vocabulary import PATTERNS
 
 _SKIPPED = "|".join(PATTERNS[kind] for kind in ("STRING", "COMMENT", "ROW", "DATE"))
-_RUN = r"(?<![\w.])[0-9]++(?:,[0-9]++)++(?:\.[0-9]++)?+(?:%|bp)?+(?![\w.-]|\s*+:)"
+_RUN = r"(?<![\w.])(?<![0-9],)[0-9]++(?:,[0-9]++)++(?:\.[0-9]++)?+(?:%|bp)?+(?![\w.-]|\s*+:)"
 _THOUSANDS = r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?"
 
 
@@ -26,7 +26,7 @@ def doubts(source: Source) -> Iterator[RegimeWarning]:
             yield PlusMinus("`+-` is read as adding a negative number.", span, hint)
         elif found["run"] and _looks_like_one_number(span):
             hint = f"For one number, write {without_comma(found[0])}. Otherwise, put a space after each comma."
-            yield CommaInNumber(f"`{found[0]}` is read as {found[0].count(',') + 1} numbers.", span, hint)
+            yield CommaInNumber(f"{quoted(found[0])} is read as {found[0].count(',') + 1} numbers.", span, hint)
 
 
 def _looks_like_one_number(run: Span) -> bool:

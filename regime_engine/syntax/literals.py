@@ -30,6 +30,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "UTF-16"),
     (codecs.BOM_UTF16_BE, "UTF-16"),
 )
+_LONGEST_QUOTE = 40
 _SAVE_AS_UTF_8 = "Save the file as UTF-8. In Notepad, that is the Encoding box of Save As."
 
 
@@ -94,8 +95,8 @@ def _zero_padding(span: Span) -> MalformedNumber:
     if re.search(r"[0-9]-\Z", before):
         hint = "If this is a date, write all of it as year-month-day, such as `2008-04-01`."
     else:
-        hint = f"Write `{re.sub(r'^([-+]?)[0_]+(?=[0-9])', lambda found: found[1], span.text)}`."
-    return MalformedNumber(f"The number `{span.text}` starts with a needless zero.", span, hint)
+        hint = f"Write {quoted(re.sub(r'(?<![0-9_.])[0_]+(?=[0-9])', '', span.text, count=1))}."
+    return MalformedNumber(f"The number {quoted(span.text)} starts with a needless zero.", span, hint)
 
 
 def comma_in_number(start: Span) -> MalformedNumber:
@@ -107,7 +108,7 @@ def comma_in_number(start: Span) -> MalformedNumber:
 
 def without_comma(text: str) -> str:
     """What a number with a comma in it may have meant."""
-    grouped, pointed = f"`{text.replace(',', '_')}`", f"`{text.replace(',', '.')}`"
+    grouped, pointed = quoted(text.replace(",", "_")), quoted(text.replace(",", "."))
     if text.count(",") > 1 or "." in text:
         return grouped
     if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}(bp)?", text):
@@ -127,12 +128,12 @@ def near_date(span: Span) -> MalformedDate | MalformedNumber:
     """The error for something like `2008-4-1` or `1.4.2008`."""
     text = span.text
     if re.fullmatch(r"[0-9]{1,3}(\.[0-9]{3}){2,}", text):
-        return MalformedNumber("A number has at most one point.", span, f"Write `{text.replace('.', '_')}`.")
+        return MalformedNumber("A number has at most one point.", span, f"Write {quoted(text.replace('.', '_'))}.")
     readings = " or ".join(f"`{day}`" for day in _readings(re.findall(r"[0-9]+", text)))
     hint = f"Write {readings}." if readings else "Write it like `2008-04-01`."
     if re.fullmatch(r"[1-9][0-9]*(-[1-9][0-9]*){2}", text):
         hint += " For a subtraction, put spaces around each `-`."
-    return MalformedDate(f"`{text}` looks like a date, but is not written as year-month-day in full.", span, hint)
+    return MalformedDate(f"{quoted(text)} looks like a date, but is not year-month-day in full.", span, hint)
 
 
 def _readings(parts: list[str]) -> list[datetime.date]:
@@ -148,6 +149,11 @@ def _readings(parts: list[str]) -> list[datetime.date]:
         except ValueError:
             continue
     return days
+
+
+def quoted(text: str) -> str:
+    """The author's text, for a message."""
+    return f"`{text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + '...'}`"
 
 
 def unescaped(text: str) -> str:

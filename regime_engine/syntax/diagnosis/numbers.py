@@ -8,8 +8,8 @@ import unicodedata
 from regime_engine.errors import RegimeError
 from regime_engine.errors.syntax import ForeignNotation, MalformedDate, MalformedNumber
 from regime_engine.places import Span
-from regime_engine.syntax.diagnosis.scene import Scene, quoted, through
-from regime_engine.syntax.literals import comma_in_number, near_date
+from regime_engine.syntax.diagnosis.scene import Scene, through
+from regime_engine.syntax.literals import comma_in_number, near_date, quoted
 from regime_engine.syntax.vocabulary import PATTERNS
 
 _SCALES = {"k": 3, "thousand": 3, "m": 6, "mn": 6, "million": 6, "bn": 9, "billion": 9}

@@ -12,8 +12,6 @@ from regime_engine.syntax.reader import acceptable_after
 from regime_engine.syntax.recovery import begins_declaration
 from regime_engine.syntax.vocabulary import BRACKETS, DECLARING
 
-_LONGEST_QUOTE = 40
-
 
 @frozen
 class Scene:
@@ -96,7 +94,3 @@ class Scene:
 
 def through(first: Token, last: Token) -> Span:
     return Span(first.source, first.start, last.end)
-
-
-def quoted(text: str) -> str:
-    return f"`{text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + '...'}`"

@@ -9,8 +9,9 @@ from regime_engine.errors import RegimeError
 from regime_engine.errors.syntax import BadSyntax
 from regime_engine.places import Span
 from regime_engine.syntax.building.parts import reserved
-from regime_engine.syntax.diagnosis.scene import Scene, quoted
+from regime_engine.syntax.diagnosis.scene import Scene
 from regime_engine.syntax.lexer import Token
+from regime_engine.syntax.literals import quoted
 from regime_engine.syntax.vocabulary import DECLARING, KEYWORDS, NAMING, RESERVED, UNITS
 
 _BORROWED = {
