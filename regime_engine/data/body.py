@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
-from attrs import frozen
+from attrs import define, field, frozen
 
 from regime_engine import limits
 from regime_engine.data.cells import Raw, shown, unit_of
@@ -17,6 +18,9 @@ from regime_engine.data.rows import is_data, looks_like_a_name, looks_like_a_tot
 from regime_engine.errors import RegimeWarning, listed
 from regime_engine.errors.data import DoubtfulRow, NoData, UnevenRow
 
+_SPLIT_NUMBER = re.compile(r"(?:^|,)[-$]?[0-9]+,[0-9]+(?:\.[0-9]+)?%?,")
+_SAMPLE_ROWS = 20
+
 
 @frozen
 class Body:
@@ -27,48 +31,67 @@ class Body:
     warnings: tuple[RegimeWarning, ...]
 
 
+@define
+class _Rows:
+    """Every row below the headers, notes included."""
+
+    lines: list[int] = field(factory=list)
+    labels: list[Raw] = field(factory=list)
+    """Each row's first cell, declared or not."""
+    declared: list[Sequence[Raw]] = field(factory=list)
+    uneven: dict[int, int] = field(factory=dict)
+    """For each line whose cells may have shifted, how many it has."""
+
+
 def read_body(found: Search, rest: Iterable[Row]) -> Body:
     """`rest` is the sheet's rows after those that were searched."""
-    sheet, positions, width = found.sheet, found.positions, found.width
     units = [unit_of(column) for column in found.columns]
-    lines: list[int] = []
-    labels: list[Raw] = []
-    rows: list[Sequence[Raw]] = []
-    uneven: dict[int, int] = {}
-    for line, cells in chain(found.head[found.below :], rest):
-        if len(cells) != width and _is_uneven(cells, width, sheet.separator):
-            uneven[line] = len(cells)
-        row = [cell_at(cells, position) for position in positions]
-        # Without a date, a row that is empty in these columns is still an observation with its values missing.
-        if any(row) or "date" not in units:
-            lines.append(line)
-            labels.append(cells[0])
-            rows.append(row)
-    first = next((index for index, row in enumerate(rows) if is_data(row, units)), len(rows))
-    stop = next((index + 1 for index in range(len(rows) - 1, first - 1, -1) if is_data(rows[index], units)), first)
-    notes = [*range(first), *range(stop, len(rows))]
+    rows = _gather(found, chain(found.head[found.below :], rest), "date" in units)
+    data = _data_range(rows.declared, units)
+    notes = [*range(data.start), *range(data.stop, len(rows.lines))]
     for index in notes:
-        _refuse_mistyped(found, lines[index], rows[index])
-    if first == stop:
+        _refuse_mistyped(found, rows.lines[index], rows.declared[index])
+    if not data:
         raise _no_data(found)
-    if stop - first > limits.DATA_ROWS:
-        raise too_many_rows(sheet.file)
-    for line, count in uneven.items():
-        if lines[first] <= line <= lines[stop - 1]:
-            raise uneven_row(sheet, line, count, width)
-    beside = [(lines[index], rows[index]) for index in (first - 1, stop) if 0 <= index < len(rows)]
-    warnings = (
-        *(_total(sheet, lines[i], labels[i]) for i in sorted({first, stop - 1}) if looks_like_a_total(labels[i])),
-        *_skipped(
-            found, [(line, row) for line, row in beside if line == lines[stop - 1] + 1 or line == lines[first] - 1]
-        ),
-    )
-    return Body(lines[first:stop], list(zip(*rows[first:stop], strict=True)), [lines[i] for i in notes], warnings)
+    if len(data) > limits.DATA_ROWS:
+        raise too_many_rows(found.sheet.file)
+    lines = rows.lines[data.start : data.stop]
+    for line, count in rows.uneven.items():
+        if lines[0] <= line <= lines[-1]:
+            raise uneven_row(found.sheet, line, count, found.width)
+    columns = [[rows.declared[index][at] for index in data] for at in range(len(units))]
+    warnings = (*_totals(found.sheet, rows, data), *_skipped_items(found, rows, data))
+    return Body(lines, columns, [rows.lines[index] for index in notes], warnings)
 
 
-def _is_uneven(cells: Sequence[Raw], width: int, separator: str | None) -> bool:
+def _gather(found: Search, below: Iterable[Row], has_dates: bool) -> _Rows:
+    positions, width, separator = found.positions, found.width, found.sheet.separator
+    # Some programs end each data row with a separator, and not the header row.
+    usual = max(width, min((len(cells) for _, cells in found.head[found.data_start :][:_SAMPLE_ROWS]), default=0))
+    rows = _Rows()
+    for line, cells in below:
+        if len(cells) != width and _is_uneven(cells, width, usual, separator):
+            rows.uneven[line] = len(cells)
+        declared = tuple([cell_at(cells, position) for position in positions])
+        # Without a date, a row that is empty in these columns is still an observation with its values missing.
+        if any(declared) or not has_dates:
+            rows.lines.append(line)
+            rows.labels.append(cells[0])
+            rows.declared.append(declared)
+    return rows
+
+
+def _data_range(rows: Sequence[Sequence[Raw]], units: Sequence[str]) -> range:
+    start = next((index for index, row in enumerate(rows) if is_data(row, units)), len(rows))
+    stop = next((index + 1 for index in reversed(range(start, len(rows))) if is_data(rows[index], units)), start)
+    return range(start, stop)
+
+
+def _is_uneven(cells: Sequence[Raw], width: int, usual: int, separator: str | None) -> bool:
     """A separator inside a value shifts the cells after it. Between spaces, so does an empty cell."""
-    return separator in SPACES or (separator is not None and any(cells[width:]))
+    if separator in SPACES or (separator and any(cells[width:])):
+        return True
+    return separator == "," and len(cells) > usual and bool(_SPLIT_NUMBER.search(",".join(map(str, cells))))
 
 
 def uneven_row(sheet: Sheet, line: int, count: int, width: int) -> UnevenRow:
@@ -94,23 +117,32 @@ def _no_data(found: Search) -> NoData:
     )
 
 
-def _total(sheet: Sheet, line: int, label: Raw) -> DoubtfulRow:
-    return DoubtfulRow(
-        f"The row {shown(label)} was read as data, but looks like a summary of the others.",
-        sheet.place(line, 0, label),
-        "Delete it from the file, or leave it out with `where`.",
-    )
+def _totals(sheet: Sheet, rows: _Rows, data: range) -> list[DoubtfulRow]:
+    return [
+        DoubtfulRow(
+            f"The row {shown(rows.labels[index])} was read as data, but looks like a summary of the others.",
+            sheet.place(rows.lines[index], 0, rows.labels[index]),
+            "Delete it from the file, or leave it out with `where`.",
+        )
+        for index in sorted({data[0], data[-1]})
+        if looks_like_a_total(rows.labels[index])
+    ]
 
 
-def _skipped(found: Search, rows: Iterable[Row]) -> list[DoubtfulRow]:
+def _skipped_items(found: Search, rows: _Rows, data: range) -> list[DoubtfulRow]:
     """A row that touches the data and has a name in each text column may be an item that lacks its values."""
-    texts = [index for index, column in enumerate(found.columns) if unit_of(column) == "text"]
+    texts = [at for at, column in enumerate(found.columns) if unit_of(column) == "text"]
+    touching = [
+        (rows.lines[index], rows.declared[index])
+        for index, edge in ((data[0] - 1, data[0]), (data[-1] + 1, data[-1]))
+        if 0 <= index < len(rows.lines) and abs(rows.lines[index] - rows.lines[edge]) == 1
+    ]
     return [
         DoubtfulRow(
             f"The row {shown(row[texts[0]])} has no date or number, and was skipped as a note.",
             found.sheet.place(line, found.positions[texts[0]], row[texts[0]]),
-            "If it is data, write `NA` where a value is missing. If it is a note, leave a blank row beside it.",
+            "If it is data, write `NA` where a value is missing. If it is a note, set it apart with a blank row.",
         )
-        for line, row in rows
-        if texts and all(looks_like_a_name(row[index]) for index in texts)
+        for line, row in touching
+        if texts and all(looks_like_a_name(row[at]) for at in texts)
     ]

@@ -20,7 +20,7 @@ _MISSING = frozenset({"", ".", "-", "NA", "N/A", "ND", "#N/A"})
 _MISSING_VALUES = frozenset(
     {*_MISSING, "..", "...", "…", ":", "--", "–", "—", "−", "N.A.", "N.A", "NAN", "NULL", "#N/A N/A", "#NV"}
 )
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0_]+[!?]|#{3,}|Err:[0-9]+|" + NOT_CALCULATED)
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z/0_]+[!?]|#{3,}|Err:[0-9]+|" + NOT_CALCULATED)
 
 
 def unit_of(column: tree.Column) -> str:
@@ -45,6 +45,10 @@ def could_be(cell: Raw, unit: str) -> bool:
     if unit == "bool":
         return str(cell).lower() in TRUTHS
     return unit != "text" and bool(numerals(cell))
+
+
+def is_value(cell: Raw) -> bool:
+    return could_be(cell, "number") or could_be(cell, "date")
 
 
 def shown(cell: Raw) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 
@@ -10,8 +11,9 @@ from attrs import frozen
 from regime_engine import limits
 from regime_engine.data.cells import NOT_CALCULATED, TRUTHS, Raw, is_missing, is_spreadsheet_error, shown
 from regime_engine.data.conventions import Conventions, date_order, decimal_mark
-from regime_engine.data.dates import century_pivot, days
+from regime_engine.data.dates import century_pivot, days, iso_dates
 from regime_engine.data.numerals import Numeral, numerals
+from regime_engine.data.rows import looks_like_a_total
 from regime_engine.data.table import Cell
 from regime_engine.errors import LimitError, RegimeWarning
 from regime_engine.errors.data import AssumedCentury, SmallPercentages, UnreadableCell
@@ -58,7 +60,13 @@ def read_column(column: RawColumn, conventions: Conventions) -> ReadColumn:
 
 
 def _texts(column: RawColumn, present: list[Raw], conventions: Conventions) -> ReadColumn:
-    return ReadColumn(_spread(column, {cell: None if is_spreadsheet_error(cell) else str(cell) for cell in present}))
+    typed = _as_typed if conventions.in_file else str
+    return ReadColumn(_spread(column, {cell: None if is_spreadsheet_error(cell) else typed(cell) for cell in present}))
+
+
+def _as_typed(cell: Raw) -> str:
+    """Text as a keyboard would give it, so that it equals the same text in a regime."""
+    return unicodedata.normalize("NFC", str(cell)).replace("\u00a0", " ")
 
 
 def _truths(column: RawColumn, present: list[Raw], conventions: Conventions) -> ReadColumn:
@@ -68,7 +76,7 @@ def _truths(column: RawColumn, present: list[Raw], conventions: Conventions) -> 
 def _numbers(column: RawColumn, present: list[Raw], conventions: Conventions) -> ReadColumn:
     readings = {cell: numerals(cell) for cell in present}
     mark = decimal_mark(readings, column.unit, conventions, column.place_of)
-    _refuse_other_ways(column, readings, mark, "decimal", conventions.decimal, conventions.takes_arguments)
+    _refuse_other_ways(column, readings, mark, conventions)
     chosen = {cell: ways.get(mark or ".") for cell, ways in readings.items()}
     for cell, numeral in chosen.items():
         if numeral and not numeral.within_limits:
@@ -85,9 +93,11 @@ def _numbers(column: RawColumn, present: list[Raw], conventions: Conventions) ->
 
 
 def _dates(column: RawColumn, present: list[Raw], conventions: Conventions) -> ReadColumn:
+    if plain := iso_dates(list(map(str, present))):
+        return ReadColumn(_spread(column, dict(zip(present, plain, strict=True))))
     readings = {cell: days(str(cell), conventions.epoch) for cell in present}
     order = date_order(readings, conventions, column.place_of)
-    _refuse_other_ways(column, readings, order, "dates", conventions.dates, conventions.takes_arguments)
+    _refuse_other_ways(column, readings, order, conventions)
     chosen = {cell: ways.get(order or "dmy") for cell, ways in readings.items()}
     short_years = {day.year: cell for cell, day in chosen.items() if day and day.year < 100}
     pivot = century_pivot(short_years)
@@ -118,22 +128,18 @@ def _spread(column: RawColumn, meanings: Mapping[Raw, Cell]) -> list[Cell]:
 
 
 def _refuse_other_ways(
-    column: RawColumn,
-    readings: Mapping[Raw, Mapping[str, object]],
-    way: str | None,
-    argument: str,
-    stated: str | None,
-    takes_arguments: bool,
+    column: RawColumn, readings: Mapping[Raw, Mapping[str, object]], way: str | None, conventions: Conventions
 ) -> None:
     """One column follows one convention: a cell that needs the other shows that some cells would be misread."""
     odd = next((cell for cell, ways in readings.items() if ways and way not in ways), None) if way else None
     if odd is None or way is None:
         return
+    argument, stated = ("dates", conventions.dates) if column.unit == "date" else ("decimal", conventions.decimal)
     if not stated:
         witness = next(cell for cell, ways in readings.items() if list(ways) == [way])
         reason = f"{shown(witness)} on line {column.place_of(witness).line} has {_WAYS[way]}"
         hint = "Write the whole column in one way."
-    elif takes_arguments:
+    elif conventions.in_file:
         reason = f'the table says `{argument} = "{way}"`'
         hint = f"Correct the cell, or change `{argument}`."
     else:
@@ -153,6 +159,8 @@ def unreadable(cell: Raw, name: str, unit: str, place: Place) -> UnreadableCell:
     hint = "Correct the cell, or empty it if it has no value. Notes belong above or below the data."
     if unit == "date" and len(str(cell)) == 4 and str(cell).isdigit():
         hint = "For a column of years, declare the unit `integer`."
+    elif looks_like_a_total(cell):
+        hint = "A row of totals would be counted as data. Delete it from the file."
     return UnreadableCell(f"{shown(cell)} in column `{name}` is not {_WANTED.get(unit, 'a number')}.", place, hint)
 
 

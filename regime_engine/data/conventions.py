@@ -6,6 +6,8 @@ import datetime
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from operator import ne
 
 from attrs import frozen
 
@@ -28,34 +30,44 @@ class Conventions:
     separator: str | None = None
     epoch: datetime.date | None = None
     """What a bare count of days counts from, where one may stand for a date."""
-    neighbours: Sequence[Raw] = ()
-    """Cells from the rest of the table, for a column that does not settle its own conventions."""
-    takes_arguments: bool = False
-    """Whether the user can settle a doubt with an argument of `file`."""
+    neighbours: Sequence[Sequence[Raw]] = ()
+    """Groups of other cells, nearest first, for cells that do not settle their own conventions."""
+    in_file: bool = False
+    """Whether this is a `file(...)` table, whose arguments can settle a doubt."""
+
+    @cached_property
+    def neighbours_mark(self) -> str | None:
+        return _unanimous(map(numerals, set(cells)) for cells in self.neighbours)
+
+    @cached_property
+    def neighbours_order(self) -> str | None:
+        return _unanimous((days(str(cell)) for cell in set(cells)) for cells in self.neighbours)
 
 
 def decimal_mark(
     readings: Mapping[Raw, Mapping[str, Numeral]], unit: str, conventions: Conventions, place: Callable[[Raw], Place]
 ) -> str | None:
     """The mark for cells with these readings, or None if it makes no difference."""
-    if mark := conventions.decimal or _commonest(readings.values()):
-        return mark
-    doubtful = _doubtful(readings)
+    if conventions.decimal:
+        return conventions.decimal
+    own, doubtful = _commonest(readings.values()), _doubtful(readings)
     if not doubtful:
-        return None
-    if mark := _unanimous(map(numerals, set(conventions.neighbours))):
-        return mark
+        return own
     # Points group thousands only where commas mark decimals, and such files are not separated by commas.
     points_may_group = conventions.separator == ";" or (conventions.separator == "\t" and unit not in RATE_UNITS)
-    cell = next((cell for cell in doubtful if points_may_group or "," in str(cell)), None)
+    shown_mark = own or conventions.neighbours_mark
+    mark = shown_mark or (None if points_may_group else ".")
+    # A rate of thousands of per cent is likelier a slip, whatever the other cells say.
+    may_group = shown_mark and unit not in ("percent", "fraction") and (own or mark == "." or points_may_group)
+    cell = next((cell for cell in doubtful if not (may_group or (mark and mark in str(cell)))), None)
     if cell is None:
-        return "."
+        return mark
     point, comma = readings[cell]["."], readings[cell][","]
     raise AmbiguousDecimal(
-        f"{shown(cell)} could be {point} or {comma}, and no other cell settles it.",
+        f"{shown(cell)} could be {point} or {comma}, and the other cells do not settle it.",
         place(cell),
         f'Add `decimal = "."` to `file(...)` if it is {point}, or `decimal = ","` if it is {comma}.'
-        if conventions.takes_arguments
+        if conventions.in_file
         else f"Write it as `{_beyond_doubt(point)}` or `{_beyond_doubt(comma)}`.",
     )
 
@@ -72,25 +84,26 @@ def date_order(
             f"{shown(cell)} could start with its year or end with it.",
             place(cell),
             "Write the years with four digits."
-            + (' If the year is last, `dates = "dmy"` or `dates = "mdy"` says so.' * conventions.takes_arguments),
+            + (' If the year is last, `dates = "dmy"` or `dates = "mdy"` says so.' * conventions.in_file),
         )
     if order := _commonest(readings.values()):
         return order
     doubtful = _doubtful(readings)
     if not doubtful:
         return None
-    if order := _unanimous(days(str(cell)) for cell in set(conventions.neighbours)):
-        return order
+    if conventions.neighbours_order:
+        return conventions.neighbours_order
     # Semicolons and dotted dates together are the continental style, which never puts the month first.
     if conventions.separator == ";" and all(_DOTTED.match(str(cell)) for cell in doubtful):
         return "dmy"
     cell = doubtful[0]
     day_first, month_first = readings[cell]["dmy"].date(), readings[cell]["mdy"].date()
     raise AmbiguousDates(
-        f"{shown(cell)} could be {_in_words(day_first)} or {_in_words(month_first)}, and no other cell settles it.",
+        f"{shown(cell)} could be {_in_words(day_first)} or {_in_words(month_first)}, "
+        "and the other cells do not settle it.",
         place(cell),
         'Add `dates = "dmy"` to `file(...)` if the day comes first, or `dates = "mdy"` if the month does.'
-        if conventions.takes_arguments
+        if conventions.in_file
         else f"Write it as `{day_first}` or `{month_first}`.",
     )
 
@@ -105,13 +118,14 @@ def _commonest(readings: Iterable[Mapping[str, object]]) -> str | None:
     return next((way for way, _ in _votes(readings).most_common(1)), None)
 
 
-def _unanimous(readings: Iterable[Mapping[str, object]]) -> str | None:
-    votes = _votes(readings)
+def _unanimous(groups: Iterable[Iterable[Mapping[str, object]]]) -> str | None:
+    """The way of the first group that has any evidence, unless its cells disagree."""
+    votes = next(filter(None, map(_votes, groups)), ())
     return next(iter(votes)) if len(votes) == 1 else None
 
 
 def _doubtful(readings: Mapping[Raw, Mapping[str, object]]) -> list[Raw]:
-    return [cell for cell, ways in readings.items() if len(set(ways.values())) > 1]
+    return [cell for cell, ways in readings.items() if len(ways) > 1 and ne(*ways.values())]
 
 
 def _may_start_with_year(cells: Sequence[Raw]) -> bool:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -27,7 +27,8 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember décembre decembre diciembre dicembre dezembro",
 )
-_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
+_PLAIN = re.compile(r"([0-9]+)[-/.]([0-9]+|[a-z]{3})[-/.]([0-9]+)")
 _TIME = re.compile(
     r"(?:t|,? (?:at )?)(?:[01]?[0-9]|2[0-3]):[0-5][0-9](?::[0-6][0-9](?:[.,][0-9]+)?)?(?: ?[ap]\.?m\.?)?"
     r"(?: ?[a-z]{1,4})?(?: ?[-+][0-9]{2}:?(?:[0-9]{2})?)?$"
@@ -75,16 +76,21 @@ class Day(NamedTuple):
 
 def days(text: str, epoch: datetime.date | None = None) -> dict[str, Day]:
     """What the text means under each order with which it reads. With an epoch, a spreadsheet's day count reads too."""
-    if _ISO.fullmatch(text):
-        day = Day(int(text[:4]), int(text[5:7]), int(text[8:]))
-        return {"dmy": day, "mdy": day} if day.year >= 1000 and day.date() else {}
     if epoch and (serial := _SERIAL.fullmatch(text)):
         date = epoch + datetime.timedelta(int(serial[1]))
         return dict.fromkeys(ORDERS, Day(date.year, date.month, date.day))
     tokens = _tokens(text) if len(text) <= _LONGEST else []
     layouts = _layouts("".join(map(_shape, tokens))) if len(tokens) <= 3 else ()
-    found = {order: _day(layout, tokens) for order, layout in zip(ORDERS, layouts, strict=False)}
-    return {order: day for order, day in found.items() if day.date()}
+    found = {layout: _day(layout, tokens) for layout in set(layouts)}
+    return {order: day for order, layout in zip(ORDERS, layouts, strict=False) if (day := found[layout])}
+
+
+def iso_dates(texts: Sequence[str]) -> list[datetime.date] | None:
+    """The quick way through a column in which every cell is a valid ISO date."""
+    try:
+        return list(map(datetime.date.fromisoformat, texts)) if all(map(_ISO.fullmatch, texts)) else None
+    except ValueError:
+        return None
 
 
 def century_pivot(years: Iterable[int]) -> int:
@@ -95,6 +101,8 @@ def century_pivot(years: Iterable[int]) -> int:
 
 
 def _tokens(text: str) -> list[str]:
+    if plain := _PLAIN.fullmatch(text.lower()):
+        return list(plain.groups())
     bare = _WEEKDAY.sub("", _TIME.sub("", " ".join(text.lower().translate(_DASHES).split())))
     if len(bare) in (6, 8) and bare.isdigit() and bare.startswith(("19", "20")):
         # Six digits could as well be a day, a month and a year.
@@ -104,9 +112,12 @@ def _tokens(text: str) -> list[str]:
     return _TOKEN.findall(_FILLER.sub(" ", bare))
 
 
+@lru_cache(maxsize=1024)
 def _shape(token: str) -> str:
     if token.isascii() and token.isdigit():
-        return "Y" if len(token) == 4 and token[0] in "12" else {1: "n", 2: "N"}.get(len(token), "?")
+        return (
+            "Y" if len(token) == 4 and (token[0] in "12" or token == "9999") else {1: "n", 2: "N"}.get(len(token), "?")
+        )
     return token if token in ("q", "m") else "M" if token in _months() else "?"
 
 
@@ -115,12 +126,12 @@ def _layouts(shape: str) -> tuple[str, ...]:
     return next((layouts for pattern, layouts in _LAYOUTS.items() if re.fullmatch(pattern, shape)), ())
 
 
-def _day(layout: str, tokens: list[str]) -> Day:
-    parts = {
-        role: _months().get(token) or int(token) for role, token in zip(layout, tokens, strict=True) if role != "_"
-    }
+def _day(layout: str, tokens: list[str]) -> Day | None:
+    months = _months()
+    parts = {role: months.get(token) or int(token) for role, token in zip(layout, tokens, strict=True) if role != "_"}
     month = 3 * parts["q"] - 2 if "q" in parts else parts["m"]
-    return Day(parts["y"], month, parts.get("d", 1), whole="d" in parts)
+    day = Day(parts["y"], month, parts.get("d", 1), "d" in parts)
+    return day if day.date() else None
 
 
 @cache

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from attrs import frozen
 
 from regime_engine import limits
-from regime_engine.data.literals import empty_entry
+from regime_engine.data.literals import empty_entry, is_name, repeated_entry
 from regime_engine.data.table import Entry
 from regime_engine.errors import LimitError
 from regime_engine.errors.data import BadInputsFile, RepeatedEntry
@@ -19,7 +19,6 @@ from regime_engine.places import Place, Source
 
 _NUMBER = r"-?(?:0|[1-9][0-9_]*|(?=\.[0-9]))(?:\.[0-9_]+)?(?:[eE][-+]?[0-9]+)?(?:%|bp)?"
 _LITERAL = re.compile(rf'{_NUMBER}|[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}|"(?:[^"\\]|\\.)*"')
-_PATH = re.compile(r"[^\W\d]\w*(?:\[.*\]|\.[^\W\d]\w*)*")
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
 _KEY = re.compile(r"""(?:"((?:[^"\\\n]|\\.)*)"|'([^'\n]*)'|(?<![\w-])([\w-]+))(?=\s*[=:.\]])""")
 _QUOTE_IT = 'Text and percentages go in quotation marks, as in `"4.04%"`.'
@@ -76,10 +75,6 @@ def _toml_fault(message: str, source: Source) -> BadInputsFile | RepeatedEntry:
     return BadInputsFile(f"This is not valid TOML: {_clause(found[1] if found else message)}.", place, _QUOTE_IT)
 
 
-def repeated_entry(name: str, place: Place) -> RepeatedEntry:
-    return RepeatedEntry(f"`{name}` is given twice.", place, "Keep the one that you mean.")
-
-
 class _Keys:
     """Where the keys stand, which neither parser says. They are asked for in the order in which they were parsed."""
 
@@ -104,7 +99,7 @@ def _entries(group: object, prefix: str, keys: _Keys, depth: int) -> Iterator[En
         raise _too_deep(keys.source)
     for key, value in _pairs(group) or ():
         name, place = _joined(prefix, key.strip()), keys.next_place(key)
-        if _pairs(value):
+        if _pairs(value) is not None:
             yield from _entries(value, name, keys, depth + 1)
         elif isinstance(value, str) and value.strip():
             yield Entry(name, value.strip(), place)
@@ -115,7 +110,7 @@ def _entries(group: object, prefix: str, keys: _Keys, depth: int) -> Iterator[En
 def _joined(prefix: str, key: str) -> str:
     if not prefix:
         return key
-    return f"{prefix}.{key}" if _PATH.fullmatch(key) else f"{prefix}[{_element(key)}]"
+    return f"{prefix}.{key}" if is_name(key) else f"{prefix}[{_element(key)}]"
 
 
 def _element(text: str) -> str:
@@ -139,7 +134,7 @@ def _literal(value: object, name: str, place: Place, depth: int) -> str:
             return value.isoformat()[:10]
         case list() if depth <= limits.NESTING:
             return f"[{', '.join(_literal(item, name, place, depth + 1) for item in value)}]"
-    if value is None or isinstance(value, str) or _pairs(value) == []:
+    if value is None or isinstance(value, str):
         raise empty_entry(name, place)
     raise BadInputsFile(f"The value of `{name}` is not a number, a date, text, a truth value or a list of them.", place)
 

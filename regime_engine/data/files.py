@@ -14,8 +14,8 @@ from regime_engine.data.formats import is_workbook, open_sheets
 from regime_engine.data.formats.sheet import HEAD_ROWS, Row, Sheet, empty, within_memory
 from regime_engine.data.headers import Search, folded, missing_header, refuse_ambiguity, search
 from regime_engine.data.table import Table
-from regime_engine.errors import RegimeError, did_you_mean, listed
-from regime_engine.errors.data import AmbiguousSheet, UnknownSheet
+from regime_engine.errors import did_you_mean, listed
+from regime_engine.errors.data import AmbiguousSheet, UnclosedQuote, UnknownSheet
 from regime_engine.places import Place
 from regime_engine.syntax import tree
 
@@ -40,32 +40,35 @@ def _open(declaration: tree.FileTable, sheet: Sheet) -> _Opened:
 
 
 def _choose_split(declaration: tree.FileTable, sheets: Sequence[Sheet], file: str) -> _Opened:
-    """The likeliest separator under which the headers appear."""
-    misses = []
-    failures: list[RegimeError] = []
+    """The likeliest separator under which the headers appear, with data below them."""
+    by_number = all(isinstance(column.header, int) for column in declaration.columns)
+    tried: list[_Opened] = []
     for sheet in sheets:
         try:
             found, rest = _open(declaration, sheet)
-        except RegimeError as failure:
-            failures.append(failure)
+        except UnclosedQuote:
+            # Under the wrong separator, sound quotation marks look stray.
+            if not tried:
+                raise
             continue
-        if found.missing:
-            misses.append(found)
         # Under a lone header, the comma of `4,25` separates nothing.
-        elif found.width > 1 or not sheet.separator:
+        if not found.missing and found.width == 1 and sheet.separator:
+            continue
+        if not found.missing and found.has_data:
             return found, rest
-    raise failures[0] if failures else _not_found(misses, file)
+        tried.append((found, rest))
+        # A wrong separator can make up any number of columns, and no header would show it to be wrong.
+        if found.missing and by_number and sheet.separator:
+            break
+    return _fitting(tried, file)[0]
 
 
 def _choose_sheet(declaration: tree.FileTable, sheets: Sequence[Sheet], file: str) -> _Opened:
     """The one sheet with the headers. Of several, those that are in sight and have data come first."""
     if declaration.sheet is not None:
         sheets = [_named_sheet(declaration, declaration.sheet, sheets, file)]
-    opened = [_open(declaration, sheet) for sheet in sheets]
-    fitting = [(found, rest) for found, rest in opened if not found.missing]
-    if not fitting:
-        raise _not_found([found for found, _ in opened], file)
-    fitting = [(found, rest) for found, rest in fitting if found.data_start < len(found.head)] or fitting[:1]
+    fitting = _fitting([_open(declaration, sheet) for sheet in sheets], file)
+    fitting = [(found, rest) for found, rest in fitting if found.has_data] or fitting[:1]
     fitting = [(found, rest) for found, rest in fitting if not found.sheet.hidden] or fitting
     if len(fitting) > 1:
         names = [found.sheet.name for found, _ in fitting]
@@ -93,9 +96,13 @@ def _named_sheet(declaration: tree.FileTable, wanted: str | int, sheets: Sequenc
     )
 
 
-def _not_found(misses: Sequence[Search], file: str) -> RegimeError:
-    filled = [found for found in misses if found.head]
-    return missing_header(min(filled, key=lambda found: len(found.missing))) if filled else empty(file)
+def _fitting(opened: Sequence[_Opened], file: str) -> list[_Opened]:
+    """Those that have every header. If none does, the error is about the one that comes nearest."""
+    fitting = [(found, rest) for found, rest in opened if not found.missing]
+    if fitting:
+        return fitting
+    filled = [found for found, _ in opened if found.head]
+    raise missing_header(min(filled, key=lambda found: len(found.missing))) if filled else empty(file)
 
 
 def _table(declaration: tree.FileTable, found: Search, body: Body) -> Table:
@@ -106,7 +113,7 @@ def _table(declaration: tree.FileTable, found: Search, body: Body) -> Table:
         return sheet.place(body.lines[row], positions[indices[name]], body.columns[indices[name]][row])
 
     conventions = Conventions(
-        declaration.decimal, declaration.dates, sheet.separator, sheet.epoch, _neighbours(found, body), True
+        declaration.decimal, declaration.dates, sheet.separator, sheet.epoch, [_neighbours(found, body)], in_file=True
     )
     columns = {
         name: read_column(

@@ -9,9 +9,9 @@ from difflib import get_close_matches
 
 from attrs import frozen
 
-from regime_engine.data.cells import Raw, could_be, shown, unit_of
+from regime_engine.data.cells import Raw, could_be, is_value, shown, unit_of
 from regime_engine.data.formats.sheet import Row, Sheet, cell_at
-from regime_engine.data.rows import is_data
+from regime_engine.data.rows import is_data, numbers_the_columns
 from regime_engine.errors import listed
 from regime_engine.errors.data import AmbiguousHeader, MissingHeader
 from regime_engine.syntax import tree
@@ -43,7 +43,8 @@ class Search:
     @property
     def below(self) -> int:
         """The index of the first row under all the headers."""
-        return 1 + max(spots[0][0] for spots in self.spots)
+        index = 1 + max(spots[0][0] for spots in self.spots)
+        return index + (0 < index < len(self.head) and numbers_the_columns(self.head[index][1]))
 
     @property
     def data_start(self) -> int:
@@ -51,6 +52,10 @@ class Search:
         rows = enumerate(self.head[self.below :], self.below)
         found = (index for index, (_, cells) in rows if is_data([cell_at(cells, at) for at in positions], units))
         return next(found, len(self.head))
+
+    @property
+    def has_data(self) -> bool:
+        return self.data_start < len(self.head)
 
     @property
     def width(self) -> int:
@@ -86,7 +91,7 @@ def search(sheet: Sheet, head: Sequence[Row], columns: Sequence[tree.Column]) ->
         for position, cell in enumerate(cells):
             if (key := keys.get(cell)) in seen:
                 seen[key].append((index, position))
-    return Search(sheet, head, columns, _without_captions(spots))
+    return Search(sheet, head, columns, _above_the_data(_without_captions(spots), head, units))
 
 
 def _without_captions(spots: list[list[_Spot]]) -> list[list[_Spot]]:
@@ -96,7 +101,19 @@ def _without_captions(spots: list[list[_Spot]]) -> list[list[_Spot]]:
     if not complete:
         return spots
     last = max(complete)
-    return [[(row, at) for row, at in found if row in (-1, last) or (at and row < last)] for found in spots]
+    return [[(row, at) for row, at in found if at or not 0 <= row < last] for found in spots]
+
+
+def _above_the_data(spots: list[list[_Spot]], head: Sequence[Row], units: Sequence[str]) -> list[list[_Spot]]:
+    """A cell among the data is no header, whatever it says: taking it for one would drop the rows above it."""
+    tops = [found[0][0] for found in spots if found and found[0][0] >= 0]
+    if not tops or not all(spots):
+        return spots
+    typed = [(found[0][1], unit) for found, unit in zip(spots, units, strict=True) if unit != "text"]
+    between = (cells for _, cells in head[min(tops) + 1 : max(tops)])
+    rows_of_data = sum(any(could_be(cell_at(cells, at), unit) for at, unit in typed) for cells in between)
+    # One such row can be a fact about the series, such as its multiplier.
+    return spots if rows_of_data < 2 else [found * (found[0][0] < max(tops)) for found in spots]
 
 
 def refuse_ambiguity(found: Search) -> None:
@@ -134,10 +151,6 @@ def missing_header(found: Search) -> MissingHeader:
 
 def _label_rows(head: Sequence[Row]) -> Sequence[Row]:
     """The rows above the first that starts with a date or a number. Failing that, above the first that has one."""
-
-    def is_value(cell: Raw) -> bool:
-        return could_be(cell, "number") or could_be(cell, "date")
-
     for width in (1, 50):
         for index, (_, cells) in enumerate(head[1:50], 1):
             if any(map(is_value, cells[:width])):

@@ -31,7 +31,7 @@ def read_inline(declaration: tree.InlineTable) -> Table:
         RawColumn(name, unit_of(declaration.columns[at]), [row[at].text for row in rows], partial(place, name=name))
         for name, at in positions.items()
     ]
-    conventions = Conventions(neighbours=[cell for column in raw if column.unit != "text" for cell in column.cells])
+    conventions = _conventions(raw)
     columns = {column.name: _read(column, conventions) for column in raw}
     source = declaration.span.source
     return Table(
@@ -48,13 +48,16 @@ def printed_step(text: str, unit: str) -> Fraction:
     return numerals(text)["."].step(unit)
 
 
+def _conventions(columns: list[RawColumn]) -> Conventions:
+    """A decimal comma is refused here, as it is anywhere else in a regime, rather than taken as the table's style."""
+    cells = [cell for column in columns if column.unit != "text" for cell in column.cells]
+    has_decimal_commas = any(list(numerals(cell)) == [","] for cell in cells if "," in str(cell))
+    return Conventions(decimal="." if has_decimal_commas else None, neighbours=[cells])
+
+
 def _read(column: RawColumn, conventions: Conventions) -> ReadColumn:
-    if column.unit == "text":
-        read = read_column(column, conventions)
-        return evolve(read, values=[_unquoted(value) if isinstance(value, str) else value for value in read.values])
-    # A decimal comma is refused here, as it is anywhere else in a regime, rather than taken as the table's style.
-    has_commas = any(list(numerals(cell)) == [","] for cell in conventions.neighbours if "," in str(cell))
-    return read_column(column, evolve(conventions, decimal=".") if has_commas else conventions)
+    read = read_column(column, conventions)
+    return evolve(read, values=[_unquoted(value) if isinstance(value, str) else value for value in read.values])
 
 
 def _unquoted(text: str) -> str:

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 from regime_engine import limits
 
-SCALES = {"percent": Fraction(1, 100), "bp": Fraction(1, 10_000)}
 RATE_UNITS = frozenset({"percent", "bp", "fraction"})
-_SUFFIX_UNITS = {"%": "percent", "bp": "bp"}
+_DIVISORS = {"%": 100, "percent": 100, "bp": 10_000}
 
 _CURRENCY = r"(?:[A-Z]{0,3}\$|[€£¥₹₩]|AUD|CAD|CHF|DKK|EUR|GBP|JPY|NOK|NZD|SEK|USD|ZAR)"
 _DRESSED = re.compile(
@@ -19,18 +18,21 @@ _DRESSED = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,'_ ]*[0-9.])?)(?P<exponent>(?:[eE][-+]?[0-9]+)?)"
     rf" ?(?P<close>\)?) ?(?P<suffix>%|(?i:bps?)|{_CURRENCY}|) ?(?P<end>[-)]?)"
 )
-_PLAIN = re.compile(r"-?(?:[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,}))")
-_TYPOGRAPHY = str.maketrans("−–‒‐‑－’％\u00a0\u202f\u2009", "------'%   ")
+_PLAIN = re.compile(r"-?(?:[0-9]+|0\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,}))")
+# Not Unicode's own normalisation, which would turn a footnote's raised `¹` into one more digit.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_TYPOGRAPHY = str.maketrans("−–‒‐‑’", "-----'") | _FULL_WIDTH
+_GAP = re.compile("[^0-9]")
 _LONGEST_EXPONENT = 9
 
 
 def _digits(mark: str, others: str) -> re.Pattern[str]:
     """Digits around a decimal mark, perhaps grouped in threes, or in the Indian twos and a three."""
     grouped = rf"[1-9][0-9]{{0,2}}(?P<gap>[{others}])(?:(?:[0-9]{{3}}(?P=gap))*|(?:[0-9]{{2}}(?P=gap))+)[0-9]{{3}}"
-    return re.compile(rf"(?=[{mark}]?[0-9])(?P<whole>{grouped}|[0-9_]*)(?:[{mark}](?P<part>[0-9_]*))?")
+    return re.compile(rf"(?=[{mark}]?[0-9])(?P<whole>{grouped}|[0-9]*)(?:[{mark}](?P<part>[0-9]*))?")
 
 
-_BY_MARK = {".": _digits(".", ",' "), ",": _digits(",", ".' ")}
+_BY_MARK = {".": _digits(".", ",'_ "), ",": _digits(",", ".'_ ")}
 
 
 class Numeral(NamedTuple):
@@ -49,20 +51,21 @@ class Numeral(NamedTuple):
         size_fits = abs(self.digits.adjusted()) <= limits.EXPONENT
         return size_fits and len(self.digits.as_tuple().digits) <= limits.EXACT_DIGITS
 
-    def scale(self, unit: str) -> Fraction:
-        """A written `%` or `bp` overrules the column's unit."""
-        return SCALES.get(_SUFFIX_UNITS.get(self.suffix, unit), Fraction(1))
-
     def value(self, unit: str) -> Fraction | None:
         """What this means in a column of that unit, or None if it has no place there."""
         if (self.money and unit in RATE_UNITS) or (self.suffix and unit in ("years", "integer")):
             return None
-        value = Fraction(self.digits) * self.scale(unit)
+        numerator, denominator = self.digits.as_integer_ratio()
+        value = Fraction(numerator, denominator * self._divisor(unit))
         return None if unit == "integer" and value.denominator != 1 else value
 
     def step(self, unit: str) -> Fraction:
         """The size of the last written digit."""
-        return Fraction(10) ** int(self.digits.as_tuple().exponent) * self.scale(unit)
+        return Fraction(10) ** int(self.digits.as_tuple().exponent) / self._divisor(unit)
+
+    def _divisor(self, unit: str) -> int:
+        """A written `%` or `bp` overrules the column's unit."""
+        return _DIVISORS.get(self.suffix or unit, 1)
 
 
 def numerals(cell: str | Numeral) -> dict[str, Numeral]:
@@ -81,10 +84,9 @@ def numerals(cell: str | Numeral) -> dict[str, Numeral]:
         return {}
     exponent = _bounded(found["exponent"])
     return {
-        mark: Numeral(Decimal(f"{sign}{re.sub('[^0-9]', '', parts['whole'])}.{part}{exponent}"), suffix, money)
+        mark: Numeral(Decimal(f"{sign}{_GAP.sub('', parts['whole'])}.{parts['part'] or ''}{exponent}"), suffix, money)
         for mark, pattern in _BY_MARK.items()
         if (parts := pattern.fullmatch(found["digits"]))
-        for part in [(parts["part"] or "").replace("_", "")]
     }
 
 

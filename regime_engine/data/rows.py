@@ -16,14 +16,23 @@ _LONGEST_VALUE = 30
 
 
 def is_data(cells: Sequence[Raw], units: Sequence[str]) -> bool:
-    """A data row has a date, a number or a truth value that reads, or else marks them all as missing."""
+    """A data row has a date, a number or a truth value that reads, or is an item with them all marked missing."""
     typed = [(cell, unit) for cell, unit in zip(cells, units, strict=True) if unit != "text" and cell]
     if not typed:
         return all(unit == "text" for unit in units) and any(cells)
     # A label in the column of dates, as in `Multiplier:,1`, introduces a fact about the series.
     if any(unit == "date" and str(cell).endswith(":") for cell, unit in typed):
         return False
-    return any(could_be(cell, unit) for cell, unit in typed) or all(is_missing(cell, unit) for cell, unit in typed)
+    if any(could_be(cell, unit) for cell, unit in typed):
+        return True
+    is_named = "date" not in units and ("text" not in units or len(typed) < sum(map(bool, cells)))
+    return is_named and all(is_missing(cell, unit) for cell, unit in typed)
+
+
+def numbers_the_columns(cells: Sequence[Raw]) -> bool:
+    """The `(1) (2) (3)` of a printed table, which is not an accountant's -1, -2 and -3."""
+    filled = [cell for cell in cells if cell]
+    return len(filled) > 1 and filled == [f"({number})" for number in range(1, len(filled) + 1)]
 
 
 def looks_mistyped(cell: Raw, unit: str) -> bool:

@@ -5,17 +5,21 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from itertools import islice
+from typing import TYPE_CHECKING
 
 from regime_engine.data.cells import Raw
-from regime_engine.data.formats.sheet import MOST_COLUMNS, MOST_LINES, Row, Sheet, too_many_cells, too_many_rows
+from regime_engine.data.formats.sheet import MOST_COLUMNS, MOST_LINES, Row, Sheet, empty, too_many_cells, too_many_rows
 from regime_engine.data.formats.text import decoded
 from regime_engine.errors import LimitError, RegimeError
 from regime_engine.errors.data import UnclosedQuote, UnreadableFile
 from regime_engine.places import Place
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 ALIGNED = "  "
 """Stands for any run of two or more spaces."""
@@ -26,6 +30,7 @@ _SEPARATORS = ("\t", ";", "|", ",")
 _SAMPLE_ROWS = 200
 _LONGEST_LINE = 1_000_000
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+_BLANK = re.compile(r"[\s,;]*")
 _MARKUP = re.compile(r"\s*<(?:!doctype|\?xml|html|table|head|body|meta)", re.IGNORECASE)
 _SPACE_RUN = re.compile(r"\s{2,}")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')
@@ -47,6 +52,8 @@ def delimited_sheets(content: bytes, file: str) -> list[Sheet]:
 
 
 def _lines(text: str, file: str) -> list[str]:
+    if _BLANK.fullmatch(text):
+        raise empty(file)
     if _MARKUP.match(text):
         raise UnreadableFile(
             f"`{file}` is a web page or an XML document, whatever its name says.",
@@ -62,15 +69,16 @@ def _lines(text: str, file: str) -> list[str]:
 
 
 def _likely_separators(lines: Sequence[str], file: str) -> list[str]:
-    """Those that split most rows evenly, then the rest that split any, then none at all, then spaces."""
+    """Those that split most rows evenly, then the rest that split any, then none, then spaces if they do as well."""
     scores = {separator: _even_rows(lines, separator, file) for separator in _SEPARATORS}
     best = max(scores.values())
     found = sorted((separator for separator in scores if scores[separator]), key=lambda s: scores[s] < 0.6 * best)
-    return [*found, "", *SPACES]
+    spaces = [gap for gap in SPACES if _even_rows(lines[:_SAMPLE_ROWS], gap, file) >= best]
+    return [*found, "", *spaces]
 
 
 def _even_rows(lines: Sequence[str], separator: str, file: str) -> int:
-    if not any(separator in line for line in islice(filter(None, lines), _SAMPLE_ROWS)):
+    if separator not in SPACES and not any(separator in line for line in islice(filter(None, lines), _SAMPLE_ROWS)):
         return 0
     widths = Counter({0: 1})
     with suppress(RegimeError):
@@ -78,9 +86,9 @@ def _even_rows(lines: Sequence[str], separator: str, file: str) -> int:
     return max(widths.values())
 
 
-def _records(lines: Sequence[str], separator: str, strict: bool = False) -> Iterator[list[str]]:
+def _records(lines: Iterable[str], separator: str, strict: bool = False) -> Reader:
     if separator in SPACES:
-        lines = [_SPACE_RUN.sub("\t", line.strip()) if separator == ALIGNED else line.strip() for line in lines]
+        lines = (_SPACE_RUN.sub("\t", line.strip()) if separator == ALIGNED else line.strip() for line in lines)
     # No text has a null character in it, so that splits nothing.
     delimiter = {ALIGNED: "\t", "": "\0"}.get(separator, separator)
     return csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=strict)
@@ -91,7 +99,7 @@ def _rows(lines: Sequence[str], separator: str, file: str) -> Iterator[Row]:
     start = 0
     try:
         for record in records:
-            end: int = records.line_num  # type: ignore[attr-defined]
+            end = records.line_num
             if end > start + 1:
                 # A stray quotation mark swallows the rows below it, and only a strict reading notices.
                 next(_records(lines[start:end], separator, strict=True))
@@ -113,8 +121,16 @@ def _rows(lines: Sequence[str], separator: str, file: str) -> Iterator[Row]:
 
 def _place(lines: Sequence[str], separator: str, file: str, line: int, column: int, cell: Raw) -> Place:
     text = lines[line - 1]
-    gap = {ALIGNED: r"\s{2,}", " ": " +", "": "$"}.get(separator, re.escape(separator))
-    fields = re.finditer(rf' *("(?:[^"]|"")*"|.*?)(?: *?{gap}|$)', text)
-    field = next(islice(fields, column, None), None)
-    start, end = field.span(1) if field else (len(text), len(text))
+    start, end = _cell_span(text, separator, column)
     return Place(file, line, column + 1, text, (start, max(end, start + 1)))
+
+
+def _cell_span(text: str, separator: str, column: int) -> tuple[int, int]:
+    field = next(islice(_field_pattern(separator).finditer(text), column, None), None)
+    return field.span(1) if field else (len(text), len(text))
+
+
+@cache
+def _field_pattern(separator: str) -> re.Pattern[str]:
+    gap = {ALIGNED: r"\s{2,}", " ": " +", "": "$"}.get(separator, re.escape(separator))
+    return re.compile(rf' *+("(?:[^"]|"")*+"|.*?)(?:{gap}|$)')

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import codecs
 
+from regime_engine import limits
+from regime_engine.data.formats.sheet import too_large
 from regime_engine.errors.data import UnreadableFile
 from regime_engine.places import Place
 
@@ -18,15 +20,17 @@ _OTHER_FORMATS = (b"%PDF", b"\x1f\x8b", b"\x89PNG", b"\xff\xd8\xff", b"{\\rtf")
 
 def decoded(content: bytes, file: str) -> str:
     """The text, with its line ends made `\\n`."""
+    if len(content) > limits.DATA_BYTES:
+        raise too_large(file)
     try:
         text = _decoded(content)
     except UnicodeDecodeError:
         text = None
     if text is None or "\0" in text or content.startswith(_OTHER_FORMATS):
         raise UnreadableFile(
-            f"`{file}` is neither text nor a workbook that can be read.",
+            f"`{file}` is not a workbook, and has bytes in it that are not text.",
             Place(file),
-            "Save the table as CSV, TSV, xlsx, xls or ods.",
+            "Save the table as CSV, TSV, xlsx, xls or ods. If it is one already, it is damaged: fetch it again.",
         )
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -2,7 +2,7 @@
 
 The sheets are read here, as streams, because no library gives all that a safe reading needs in the time allowed.
 calamine hides number formats, reads error cells as empty, and aborts the process on one far-away cell.
-openpyxl takes several times as long. The tests compare this reader with both.
+openpyxl takes several times as long. The tests compare this reader with calamine.
 """
 
 from __future__ import annotations
