@@ -45,6 +45,8 @@ class _Rows:
 
 def read_body(found: Search, rest: Iterable[Row]) -> Body:
     """`rest` is the sheet's rows after those that were searched."""
+    if found.has_data and found.sheet.last_line - found.head[found.data_start][0] >= limits.DATA_ROWS:
+        raise too_many_rows(found.sheet.file)
     units = [unit_of(column) for column in found.columns]
     rows = _gather(found, chain(found.head[found.below :], rest), "date" in units)
     data = _data_range(rows.declared, units)

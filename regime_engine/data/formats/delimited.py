@@ -44,10 +44,8 @@ def delimited_sheets(content: bytes, file: str) -> list[Sheet]:
     else:
         separators = _likely_separators(lines, file)
     return [
-        Sheet(
-            file, partial(_rows, lines, separator, file), partial(_place, lines, separator, file), separator=separator
-        )
-        for separator in separators
+        Sheet(file, partial(_rows, lines, gap, file), partial(_place, lines, gap, file), None, gap, len(lines))
+        for gap in separators
     ]
 
 
@@ -62,7 +60,7 @@ def _lines(text: str, file: str) -> list[str]:
         )
     if text.count("\n") > MOST_LINES:
         raise too_many_rows(file)
-    lines = text.split("\n")
+    lines = text.removesuffix("\n").split("\n")
     if max(map(len, lines)) > _LONGEST_LINE:
         raise LimitError(f"`{file}` has a line past the limit of {_LONGEST_LINE:,} characters.", Place(file))
     return lines

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 from regime_engine.data.cells import NOT_CALCULATED, Raw
 from regime_engine.data.formats.package import Attributes, Package, by_local_name, local
@@ -30,7 +30,7 @@ _ASIDES = ("annotation", "frame", "shapes", "custom-shape")
 def ods_sheets(package: Package) -> list[Sheet]:
     content = _Content(package.file)
     for part in filter(package.has, ("styles.xml", "content.xml")):
-        package.read(part, content.start, content.end, content.text)
+        package.read(part, content.start, content.end, content.pieces.append)
     return content.sheets
 
 
@@ -63,6 +63,7 @@ class _Content:
     def __init__(self, file: str) -> None:
         self.file = file
         self.styles = _Styles()
+        self.described = lru_cache(maxsize=8192)(partial(_described, self.styles))
         self.sheets: list[Sheet] = []
         self.runs: list[_Run] = []
         self.lines = range(1, 1)
@@ -70,17 +71,21 @@ class _Content:
         self.column = 0
         self.cell: Attributes | None = None
         self.pieces: list[str] = []
+        """The text since the cell began. The parser appends to it directly, which is quick."""
+        self.before_aside = 0
         self.asides = 0
         self.count = 0
 
     def start(self, tag: str, attributes: Attributes) -> None:
         name = local(tag)
         if self.asides or name in _ASIDES:
+            self.before_aside = self.before_aside if self.asides else len(self.pieces)
             self.asides += 1
         elif name in _CELLS:
-            self.cell, self.pieces = by_local_name(attributes), []
+            self.cell = attributes
+            self.pieces.clear()
         elif name in _SPACING:
-            self.text(" ")
+            self.pieces.append(" ")
         elif name == "table-row":
             self.lines = range(self.lines.stop, self.lines.stop + _repeats(by_local_name(attributes), "rows"))
             self.cells, self.column = [], 0
@@ -89,16 +94,14 @@ class _Content:
         else:
             self.styles.note(name, by_local_name(attributes))
 
-    def text(self, text: str) -> None:
-        if self.cell is not None and not self.asides:
-            self.pieces.append(text)
-
     def end(self, tag: str) -> None:
         name = local(tag)
         if self.asides:
             self.asides -= 1
+            del self.pieces[self.before_aside :]
         elif name in _CELLS and self.cell is not None:
-            self._put(self._value(self.cell), _repeats(self.cell, "columns"))
+            stored, fallback, repeats = self.described(tuple(self.cell.items()))
+            self._put(stored or ("".join(self.pieces).strip() if self.pieces else fallback), repeats)
             self.cell = None
         elif name == "table-row" and self.cells:
             self._end_row()
@@ -111,25 +114,13 @@ class _Content:
             Sheet(self.file, rows, place, name, hidden=attributes.get("style-name") in self.styles.hiding)
         )
 
-    def _value(self, cell: Attributes) -> Raw:
-        # LibreOffice writes a second `value-type` last, which marks errors, and so that one is what is seen here.
-        kind = cell.get("value-type")
-        if kind in ("float", "currency", "percentage"):
-            is_percent = kind == "percentage" or cell.get("style-name") in self.styles.percentages
-            return stored_number(float(cell["value"]), "percent" if is_percent else "plain")
-        if kind == "date":
-            return cell["date-value"].partition("T")[0]
-        if kind == "boolean":
-            return cell["boolean-value"].upper()
-        if "formula" in cell and not kind and not self.pieces:
-            return NOT_CALCULATED
-        return "".join(self.pieces).strip() or cell.get("string-value", "").strip()
-
     def _put(self, cell: Raw, repeats: int) -> None:
         if cell:
             if self.column + repeats > MOST_COLUMNS:
                 raise too_many_cells(self.file)
-            self.cells += [""] * (self.column - len(self.cells)) + [cell] * repeats
+            if self.column > len(self.cells):
+                self.cells += [""] * (self.column - len(self.cells))
+            self.cells += [cell] * repeats
         self.column += repeats
 
     def _end_row(self) -> None:
@@ -139,6 +130,23 @@ class _Content:
         if self.count > MOST_CELLS:
             raise too_many_cells(self.file)
         self.runs.append((self.lines, self.cells))
+
+
+def _described(styles: _Styles, attributes: tuple[tuple[str, str], ...]) -> tuple[Raw, str, int]:
+    """The value that a cell stores, what stands for it if it has neither that nor text, and how often it repeats."""
+    cell = by_local_name(dict(attributes))
+    # LibreOffice writes a second `value-type` last, which marks errors, and so that one is what is seen here.
+    kind = cell.get("value-type")
+    stored: Raw = ""
+    if kind in ("float", "currency", "percentage"):
+        is_percent = kind == "percentage" or cell.get("style-name") in styles.percentages
+        stored = stored_number(float(cell["value"]), "percent" if is_percent else "plain")
+    elif kind == "date":
+        stored = cell["date-value"].partition("T")[0]
+    elif kind == "boolean":
+        stored = cell["boolean-value"].upper()
+    fallback = NOT_CALCULATED if "formula" in cell and not kind else cell.get("string-value", "").strip()
+    return stored, fallback, _repeats(cell, "columns")
 
 
 def _repeats(attributes: Attributes, what: str) -> int:

@@ -16,6 +16,8 @@ from regime_engine.data.formats.sheet import damaged, too_large
 Attributes = dict[str, str]
 
 _CHUNK = 1 << 16
+_DEEPEST = 100_000
+_LONGEST_TAG = 4_000_000
 # What zipfile, zlib and expat raise on bad bytes, and what a handler raises on a part that breaks its schema.
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, OSError, RuntimeError),
@@ -52,8 +54,12 @@ class Package:
         parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, text
         parser.StartDoctypeDeclHandler = self._refuse_doctype
         with self._reading(), self._archive.open(self._members[part.lower()]) as source:
-            # Reads grow because expat starts an unfinished tag afresh with each one.
-            while chunk := source.read(max(_CHUNK, source.tell() - parser.CurrentByteIndex)):
+            depth = 0
+            while chunk := source.read(_CHUNK):
+                # expat has no limits of its own. A rough count of open tags costs less than asking the handlers.
+                depth += chunk.count(b"<") - 2 * chunk.count(b"</") - chunk.count(b"/>")
+                if depth > _DEEPEST or source.tell() - parser.CurrentByteIndex > _LONGEST_TAG:
+                    raise damaged(self.file)
                 parser.Parse(chunk)
                 yield
             parser.Parse(b"", True)

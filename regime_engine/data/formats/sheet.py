@@ -35,6 +35,8 @@ class Sheet:
     name: str | None = None
     separator: str | None = None
     """For a text file. It is empty where each line is one cell."""
+    last_line: int = 0
+    """Where it is known without reading the rows."""
     hidden: bool = False
     epoch: datetime.date = EPOCH_1900
 

@@ -1,8 +1,7 @@
 """Excel workbooks.
 
-The sheets are read here, as streams, because no library gives all that a safe reading needs in the time allowed.
-calamine hides number formats, reads error cells as empty, and aborts the process on one far-away cell.
-openpyxl takes several times as long. The tests compare this reader with calamine.
+The sheets are read here because calamine hides number formats and reads error cells as empty, either of which gives
+a wrong number silently, and openpyxl is too slow for a long series. The tests compare this reader with calamine.
 """
 
 from __future__ import annotations
@@ -39,18 +38,21 @@ class _Book:
     strings: list[str]
     looks: dict[str, Look]
     epoch: datetime.date
+    placeholder: str
+    """What stands for a formula's result where a program that cannot calculate wrote the workbook."""
 
 
 def xlsx_sheets(package: Package) -> list[Sheet]:
     main = _first(_related(package, ""), "officeDocument") or "xl/workbook.xml"
     parts = _related(package, main)
-    listing = _elements(package, main, "sheet", "workbookPr")
-    from_1904 = any(found.get("date1904") in ("1", "true") for _, found in listing)
+    listing = _elements(package, main, "sheet", "workbookPr", "calcPr")
+    flags = {name for found in listing for name, value in found.items() if value in ("1", "true")}
     book = _Book(
         package,
         _strings(package, _first(parts, "sharedStrings")),
         _looks(package, _first(parts, "styles")),
-        EPOCH_1904 if from_1904 else EPOCH_1900,
+        EPOCH_1904 if "date1904" in flags else EPOCH_1900,
+        "0" if "fullCalcOnLoad" in flags else "",
     )
     worksheets = {key: part for key, (kind, part) in parts.items() if kind == "worksheet"}
     return [
@@ -62,17 +64,17 @@ def xlsx_sheets(package: Package) -> list[Sheet]:
             hidden=found.get("state", "visible") != "visible",
             epoch=book.epoch,
         )
-        for _, found in listing
+        for found in listing
         if (part := worksheets.pop(found.get("id", ""), None))
     ]
 
 
-def _elements(package: Package, part: str, *tags: str) -> list[tuple[str, Attributes]]:
-    found: list[tuple[str, Attributes]] = []
+def _elements(package: Package, part: str, *tags: str) -> list[Attributes]:
+    found: list[Attributes] = []
 
     def start(tag: str, attributes: Attributes) -> None:
         if local(tag) in tags:
-            found.append((local(tag), by_local_name(attributes)))
+            found.append(by_local_name(attributes))
 
     package.read(part, start)
     return found
@@ -86,7 +88,7 @@ def _related(package: Package, part: str) -> dict[str, tuple[str, str]]:
             link.get("Type", "").rpartition("/")[2],
             posixpath.normpath(posixpath.join(folder, link.get("Target", ""))).lstrip("/"),
         )
-        for _, link in _elements(package, posixpath.join(folder, "_rels", f"{name}.rels"), "Relationship")
+        for link in _elements(package, posixpath.join(folder, "_rels", f"{name}.rels"), "Relationship")
     }
 
 
@@ -120,25 +122,25 @@ class _Text:
     """Gathers the text of `t` and `v` elements, but not that of a pronunciation guide."""
 
     def __init__(self) -> None:
-        self.pieces: list[str] = []
-        self.listening = False
+        self.heard: list[str] = []
+        """The text since the last tag. The parser appends to it directly, which is quick."""
+        self.kept: list[str] = []
         self.in_guide = False
 
-    def add(self, text: str) -> None:
-        if self.listening:
-            self.pieces.append(text)
-
     def enter(self, name: str) -> None:
+        self.heard.clear()
         self.in_guide = self.in_guide or name == "rPh"
-        self.listening = name in ("v", "t") and not self.in_guide
 
     def leave(self, name: str) -> None:
-        self.in_guide = self.in_guide and name != "rPh"
-        self.listening = False
+        if name == "rPh":
+            self.in_guide = False
+        elif name in ("v", "t") and not self.in_guide:
+            self.kept += self.heard
+            self.heard.clear()
 
     def take(self) -> str:
-        text = "".join(self.pieces)
-        self.pieces.clear()
+        text = "".join(self.kept)
+        self.kept.clear()
         return (_ESCAPED.sub(lambda code: chr(int(code[1], 16)), text) if "_x" in text else text).strip()
 
 
@@ -152,7 +154,7 @@ def _strings(package: Package, part: str | None) -> list[str]:
             strings.append(text.take())
 
     if part and package.has(part):
-        package.read(part, lambda tag, _: text.enter(local(tag)), end, text.add)
+        package.read(part, lambda tag, _: text.enter(local(tag)), end, text.heard.append)
     return strings
 
 
@@ -198,8 +200,10 @@ class _Rows:
 
     def _cell(self, text: str) -> Raw:
         kind = self.attributes.get("t", "n")
+        if self.is_formula and kind != "str" and text in ("", self.book.placeholder):
+            return NOT_CALCULATED
         if not text:
-            return NOT_CALCULATED if self.is_formula and kind != "str" else ""
+            return ""
         if kind == "n":
             look = self.book.looks.get(self.attributes.get("s", "0"), "plain")
             return stored_number(float(text), look, self.book.epoch)
@@ -221,7 +225,7 @@ class _Rows:
 
 def _rows(book: _Book, part: str) -> Iterator[Row]:
     rows = _Rows(book)
-    for _ in book.package.stream(part, rows.start, rows.end, rows.text.add):
+    for _ in book.package.stream(part, rows.start, rows.end, rows.text.heard.append):
         yield from rows.finished
         rows.finished.clear()
 

@@ -83,7 +83,9 @@ def test_what_is_not_a_table(content):
         read(content)
 
 
-@pytest.mark.parametrize(("piece", "times"), [(b"1\n", 2_100_000), (b"1,", 20_000), (b"1", 2_000_000)])
+@pytest.mark.parametrize(
+    ("piece", "times"), [(b"1\n", 2_100_000), (b"1,1\n", 2_000_001), (b"1,", 20_000), (b"1", 2_000_000)]
+)
 def test_limits(piece, times):
     with pytest.raises(LimitError):
         read(b"x,y\n" + piece * times, "x: number")

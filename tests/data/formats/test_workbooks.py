@@ -112,8 +112,10 @@ def test_a_formula_whose_result_was_never_saved():
     for row in rates(4, "=B2+1"):
         book.active.append(row)
     book.save(output)
-    with pytest.raises(UnreadableCell, match="formula"):
-        read(output.getvalue())
+    # openpyxl saves no result, and XlsxWriter saves a zero.
+    for content in (output.getvalue(), making.xlsx({"Data": rates(4, "=B2+1")})):
+        with pytest.raises(UnreadableCell, match="formula"):
+            read(content)
 
 
 def test_xlsx_as_other_programs_write_it():
@@ -128,9 +130,12 @@ def test_one_far_away_cell_costs_nothing():
     assert read(xlsx_of(f"<worksheet>{rows}</worksheet>"), "x: number from 1").columns["x"] == [4]
 
 
-def test_entities_are_refused():
+@pytest.mark.parametrize(
+    ("start", "piece", "times"), [('<!DOCTYPE a [<!ENTITY b "c">]><a>', "&b;", 1), ("", "<a>", 200_000)]
+)
+def test_xml_that_no_spreadsheet_writes(start, piece, times):
     with pytest.raises(UnreadableFile):
-        read(xlsx_of('<!DOCTYPE a [<!ENTITY b "c">]><worksheet>&b;</worksheet>'))
+        read(xlsx_of(start + piece * times + "</a>" * times))
 
 
 def test_a_workbook_that_unpacks_past_the_limit():
@@ -154,6 +159,12 @@ def test_ods_repeats_and_comments():
     book = ods_rows((1, header), (2, ods_cell(4, 'table:number-columns-repeated="3"')), (10**9, blanks))
     table = read(book, "x: number")
     assert (table.columns["x"], list(table.lines)) == ([4, 4], [2, 3])
+
+
+def test_an_ods_formula_that_gives_empty_text_is_a_gap():
+    gap = """<table:table-cell table:formula='of:=""'><text:p/></table:table-cell>"""
+    book = ods_rows((1, ods_cell(FIRST) + gap))
+    assert rows_of(read(book, "day: date from 1, rate: percent from 2")) == [(FIRST, None)]
 
 
 def test_an_ods_number_in_a_percent_style():
