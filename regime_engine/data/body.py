@@ -9,7 +9,7 @@ from itertools import chain
 from attrs import define, field, frozen
 
 from regime_engine import limits
-from regime_engine.data.cells import Raw, shown, unit_of
+from regime_engine.data.cells import Raw, could_be, shown, unit_of
 from regime_engine.data.columns import unreadable
 from regime_engine.data.formats.delimited import SPACES
 from regime_engine.data.formats.sheet import Row, Sheet, cell_at, too_many_rows
@@ -62,7 +62,7 @@ def read_body(found: Search, rest: Iterable[Row]) -> Body:
         if lines[0] <= line <= lines[-1]:
             raise uneven_row(found.sheet, line, count, found.width)
     columns = [[rows.declared[index][at] for index in data] for at in range(len(units))]
-    warnings = (*_totals(found.sheet, rows, data), *_skipped_items(found, rows, data))
+    warnings = (*_summaries(found, rows, data), *_skipped_items(found, rows, data))
     return Body(lines, columns, [rows.lines[index] for index in notes], warnings)
 
 
@@ -119,15 +119,24 @@ def _no_data(found: Search) -> NoData:
     )
 
 
-def _totals(sheet: Sheet, rows: _Rows, data: range) -> list[DoubtfulRow]:
+def _summaries(found: Search, rows: _Rows, data: range) -> list[DoubtfulRow]:
+    """A first or last row that is labelled as a total or as a fact, or that alone has no label."""
+
+    def is_summary(index: int, inner: int) -> bool:
+        label = rows.labels[index]
+        return looks_like_a_total(label) or str(label).endswith(":") or (not label and is_labelled(inner))
+
+    def is_labelled(index: int) -> bool:
+        return index in data and bool(rows.labels[index]) and not could_be(rows.labels[index], "number")
+
     return [
         DoubtfulRow(
-            f"The row {shown(rows.labels[index])} was read as data, but looks like a summary of the others.",
-            sheet.place(rows.lines[index], 0, rows.labels[index]),
-            "Delete it from the file, or leave it out with `where`.",
+            f"Row {rows.lines[index]} was read as data, but looks like a total or a note.",
+            found.sheet.place(rows.lines[index], 0, rows.labels[index]),
+            "If it is one, delete it from the file, or leave it out with `where`.",
         )
-        for index in sorted({data[0], data[-1]})
-        if looks_like_a_total(rows.labels[index])
+        for index, inner in {data[0]: data[0] + 1, data[-1]: data[-1] - 1}.items()
+        if is_summary(index, inner)
     ]
 
 

@@ -11,7 +11,7 @@ from attrs import frozen
 from regime_engine import limits
 from regime_engine.data.cells import NOT_CALCULATED, TRUTHS, Raw, is_missing, is_spreadsheet_error, shown
 from regime_engine.data.conventions import Conventions, date_order, decimal_mark
-from regime_engine.data.dates import century_pivot, days, iso_dates
+from regime_engine.data.dates import Day, century_pivot, days, iso_dates
 from regime_engine.data.numerals import Numeral, numerals
 from regime_engine.data.rows import looks_like_a_total
 from regime_engine.data.table import Cell
@@ -99,6 +99,7 @@ def _dates(column: RawColumn, present: list[Raw], conventions: Conventions) -> R
     order = date_order(readings, conventions, column.place_of)
     _refuse_other_ways(column, readings, order, conventions)
     chosen = {cell: ways.get(order or "dmy") for cell, ways in readings.items()}
+    _refuse_part_dates(column, chosen)
     short_years = {day.year: cell for cell, day in chosen.items() if day and day.year < 100}
     pivot = century_pivot(short_years)
     dates = {cell: day.date(pivot) if day else None for cell, day in chosen.items()}
@@ -117,6 +118,14 @@ def _dates(column: RawColumn, present: list[Raw], conventions: Conventions) -> R
         for cell in disputed[:1]
     )
     return ReadColumn(_spread(column, dates), tuple(remark for remark, holds in remarks.items() if holds), warnings)
+
+
+def _refuse_part_dates(column: RawColumn, chosen: Mapping[Raw, Day | None]) -> None:
+    """Among whole dates, a bare month has lost its day."""
+    parts = [cell for cell, day in chosen.items() if day and not day.whole]
+    if parts and sum(bool(day and day.whole) for day in chosen.values()) >= len(parts):
+        message = f"{shown(parts[0])} in column `{column.name}` has no day, and the other dates do."
+        raise UnreadableCell(message, column.place_of(parts[0]), "Write the whole column in one way.")
 
 
 def _spread(column: RawColumn, meanings: Mapping[Raw, Cell]) -> list[Cell]:
@@ -161,6 +170,8 @@ def unreadable(cell: Raw, name: str, unit: str, place: Place) -> UnreadableCell:
         hint = "For a column of years, declare the unit `integer`."
     elif looks_like_a_total(cell):
         hint = "A row of totals would be counted as data. Delete it from the file."
+    elif unit == "date" and not any(map(str.isdigit, str(cell))):
+        hint = "Correct or delete the row. If it describes the series, give `from` a header that stands below it."
     return UnreadableCell(f"{shown(cell)} in column `{name}` is not {_WANTED.get(unit, 'a number')}.", place, hint)
 
 

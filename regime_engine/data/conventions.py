@@ -18,6 +18,7 @@ from regime_engine.errors.data import AmbiguousDates, AmbiguousDecimal
 from regime_engine.places import Place
 
 _DOTTED = re.compile(r"[0-9]+\. ?[0-9]+\. ?[0-9]+")
+_YEAR_SPAN = re.compile(r"([0-9]{4})[-–/]([0-9]{2})")
 _DASHED_PAIRS = re.compile(r"([0-9]{2})-([0-9]{2})-([0-9]{2})\b")
 
 
@@ -62,13 +63,13 @@ def decimal_mark(
     cell = next((cell for cell in doubtful if not (may_group or (mark and mark in str(cell)))), None)
     if cell is None:
         return mark
-    point, comma = readings[cell]["."], readings[cell][","]
+    point, comma = (_shortest(readings[cell][mark]) for mark in ".,")
     raise AmbiguousDecimal(
         f"{shown(cell)} could be {point} or {comma}, and the other cells do not settle it.",
         place(cell),
         f'Add `decimal = "."` to `file(...)` if it is {point}, or `decimal = ","` if it is {comma}.'
         if conventions.in_file
-        else f"Write it as `{_beyond_doubt(point)}` or `{_beyond_doubt(comma)}`.",
+        else f"Write it as `{_beyond_doubt(readings[cell]['.'])}` or `{_beyond_doubt(readings[cell][','])}`.",
     )
 
 
@@ -76,6 +77,7 @@ def date_order(
     readings: Mapping[Raw, Mapping[str, Day]], conventions: Conventions, place: Callable[[Raw], Place]
 ) -> str | None:
     """The order for cells with these readings, or None if it makes no difference."""
+    _refuse_financial_years(list(readings), place)
     if conventions.dates:
         return conventions.dates
     if _may_start_with_year(list(readings)):
@@ -128,6 +130,14 @@ def _doubtful(readings: Mapping[Raw, Mapping[str, object]]) -> list[Raw]:
     return [cell for cell, ways in readings.items() if len(ways) > 1 and ne(*ways.values())]
 
 
+def _refuse_financial_years(cells: Sequence[Raw], place: Callable[[Raw], Place]) -> None:
+    """`2010/11, 2011/12` reads as November 2010 and December 2011, which is not what it means."""
+    spans = (_YEAR_SPAN.fullmatch(str(cell)) for cell in cells)
+    if len(cells) > 1 and all(span and (int(span[1]) + 1) % 100 == int(span[2]) for span in spans):
+        message = f"{shown(cells[0])} looks like a financial year, which has no one date."
+        raise AmbiguousDates(message, place(cells[0]), "Declare the column as `text`, or write whole dates.")
+
+
 def _may_start_with_year(cells: Sequence[Raw]) -> bool:
     """`24-03-01, 24-03-04` reads as 24 March of two years, but is more likely two days of 2024."""
     found = []
@@ -137,6 +147,10 @@ def _may_start_with_year(cells: Sequence[Raw]) -> bool:
             return False
         found.append(day)
     return bool(found) and len({day.year for day in found}) <= len({day.day for day in found})
+
+
+def _shortest(numeral: Numeral) -> Numeral:
+    return Numeral(numeral.digits.normalize(), numeral.suffix)
 
 
 def _beyond_doubt(numeral: Numeral) -> str:

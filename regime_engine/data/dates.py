@@ -29,6 +29,7 @@ _MONTH_NAMES = (
 )
 _ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
 _PLAIN = re.compile(r"([0-9]+)[-/.]([0-9]+|[a-z]{3})[-/.]([0-9]+)")
+_COMPACT = re.compile(r"((?:18|19|20)[0-9]{2})([0-9]{2})([0-9]{2})?")
 _TIME = re.compile(
     r"(?:t|,? (?:at )?)(?:[01]?[0-9]|2[0-3]):[0-5][0-9](?::[0-6][0-9](?:[.,][0-9]+)?)?(?: ?[ap]\.?m\.?)?"
     r"(?: ?[a-z]{1,4})?(?: ?[-+][0-9]{2}:?(?:[0-9]{2})?)?$"
@@ -104,9 +105,8 @@ def _tokens(text: str) -> list[str]:
     if plain := _PLAIN.fullmatch(text.lower()):
         return list(plain.groups())
     bare = _WEEKDAY.sub("", _TIME.sub("", " ".join(text.lower().translate(_DASHES).split())))
-    if len(bare) in (6, 8) and bare.isdigit() and bare.startswith(("19", "20")):
-        # Six digits could as well be a day, a month and a year.
-        return [bare[:4], bare[4:6], bare[6:]] if len(bare) == 8 else []
+    if compact := _COMPACT.fullmatch(bare):
+        return list(filter(None, compact.groups()))
     if re.fullmatch(r"-.*|[0-9]+[.,][0-9]+|[0-9 ,']+", bare):
         return []
     return _TOKEN.findall(_FILLER.sub(" ", bare))

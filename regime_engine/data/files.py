@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
@@ -15,7 +16,7 @@ from regime_engine.data.formats.sheet import HEAD_ROWS, Row, Sheet, empty, withi
 from regime_engine.data.headers import Search, folded, missing_header, refuse_ambiguity, search
 from regime_engine.data.table import Table
 from regime_engine.errors import did_you_mean, listed
-from regime_engine.errors.data import AmbiguousSheet, UnclosedQuote, UnknownSheet
+from regime_engine.errors.data import AmbiguousDecimal, AmbiguousSheet, UnclosedQuote, UnknownSheet
 from regime_engine.places import Place
 from regime_engine.syntax import tree
 
@@ -23,6 +24,7 @@ _Opened = tuple[Search, Iterator[Row]]
 """A sheet whose top rows have been searched, and its remaining rows."""
 
 _NEIGHBOURS = 5_000
+_DECIMAL_COMMA = re.compile(r"-?[0-9]+,[0-9]+%?")
 
 
 def read_file(declaration: tree.FileTable, content: bytes, file: str) -> Table:
@@ -51,8 +53,7 @@ def _choose_split(declaration: tree.FileTable, sheets: Sequence[Sheet], file: st
             if not tried:
                 raise
             continue
-        # Under a lone header, the comma of `4,25` separates nothing.
-        if not found.missing and found.width == 1 and sheet.separator:
+        if not found.missing and _separates_nothing(declaration, found):
             continue
         if not found.missing and found.has_data:
             return found, rest
@@ -61,6 +62,24 @@ def _choose_split(declaration: tree.FileTable, sheets: Sequence[Sheet], file: st
         if found.missing and by_number and sheet.separator:
             break
     return _fitting(tried, file)[0]
+
+
+def _separates_nothing(declaration: tree.FileTable, found: Search) -> bool:
+    """Under a lone header, `4,25` is one number. With no header at all, only `decimal` can tell."""
+    if not found.sheet.separator or found.width == 1:
+        return bool(found.sheet.separator)
+    if found.sheet.separator != "," or any(found.positions) or declaration.decimal == ".":
+        return False
+    if not all(_DECIMAL_COMMA.fullmatch(",".join(map(str, cells))) for _, cells in found.head):
+        return False
+    if declaration.decimal is None:
+        line, cells = found.head[0]
+        raise AmbiguousDecimal(
+            f"`{cells[0]},{cells[1]}` could be one number or two.",
+            found.sheet.place(line, 0, cells[0]),
+            'Add `decimal = ","` to `file(...)` if it is one, or `decimal = "."` if it is two.',
+        )
+    return True
 
 
 def _choose_sheet(declaration: tree.FileTable, sheets: Sequence[Sheet], file: str) -> _Opened:

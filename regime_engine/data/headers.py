@@ -89,9 +89,15 @@ def search(sheet: Sheet, head: Sequence[Row], columns: Sequence[tree.Column]) ->
         if all(spots) and not repeats_headers and is_data([cell_at(cells, found[-1][1]) for found in spots], units):
             break
         for position, cell in enumerate(cells):
-            if (key := keys.get(cell)) in seen:
+            if (key := keys.get(cell)) in seen and not _continues_numbers(head, index, position):
                 seen[key].append((index, position))
     return Search(sheet, head, columns, _above_the_data(_without_captions(spots), head, units))
+
+
+def _continues_numbers(head: Sequence[Row], index: int, position: int) -> bool:
+    """The header `2011` is not the 2011 in a column of years."""
+    pair = head[max(index - 1, 0) : index + 1]
+    return len(pair) == 2 and all(could_be(cell_at(cells, position), "number") for _, cells in pair)
 
 
 def _without_captions(spots: list[list[_Spot]]) -> list[list[_Spot]]:
@@ -111,9 +117,9 @@ def _above_the_data(spots: list[list[_Spot]], head: Sequence[Row], units: Sequen
         return spots
     typed = [(found[0][1], unit) for found, unit in zip(spots, units, strict=True) if unit != "text"]
     between = (cells for _, cells in head[min(tops) + 1 : max(tops)])
-    rows_of_data = sum(any(could_be(cell_at(cells, at), unit) for at, unit in typed) for cells in between)
+    rows_of_data = sum(all(could_be(cell_at(cells, at), unit) for at, unit in typed) for cells in between)
     # One such row can be a fact about the series, such as its multiplier.
-    return spots if rows_of_data < 2 else [found * (found[0][0] < max(tops)) for found in spots]
+    return spots if rows_of_data < 2 or not typed else [found * (found[0][0] < max(tops)) for found in spots]
 
 
 def refuse_ambiguity(found: Search) -> None:

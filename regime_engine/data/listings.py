@@ -17,7 +17,8 @@ from regime_engine.places import Place
 SAMPLE_ROWS = 50
 
 _NAME_HEADERS = frozenset({"name", "names", "input", "inputs", "parameter", "param", "key", "variable", "setting"})
-_VALUE_HEADERS = frozenset({"value", "values", "wert", "valeur", "valor"})
+_VALUE_HEADERS = frozenset({"value", "values", "val", "amount", "figure", "wert", "valeur", "valor"})
+_STRAY_INPUT = re.compile(r"([^\W\d][\w.]*)[\s:=;,|]+(.+)")
 _NOTE = re.compile(r"#\s|\w+:(?:\s|$)")
 
 
@@ -38,6 +39,7 @@ def listed_inputs(sheet: Sheet, rows: Sequence[Row]) -> list[Entry]:
     for line, cells in rows if top is None else rows[top + 1 :]:
         name, value = str(cell_at(cells, name_at)), cell_at(cells, value_at)
         if _is_remark(name, value, line == rows[0][0]):
+            _refuse_stray_input(sheet, line, name_at, f"{name} {value}".strip())
             continue
         if not name:
             raise _nameless(sheet, line, value_at, value)
@@ -91,14 +93,9 @@ def _header_columns(cells: Sequence[Raw]) -> tuple[int, int] | None:
     words = {at: str(cell).lower() for at, cell in enumerate(cells) if cell}
     value_at = next((at for at, word in words.items() if word in _VALUE_HEADERS), None)
     name_at = next((at for at, word in words.items() if word in _NAME_HEADERS), None)
-    others = [at for at in words if at not in (name_at, value_at)]
-    if (name_at is None and value_at is None) or any(map(is_value, cells)):
-        return None
     if name_at is None:
-        name_at = others[0] if others else None
-    elif value_at is None:
-        value_at = next((at for at in others if at > name_at), None)
-    return None if name_at is None or value_at is None else (name_at, value_at)
+        name_at = next((at for at in words if at != value_at), None)
+    return None if name_at is None or value_at is None or any(map(is_value, cells)) else (name_at, value_at)
 
 
 def _inputs_header(rows: Sequence[Row], margin: int) -> int | None:
@@ -120,6 +117,14 @@ def _is_remark(name: str, value: Raw, is_first: bool) -> bool:
     if is_name(name):
         return not value and _is_caption(name) and (is_first or name in ("Note", "Notes", "Source", "Sources"))
     return not value or name.startswith("#") or name.endswith(":") or bool(_NOTE.match(name))
+
+
+def _refuse_stray_input(sheet: Sheet, line: int, column: int, remark: str) -> None:
+    """`term 3` in one cell is an input with the wrong separator, where `Table 3` is a title."""
+    parts = _STRAY_INPUT.fullmatch(remark)
+    if parts and not _is_caption(parts[1]) and is_value(parts[2]):
+        hint = "Put the name in one cell and the value in the next."
+        raise BadInputsFile(f"{shown(remark)} is not a name and a value.", sheet.place(line, column, remark), hint)
 
 
 def _cases_header(rows: Sequence[Row]) -> int | None:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from difflib import get_close_matches
 
 from regime_engine.data.cells import Raw, could_be, is_missing, is_spreadsheet_error
 
 _TENOR = re.compile(r"[0-9.,]+[ -]?(?:[dwmyj]|yrs?|mo|mths?|days?|weeks?|months?|years?|jahre?)", re.IGNORECASE)
 _DECIMAL_AND_MORE = re.compile(r"[-−+(]?[0-9]+[.,][0-9]+\W*\w*\W*")
 _DATE_AND_MORE = re.compile(r"[0-9]{1,4}[-/. ]+\w{1,9}[-/., ]+[0-9]{2,4}\W*\w*\W*|\w{3,9} [0-9]{1,2},? [0-9]{2,5}")
-_FOOTNOTE_MARK = re.compile(r"\[[0-9]{1,2}\]|[0-9]{1,2}[)/]|[0-9]{1,2}:[0-9:]+")
+# A footnote's mark, a time, a base year, or a code whose letter looks like no digit.
+_LABEL = re.compile(r"\[[0-9]{1,2}\]|[0-9]{1,2}[)/]|[0-9]{1,2}:[0-9:]+|[0-9-]+ ?= ?100|[A-HJ-NP-Z][A-Z]?[0-9]+")
+_THOUSANDS = re.compile(r"\(?(?:[A-Z]{0,3}[$€£] ?['’]?|['’])000s?\)?")
 _TOTAL = re.compile(r"(?:grand |sub-?)?(?:totals?|sum|summe|average|avg|mean|median)\W*", re.IGNORECASE)
 _LONGEST_VALUE = 30
 
@@ -23,7 +26,7 @@ def is_data(cells: Sequence[Raw], units: Sequence[str]) -> bool:
     # A label in the column of dates, as in `Multiplier:,1`, introduces a fact about the series.
     if any(unit == "date" and str(cell).endswith(":") for cell, unit in typed):
         return False
-    if any(could_be(cell, unit) for cell, unit in typed):
+    if any(could_be(cell, unit) and not _THOUSANDS.fullmatch(str(cell)) for cell, unit in typed):
         return True
     is_named = "date" not in units and ("text" not in units or len(typed) < sum(map(bool, cells)))
     return is_named and all(is_missing(cell, unit) for cell, unit in typed)
@@ -38,11 +41,13 @@ def numbers_the_columns(cells: Sequence[Raw]) -> bool:
 def looks_mistyped(cell: Raw, unit: str) -> bool:
     """Whether a cell of a note is so near to a value that skipping its row could lose data."""
     text = str(cell)
-    if unit in ("text", "bool") or len(text) > _LONGEST_VALUE or text.endswith(":"):
+    if unit == "text" or len(text) > _LONGEST_VALUE or text.endswith(":"):
         return False
     if is_spreadsheet_error(cell):
         return True
-    if could_be(cell, unit) or could_be(cell, "date") or _TENOR.fullmatch(text) or _FOOTNOTE_MARK.fullmatch(text):
+    if unit == "bool":
+        return bool(get_close_matches(text.lower(), ("true", "false"), cutoff=0.75))
+    if could_be(cell, unit) or could_be(cell, "date") or any(x.fullmatch(text) for x in (_TENOR, _LABEL, _THOUSANDS)):
         return False
     digits, letters = sum(map(str.isdigit, text)), sum(map(str.isalpha, text))
     if unit == "date":

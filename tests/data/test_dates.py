@@ -20,7 +20,7 @@ def test_spellings(cell):
 
 
 @pytest.mark.parametrize(
-    "cell", ["2011-07", "Jul-11", "July 2011", "2011 JUL", "07/2011", "2011M07", "2011-Q3", "Q3 2011"]
+    "cell", ["2011-07", "Jul-11", "July 2011", "2011 JUL", "07/2011", "2011M07", "201107", "2011-Q3", "Q3 2011"]
 )
 def test_a_period_is_dated_on_its_first_day(cell):
     assert column([cell], "date") == [day("2011-07-01")]
@@ -33,6 +33,16 @@ def test_a_period_is_dated_on_its_first_day(cell):
 def test_near_misses_are_not_dates(cell):
     with pytest.raises(UnreadableCell):
         column([cell], "date")
+
+
+def test_a_bare_month_among_whole_dates_has_lost_its_day():
+    with pytest.raises(UnreadableCell, match="no day"):
+        column(["2011-08-21", "2011-08"], "date")
+
+
+def test_financial_years_are_not_months():
+    with pytest.raises(AmbiguousDates, match="financial year"):
+        column(["2010/11", "2011/12"], "date")
 
 
 def test_any_row_settles_the_order():

@@ -23,6 +23,8 @@ SONIA = "Daily Sterling overnight index average (SONIA) rate IUDSOIA"
         "Day,2024-01-31\nRows,2\n" + HEADER + DATA,
         "day,Ten years\nUnits,Per cent\nCode,rate\n" + DATA,
         HEADER + "yyyy-mm-dd,% p.a.\nPublished,2011-09-02\nMultiplier:,1\n,10 Yr\n,-\n" + DATA,
+        HEADER + "Unit,$000\nBase,2010=100\nTable,F2\n" + DATA,
+        ",rate\nCollection month,3\nObservations,2\nday,A2325846C\n" + DATA,
         HEADER + "(1),(2)\n" + DATA,
         HEADER + DATA.replace("\n", "\n\n,\n"),
         HEADER + DATA + "\nSource: Reserve Bank, table F2, 2011\n1. Provisional\n2011 figures are revised\n",
@@ -81,7 +83,7 @@ def test_an_item_marked_missing_at_the_edge_is_kept():
     assert rows_of(read("name,rate\na,NA\nb,100\nc,-\n", NAME_AND_RATE)) == [("a", None), ("b", 1), ("c", None)]
 
 
-@pytest.mark.parametrize("last", ["Powerco,", "Powerco,tbc", "Total,4"])
+@pytest.mark.parametrize("last", ["Powerco,", "Powerco,tbc", "Total,4", ",4", "Rows:,1"])
 def test_a_doubtful_last_row_draws_a_warning(last):
     (warning,) = read(f"name,rate\nVector,4\n{last}\n", NAME_AND_RATE).warnings
     assert (warning.code, warning.place.line) == ("doubtful-row", 3)
@@ -132,6 +134,16 @@ def test_a_missed_header_offers_the_near_one(written, wanted, offered):
 def test_a_cell_among_the_data_is_no_header():
     with pytest.raises(MissingHeader):
         read("rate,sort\n1,a\n2,b\n3,kind\n4,d\n", "rate: number, kind: text")
+
+
+def test_a_year_among_years_is_no_header():
+    with pytest.raises(MissingHeader):
+        read("year\n2010\n2011\n2012\n", 'x: number from "2011"')
+
+
+def test_a_mistyped_truth_is_no_note():
+    with pytest.raises(UnreadableCell):
+        read("listed\ntrue\nture\n", "listed: bool")
 
 
 def test_a_column_past_the_last():

@@ -99,6 +99,9 @@ def test_entries_know_their_lines(content):
         ("rf,4,04%\n", UnevenRow),
         ("name,value,\nrf,4,04%\n", UnevenRow),
         ("term,3\n,4\n", BadInputsFile),
+        ("term,3\nrf 4%\n", BadInputsFile),
+        ("term,3\nrf:,4%\n", BadInputsFile),
+        ("term,3\nrf;4%\n", BadInputsFile),
         ("rf = 4.04%\n", BadInputsFile),
         ("rf = nan\n", BadInputsFile),
         ('{"rf": 1,}', BadInputsFile),
@@ -112,6 +115,10 @@ def test_entries_know_their_lines(content):
 def test_faults_in_inputs(content, error):
     with pytest.raises(error):
         inputs(content)
+
+
+def test_an_input_called_name_is_no_header():
+    assert inputs("name,Vector\nterm,3\n") == {"name": "Vector", "term": "3"}
 
 
 def test_a_misspelt_name_is_passed_on_rather_than_skipped():

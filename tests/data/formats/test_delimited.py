@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from regime_engine.errors import LimitError
-from regime_engine.errors.data import UnclosedQuote, UnevenRow, UnreadableFile
+from regime_engine.errors.data import AmbiguousDecimal, UnclosedQuote, UnevenRow, UnreadableFile
 from tests.data.making import day, percent, read, rows_of
 
 CLEAN = [(day("2011-08-01"), percent("4.25")), (day("2011-08-02"), percent("4.5"))]
@@ -34,6 +34,13 @@ def test_ways_to_separate_cells(text):
 @pytest.mark.parametrize("column", ["rate: percent", "rate: percent from 1"])
 def test_one_column_with_decimal_commas(column):
     assert rows_of(read("rate\n4,25\n4,5\n", column)) == [(percent("4.25"),), (percent("4.5"),)]
+
+
+def test_one_column_or_two_without_a_header():
+    with pytest.raises(AmbiguousDecimal):
+        read("4,25\n", "x: number from 1")
+    assert rows_of(read("4,25\n", "x: number from 1", 'decimal = ","')) == [(4.25,)]
+    assert rows_of(read("4,25\n", "x: number from 1", 'decimal = "."')) == [(4,)]
 
 
 @pytest.mark.parametrize(

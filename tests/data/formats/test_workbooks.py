@@ -163,8 +163,8 @@ def test_ods_repeats_and_comments():
 
 def test_an_ods_formula_that_gives_empty_text_is_a_gap():
     gap = """<table:table-cell table:formula='of:=""'><text:p/></table:table-cell>"""
-    book = ods_rows((1, ods_cell(FIRST) + gap))
-    assert rows_of(read(book, "day: date from 1, rate: percent from 2")) == [(FIRST, None)]
+    book = ods_rows((1, ods_cell("day") + ods_cell("rate")), (1, ods_cell(FIRST) + gap))
+    assert rows_of(read(book)) == [(FIRST, None)]
 
 
 def test_an_ods_number_in_a_percent_style():
