@@ -1,0 +1,208 @@
+"""What every result has in common, and the value that most of them hold."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from attrs import field, frozen
+
+from regime_engine.display import Block, Heading, Paragraph, Table, as_html, as_markdown, as_text
+from regime_engine.errors import RegimeError, RegimeWarning
+from regime_engine.errors.evaluation import NoSuchKey, WrongKind
+from regime_engine.expansion.changes import literal_text
+from regime_engine.expansion.session import Answer, Remarks, Session, Whole
+from regime_engine.graph.names import Member, Plain, as_key, bare, shown, written
+from regime_engine.graph.numbers import Inexact
+from regime_engine.graph.steps import Step
+
+_UNLABELLED = {None, "percent", "fraction", "bp", "number", "integer", "date", "text", "bool"}
+_LARGEST_FLOAT = 10**308
+
+
+def plain(value: object) -> Any:
+    """A value for JSON. A number too large for a float is written out whole."""
+    if isinstance(value, Fraction):
+        exact_whole = value.denominator == 1 and (type(value) is not Inexact or not value)
+        return round(value) if exact_whole or abs(value) > _LARGEST_FLOAT else float(value)
+    if isinstance(value, Mapping):
+        return {bare(key): plain(item) for key, item in value.items()}
+    if isinstance(value, Quantity):
+        return plain(value.value)
+    return value.isoformat() if isinstance(value, datetime.date) else value
+
+
+def displayed(value: Plain, unit: str | None) -> str:
+    """A value with its unit's label, if it has one."""
+    return shown(value, unit) + ("" if unit in _UNLABELLED or not isinstance(value, Fraction) else f" {unit}")
+
+
+class Displayed:
+    """Shows its blocks on a terminal and in a notebook."""
+
+    __slots__ = ()
+
+    def blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return as_text(self.blocks())
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self.blocks())
+
+    def markdown(self) -> str:
+        return as_markdown(self.blocks())
+
+
+@frozen(repr=False)
+class Quantity(Displayed):
+    """A value of a regime. `value` is a Fraction, date, text or truth value, or for a series a dict of Quantity."""
+
+    name: str = field(eq=False)
+    value: Plain | dict[Any, Quantity] | None
+    unit: str | None = None
+    findings: tuple[RegimeWarning, ...] = field(default=(), eq=False)
+    warnings: tuple[RegimeWarning, ...] = field(default=(), eq=False)
+
+    @classmethod
+    def of(cls, answer: Answer, session: Session) -> Quantity:
+        definition = session.program.definitions[answer.ref.name]
+
+        def build(name: str, whole: Whole, unit: str | None) -> Quantity:
+            if isinstance(whole, Step):
+                return cls(name, None if isinstance(whole.value, RegimeError) else whole.value, unit)
+            items: dict[Any, Quantity] = {}
+            for key, part in whole.items():
+                if isinstance(key, Member):
+                    column = definition.column(key.name)
+                    items[key.name] = build(f"{name}.{key.name}", part, column.unit.name if column else unit)
+                else:
+                    items[key] = build(f"{name}[{written(key)}]", part, unit)
+            return cls(name, items, unit)
+
+        return build(answer.name, answer.whole, answer.unit)
+
+    @property
+    def exact(self) -> Fraction | None:
+        """None if the value is inexact, or is not a number."""
+        return self.value if type(self.value) is Fraction else None
+
+    @property
+    def display(self) -> str:
+        if isinstance(self.value, dict):
+            return "{" + ", ".join(f"{bare(key)}: {item.display}" for key, item in self.value.items()) + "}"
+        return "missing" if self.value is None else displayed(self.value, self.unit)
+
+    def leaves(self) -> Iterator[Quantity]:
+        """Itself, or every element of a series."""
+        if isinstance(self.value, dict):
+            for item in self.value.values():
+                yield from item.leaves()
+        else:
+            yield self
+
+    def to_dict(self) -> dict[str, Any]:
+        exact = None if self.exact is None else str(self.exact)
+        return {"value": plain(self.value), "exact": exact, "unit": self.unit, "display": self.display}
+
+    def as_literal(self) -> str:
+        return literal_text(self.value)
+
+    def blocks(self) -> list[Block]:
+        return [Table(["Name", "Value"], [[leaf.name, leaf.display] for leaf in self.leaves()], [1])]
+
+    def __getitem__(self, key: object) -> Quantity:
+        wanted = as_key(Fraction(str(key))) if isinstance(key, float) else key
+        if not isinstance(self.value, dict) or wanted not in self.value:
+            raise NoSuchKey(f"`{self.name}` has no element {key!r}.")
+        return self.value[wanted]
+
+    def __iter__(self) -> Iterator[Quantity]:
+        return iter(self.value.values()) if isinstance(self.value, dict) else self.leaves()
+
+    def __float__(self) -> float:
+        if not isinstance(self.value, Fraction | bool) or abs(self.value) > _LARGEST_FLOAT:
+            raise WrongKind(f"`{self.name}` is not a number that a float can hold.", hint="Read its `.value` instead.")
+        return float(self.value)
+
+    def __bool__(self) -> bool:
+        return bool(self.value)
+
+    def __format__(self, spec: str) -> str:
+        return format(float(self), spec) if spec[-1:] in tuple("efg%") else format(self.display, spec)
+
+    def __str__(self) -> str:
+        return self.display
+
+    def __repr__(self) -> str:
+        return f"{self.name} = {self.display}"
+
+
+@frozen
+class About:
+    """The regime and the case that a result is for, and what was noticed on the way."""
+
+    title: str = ""
+    as_at: str | None = None
+    changes: tuple[str, ...] = ()
+    findings: tuple[RegimeWarning, ...] = ()
+    warnings: tuple[RegimeWarning, ...] = ()
+
+    @classmethod
+    def of(cls, session: Session, remarks: Remarks | None = None) -> About:
+        remarks = remarks or Remarks()
+        changes = tuple(session.changes.described())
+        return cls(session.program.title, session.as_at, changes, remarks.findings, remarks.warnings)
+
+
+@frozen(repr=False)
+class Result(Displayed):
+    """A subclass gives `data` for JSON and `body` for people."""
+
+    about: About
+
+    def data(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def body(self) -> Sequence[Block]:
+        raise NotImplementedError
+
+    @property
+    def findings(self) -> tuple[RegimeWarning, ...]:
+        return self.about.findings
+
+    @property
+    def warnings(self) -> tuple[RegimeWarning, ...]:
+        return self.about.warnings
+
+    @property
+    def ok(self) -> bool:
+        """False where the command's exit status is 1."""
+        return not self.findings
+
+    def to_dict(self) -> dict[str, Any]:
+        common = {
+            "as_at": self.about.as_at,
+            "changes": list(self.about.changes),
+            "findings": [finding.to_dict() for finding in self.findings],
+            "warnings": [warning.to_dict() for warning in self.warnings],
+        }
+        data = self.data()
+        return data | {key: value for key, value in common.items() if key not in data}
+
+    def blocks(self) -> list[Block]:
+        return [*self.without_warnings(), *(Paragraph(f"Warning: {warning.message}") for warning in self.warnings)]
+
+    def without_warnings(self) -> list[Block]:
+        """The command line draws the warnings itself, on standard error."""
+        about = self.about
+        case = [f"As at {about.as_at}."] if about.as_at else []
+        case += [f"Changed: {'; '.join(about.changes)}."] if about.changes else []
+        findings = (Paragraph(" ".join(["Finding:", found.message, *found.notes])) for found in self.findings)
+        return [Heading(about.title), Paragraph(" ".join(case)), *self.body(), *findings]

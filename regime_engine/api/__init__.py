@@ -1,0 +1,1 @@
+"""The public Python API. Every command is one call here."""

@@ -1,0 +1,89 @@
+"""The calls that start from files rather than from a Regime."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING
+
+from regime_engine.api.regime import FilePath, Regime
+from regime_engine.errors import Problem, RegimeError
+from regime_engine.expansion.setup import Setup
+from regime_engine.program.files import Files, shipped_names
+from regime_engine.program.loader import load_program, locate
+
+if TYPE_CHECKING:
+    from regime_engine.analysis.checking import Checked
+    from regime_engine.analysis.contents import Catalogue
+    from regime_engine.analysis.formatting import Formatted
+    from regime_engine.analysis.verdicts import Verifications
+    from regime_engine.analysis.written import Written
+    from regime_engine.records.replaying import Replay
+
+_TEXT = "<text>"
+
+
+def load(regime: FilePath) -> Regime:
+    """A regime by its name, such as `nz.edb_cpp_2011`, or by the path of its file or of a record."""
+    name, files = os.fspath(regime), Files()
+    file = locate(name, files)
+    if files.is_record(file):
+        from regime_engine.records.opening import open_record
+
+        return Regime(open_record(file), name)
+    return Regime(Setup(load_program(file, files)), name)
+
+
+def loads(text: str) -> Regime:
+    """A regime from its source. What it uses, extends or reads is looked for in the current directory."""
+    return Regime(Setup(load_program(_TEXT, Files({_TEXT: text}))), _TEXT)
+
+
+def catalogue() -> Catalogue:
+    """The shipped regimes."""
+    from regime_engine.analysis import contents
+
+    return contents.catalogue()
+
+
+def check(*regimes: FilePath | Regime) -> Checked:
+    """Every error that needs no inputs, under every option. They are returned, not raised."""
+    from regime_engine.analysis.checking import Checked, problems_of
+
+    problems: list[Problem] = []
+    for regime in regimes:
+        try:
+            problems += problems_of((regime if isinstance(regime, Regime) else load(regime)).setup)
+        except RegimeError as error:
+            problems += error.errors
+    return Checked.of(
+        [regime.name if isinstance(regime, Regime) else os.fspath(regime) for regime in regimes], problems
+    )
+
+
+def verify(*regimes: FilePath | Regime) -> Verifications:
+    """Verify several regimes, or with none given, every shipped one."""
+    from regime_engine.analysis.verdicts import Verifications
+
+    loaded = (regime if isinstance(regime, Regime) else load(regime) for regime in regimes or shipped_names())
+    return Verifications.of([regime.verify() for regime in loaded])
+
+
+def replay(record: FilePath) -> Replay:
+    """Recompute a record from the record alone, and compare."""
+    from regime_engine.records import replaying
+
+    return replaying.replay(os.fspath(record))
+
+
+def new(file: FilePath, extends: str | None = None) -> Written:
+    """Write a commented starter that runs. An existing file is never replaced."""
+    from regime_engine.analysis.starter import write_starter
+
+    return write_starter(os.fspath(file), extends)
+
+
+def format_files(*files: FilePath, check: bool = False) -> Formatted:
+    """Give regime files the one layout. With `check`, only say which lack it."""
+    from regime_engine.analysis import formatting
+
+    return formatting.format_files([os.fspath(file) for file in files], check)

@@ -1,0 +1,92 @@
+"""Finds the subcommand, and turns whatever goes wrong into a message and an exit status."""
+
+from __future__ import annotations
+
+import gc
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import NoReturn
+
+import click
+
+from regime_engine import __version__
+
+SECTIONS = {
+    "Work out": ("list", "show", "run"),
+    "Audit": ("explain", "verify", "impact", "diff", "report", "serve", "export", "record", "replay"),
+    "Analyse": ("sensitivity", "formula", "solve", "sweep", "simulate"),
+    "Write": ("new", "check", "fmt", "lsp"),
+}
+WRONG_INPUT, INTERRUPTED = 2, 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for names in SECTIONS.values() for name in names]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        module = f"regime_engine.cli.commands.{cmd_name}"
+        if cmd_name not in self.list_commands(ctx) or not find_spec(module):
+            return None
+        found: click.Command = import_module(module).command
+        return found
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in self.list_commands(ctx) and not args[0].startswith("-"):
+            from regime_engine.errors import did_you_mean
+
+            ctx.fail(f"There is no command `{args[0]}`. {did_you_mean(args[0], self.list_commands(ctx)) or ''}".strip())
+        return super().resolve_command(ctx, args)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, names in SECTIONS.items():
+            commands = ((name, self.get_command(ctx, name)) for name in names)
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(name.ljust(11), found.get_short_help_str(90)) for name, found in commands if found]
+                )
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="regime")
+def regime() -> None:
+    """Run, audit and differentiate regulatory determinations.
+
+    Start with `regime list`, then `regime run nz.edb_cpp_2011`. The exit status is 0 if all is well, 1 for a
+    finding and 2 for wrong input.
+    """
+
+
+def invoke(args: Sequence[str]) -> int:
+    """Run one command line, and give its exit status."""
+    try:
+        return regime.main(list(args), "regime", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message(), err=True)
+        return WRONG_INPUT
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Stopped.", err=True)
+        return INTERRUPTED
+    except Exception as error:
+        from regime_engine.cli.output import show_failure
+
+        show_failure(error, "--json" in args)
+        return WRONG_INPUT
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A redirected stream on Windows would be in the local code page.
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
+    # A graph is many small objects that all stay alive, which the default collector would walk again and again.
+    gc.set_threshold(200_000, 50, 1_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    status = invoke(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

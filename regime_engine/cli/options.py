@@ -1,0 +1,83 @@
+"""What the subcommands share: the flags that choose a case, and printing what a subcommand returns."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import click
+
+if TYPE_CHECKING:
+    from regime_engine.analysis.results import Result
+    from regime_engine.api.regime import Regime
+
+_ASSIGNMENT = re.compile(r'((?:"(?:[^"\\]|\\.)*"|[^="])+)=(.*)', re.DOTALL)
+
+
+def assignment(text: str, flag: str, form: str = "NAME=VALUE") -> tuple[str, str]:
+    found = _ASSIGNMENT.fullmatch(text)
+    if not found:
+        raise click.UsageError(f"{flag} takes {form}, with no spaces around the `=`, but got `{text}`.")
+    return found[1].strip(), found[2].strip()
+
+
+class Case(NamedTuple):
+    """The case flags, as typed."""
+
+    settings: Sequence[str] = ()
+    at: str | None = None
+    scenario: str | None = None
+    data: Sequence[str] = ()
+    inputs: Sequence[str] = ()
+
+    def applied(self, regime: Regime) -> Regime:
+        settings = [assignment(text, "--set") for text in self.settings]
+        return regime.changed(
+            scenario=self.scenario,
+            data=dict(assignment(text, "--data", "TABLE=FILE") for text in self.data),
+            inputs=self.inputs,
+            settings=[("as_at", self.at), *settings] if self.at is not None else settings,
+        )
+
+    def load(self, regime: str) -> Regime:
+        from regime_engine.api.files import load
+
+        return self.applied(load(regime))
+
+
+def with_case(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the case flags. The function gets them as `case`."""
+
+    @click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Change an input. Repeatable.")
+    @click.option("--at", metavar="DATE", help="The date that dated rules read, as 2008-04-01.")
+    @click.option("--scenario", metavar="NAME", help="Apply one of the regime's scenarios.")
+    @click.option("--data", multiple=True, metavar="TABLE=FILE", help="Read a table from another file.")
+    @click.option("--inputs", multiple=True, metavar="FILE", help="Names and values, in TOML, JSON or two columns.")
+    @functools.wraps(function)
+    def wrapper(**flags: Any) -> Any:
+        return function(case=Case(*(flags.pop(name) for name in Case._fields)), **flags)
+
+    return wrapper
+
+
+def printing(function: Callable[..., Result | tuple[Result, str]]) -> Callable[..., int]:
+    """Add `--json`, print the result that the function returns, and exit as it says.
+
+    The function may return text to print in place of the usual layout, as `(result, text)`.
+    """
+
+    @click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+    @functools.wraps(function)
+    def wrapper(as_json: bool, **flags: Any) -> int:
+        from regime_engine.cli.output import show_result
+        from regime_engine.cli.spinner import showing_progress
+
+        with showing_progress():
+            answer = function(**flags)
+        result, text = answer if isinstance(answer, tuple) else (answer, None)
+        show_result(result, as_json, text)
+        return 2 if getattr(result, "errors", ()) else 0 if result.ok else 1
+
+    return wrapper

@@ -1,0 +1,1 @@
+"""Turns a program and a case into steps. Series, functions, `match`, `dated`, `with` and `at` end here."""

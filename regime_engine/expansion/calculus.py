@@ -1,0 +1,228 @@
+"""`solve`, `derivative` and `sd`."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from attrs import frozen
+
+from regime_engine.errors import RegimeError
+from regime_engine.errors.evaluation import BadUncertainty, NoDerivative, Undefined
+from regime_engine.expansion.correlations import correlations
+from regime_engine.expansion.expander import Expander, expands
+from regime_engine.expansion.nodes import Case, Frame, Ignored, Node, fixed_steps, reached
+from regime_engine.expansion.references import node_at
+from regime_engine.expansion.spreads import checked_sd, is_uncertain
+from regime_engine.graph import operators as ops
+from regime_engine.graph.builder import Builder, wrong_kind
+from regime_engine.graph.evaluate import body
+from regime_engine.graph.names import Ref, decimal_text
+from regime_engine.graph.rewrite import at_root, smooth
+from regime_engine.graph.series import Value, as_step
+from regime_engine.graph.slopes import Slope, by_variable, slopes
+from regime_engine.graph.steps import REAL, Kind, Step, Variable, ordered
+from regime_engine.graph.tasks import Task
+from regime_engine.places import Span
+from regime_engine.syntax import tree
+
+Sparse = dict[int, dict[int, Step]]
+
+
+@expands(tree.Solve)
+def _solve(ex: Expander, expr: tree.Solve, frame: Frame) -> Task[Value]:
+    b = ex.b
+    low, high = (yield ex.step(expr.low, frame)), (yield ex.step(expr.high, frame))
+    unknown = b.unknown(ex.unknowns)
+    inner = frame.binding(expr.name.name, unknown)
+    ex.unknowns += 1
+    try:
+        left, right = (yield ex.step(expr.left, inner)), (yield ex.step(expr.right, inner))
+    finally:
+        ex.unknowns -= 1
+    b.span = expr.span
+    return root_of(b, unknown, b.subtract(left, right), low, high)
+
+
+def root_of(b: Builder, unknown: Step, residual: Step, low: Step, high: Step) -> Step:
+    """The root, provided that every `require` which the trial values were let past holds there."""
+    root = b.make(ops.ROOT, residual, low, high, note=unknown.note)
+    if root.op is ops.ROOT and not root.failed and any(step.op is ops.REQUIRE for step in body(residual, root.note)):
+        return b.after(at_root(b, root, [residual])[0], root)
+    return root
+
+
+@frozen
+class Model:
+    """A value in the smooth model, ready to be differentiated in one case."""
+
+    b: Builder
+    step: Step
+    case: Case
+    nodes: list[Node]
+    fixed: list[Step]
+    instances: dict[object, list[Step]]
+    ignored: tuple[Ref, ...]
+
+    def slopes(self, groups: Sequence[Sequence[Step]], of: Step | None = None) -> list[Slope]:
+        return slopes(self.b, of or self.step, groups, self.case.holds, self.fixed)
+
+
+def model_of(b: Builder, node: Node, step: Step, case: Case, keep_rounding: bool = False) -> Model:
+    def held(found: Node) -> bool:
+        return isinstance(found.value, Step) and found.ref is not None and case.holds(found.value)
+
+    nodes = reached([node], asides=True, stop=held)
+    fixed = fixed_steps(found for found in nodes if not held(found))
+    ignored: tuple[Ref, ...] = ()
+    if not keep_rounding:
+        smoothed = smooth(b, step)
+        step, ignored = smoothed.step, smoothed.ignored
+    instances = by_variable(ordered([step, *fixed], lambda found: () if case.holds(found) else found.args))
+    return Model(b, step, case, nodes, fixed, instances, ignored)
+
+
+def _model(ex: Expander, expr: tree.Expr, frame: Frame) -> Task[Model]:
+    node = ex.thunk(expr, frame)
+    step = as_step(ex.b, (yield from ex.read(node)), expr.span)
+    ex.b.span = expr.span
+    if step.kind not in (Kind.NUMBER, None):
+        raise wrong_kind(step, Kind.NUMBER)
+    model = model_of(ex.b, node, step, frame.case)
+    if isinstance(model.step.value, RegimeError):
+        raise model.step.value
+    ex.current.note(Ignored(model.ignored))
+    return model
+
+
+def _kinked(what: str, against: object, slope: Slope, span: Span) -> NoDerivative:
+    left, right = ("none" if side is None else decimal_text(side, 8) for side in (slope.left, slope.right))
+    return NoDerivative(
+        f"{what} has no single slope in `{against}` here: it is at a kink or a jump.",
+        span,
+        "Move the input off the boundary. `regime sensitivity` shows both sides.",
+        [f"The slope from the left is {left}, and from the right {right}."],
+    )
+
+
+def derivative(ex: Expander, call: tree.Call, frame: Frame, y: tree.Expr, x: tree.Expr) -> Task[Value]:
+    b, name = ex.b, tree.ungrouped(x)
+    target: Step = yield ex.step(x, frame)
+    if target.failed:
+        return target
+    if isinstance(name, tree.Name) and name.name in frame.local and target.op not in (ops.NAMED, ops.UNKNOWN):
+        target = b.named(Variable(Ref(name.name), call, leaf=False), target, REAL)
+        frame = frame.binding(name.name, target)
+    definition = ex.program.definitions.get(target.note.ref.name) if target.op is ops.NAMED else None
+    whole = definition and target.note.pin is not call and (definition.kind == "option" or definition.unit == "integer")
+    if target.op not in (ops.NAMED, ops.UNKNOWN) or target.kind is not Kind.NUMBER or whole:
+        hint = "Name an input or a formula that is a number, and neither an option nor an `integer`."
+        raise NoDerivative(f"`{x.span.text}` cannot be moved by a little, so nothing has a slope in it.", x.span, hint)
+    model = yield from _model(ex, y, frame)
+    b.span = call.span
+    [slope] = model.slopes([[target] if target.op is ops.UNKNOWN else model.instances.get(target.note, [])])
+    if slope.step is None:
+        raise _kinked(f"`{y.span.text}`", x.span.text, slope, call.span)
+    return b.after(model.step, slope.step)
+
+
+@frozen
+class Uncertain:
+    """The steps that one error moves, and its standard error."""
+
+    ref: Ref
+    steps: list[Step]
+    sd: Step
+
+
+def uncertain_values(ex: Expander, model: Model) -> Task[list[Uncertain]]:
+    """What the model's value rests on that has an error. One that a `with` inside it has set has none."""
+    nodes: dict[object, list[Node]] = defaultdict(list)
+    for node in model.nodes:
+        if node.ref and isinstance(node.value, Step) and node.value.op is ops.NAMED:
+            nodes[node.value.note].append(node)
+    groups = {}
+    for variable, steps in model.instances.items():
+        assert isinstance(variable, Variable)
+        cases = [node.frame.case for node in nodes[variable]] or [model.case]
+        if steps[0].kind is Kind.NUMBER and variable.pin is model.case.pin(variable.ref):
+            if any(is_uncertain(ex, variable.ref, case) for case in cases):
+                groups[variable] = steps
+    found = []
+    for (variable, steps), slope in zip(groups.items(), model.slopes(list(groups.values())), strict=True):
+        if slope.step is not ex.b.zero:
+            holders = nodes[variable] or [(yield from node_at(ex, variable.ref, model.case))]
+            found += yield from _by_sd(ex, variable.ref, steps, [node for node in holders if node])
+    return found
+
+
+def _by_sd(ex: Expander, ref: Ref, steps: list[Step], nodes: list[Node]) -> Task[list[Uncertain]]:
+    """A value that is read in several cases may have another standard error in each."""
+    sds: dict[Node, Step] = {}
+    for node in nodes:
+        sds[node] = (yield from checked_sd(ex, node)) if is_uncertain(ex, ref, node.frame.case) else ex.b.zero
+    if len(set(sds.values())) == 1:
+        return [Uncertain(ref, steps, sds[nodes[0]])]
+    by_step: dict[Step, Step] = {}
+    for node, sd in sds.items():
+        assert isinstance(node.value, Step)
+        if by_step.setdefault(smooth(ex.b, node.value).step, sd).value != sd.value:
+            message = f"`{ref}` has one value but two different standard errors in the cases that this mixes."
+            raise BadUncertainty(message, ex.b.span, "Take `sd` in each case separately.")
+    return [Uncertain(ref, [step], sd) for step, sd in by_step.items()]
+
+
+def sd(ex: Expander, call: tree.Call, frame: Frame, y: tree.Expr, order: tree.Expr | None) -> Task[Value]:
+    b = ex.b
+    terms = ex.assume((yield ex.step(order, frame)), Kind.NUMBER) if order else 2
+    if terms not in (1, 2):
+        raise Undefined("The order of `sd` is 1 or 2.", (order or call).span)
+    model = yield from _model(ex, y, frame)
+    errors = [error for error in (yield from uncertain_values(ex, model)) if error.sd.live or error.sd.value != 0]
+    related = yield from correlations(ex, frame.case)
+    b.span = call.span
+    groups = [error.steps for error in errors]
+
+    def scaled(step: Step, what: str) -> dict[int, Step]:
+        """The step's change for one standard error of each uncertain value."""
+        found = {}
+        for index, slope in enumerate(model.slopes(groups, step) if step.op is not ops.CONSTANT else ()):
+            if slope.step is None:
+                raise _kinked(what, errors[index].ref, slope, call.span)
+            if slope.step is not b.zero:
+                found[index] = b.times(slope.step, errors[index].sd)
+        return found
+
+    correlation = correlation_matrix(b, [error.ref for error in errors], related.between)
+    effects = scaled(model.step, f"`{y.span.text}`")
+    variance = b.add(*(b.times(effects.get(i, b.zero), x) for i, x in _product(b, effects, correlation).items()))
+    if terms == 2:
+        gradient = [slope.step or b.zero for slope in model.slopes(groups)]
+        curved: Sparse = {}
+        for i, slope in enumerate(gradient):
+            row = scaled(slope, f"The slope of `{y.span.text}`")
+            ex.spend(len(row))
+            curved[i] = {j: b.times(errors[i].sd, x) for j, x in _product(b, row, correlation).items()}
+        trace = b.add(*(b.times(x, curved[j].get(i, b.zero)) for i, row in curved.items() for j, x in row.items()))
+        variance = b.add(variance, b.divide(trace, b.number(2)))
+    return b.after(model.step, b.after(related.possible, b.make(ops.SQRT, variance)))
+
+
+def correlation_matrix(b: Builder, refs: Sequence[Ref], between: dict[Ref, dict[Ref, Step]]) -> Sparse:
+    places: dict[Ref, list[int]] = defaultdict(list)
+    for index, ref in enumerate(refs):
+        places[ref].append(index)
+    return {
+        index: {
+            j: value for other, value in {**between.get(ref, {}), ref: b.one}.items() for j in places.get(other, ())
+        }
+        for index, ref in enumerate(refs)
+    }
+
+
+def _product(b: Builder, vector: dict[int, Step], matrix: Sparse) -> dict[int, Step]:
+    terms: dict[int, list[Step]] = defaultdict(list)
+    for i, x in vector.items():
+        for j, y in matrix[i].items():
+            terms[j].append(b.times(x, y))
+    return {j: b.add(*parts) for j, parts in terms.items()}

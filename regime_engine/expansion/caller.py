@@ -1,0 +1,160 @@
+"""Builds the caller's case from the changes that were asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from regime_engine.errors import RegimeError, did_you_mean, listed, raise_all
+from regime_engine.errors.program import BadSetting, UnknownName
+from regime_engine.expansion.changes import Change, Changes
+from regime_engine.expansion.expander import Expander
+from regime_engine.expansion.named import UNIT_KINDS
+from regime_engine.expansion.nodes import Case, Frame, Setting
+from regime_engine.expansion.references import node_at, parse_name
+from regime_engine.expansion.settings import changed, check_target, setting, written_settings
+from regime_engine.graph.names import Member, Ref, written
+from regime_engine.graph.series import Series
+from regime_engine.graph.steps import Kind, Step, kind_of
+from regime_engine.graph.tasks import run
+from regime_engine.places import Source, Span
+from regime_engine.program.checks import unknown_scenario
+from regime_engine.program.scopes import Definition
+from regime_engine.program.written_values import bad_choices, bare_rates, choices_of, literal_value, outcomes
+from regime_engine.syntax import tree
+from regime_engine.syntax.literals import read_literal
+from regime_engine.syntax.parser import parse_expression
+
+_EXAMPLES = {
+    Kind.NUMBER: "Write a number as 0.34, 4.04% or 35bp, with a point for decimals and no commas.",
+    Kind.DATE: "Write a date as year-month-day, such as 2008-04-01.",
+    Kind.TRUTH: "Write true or false.",
+    Kind.TEXT: "Write the text itself.",
+}
+
+
+def callers_case(ex: Expander, changes: Changes) -> tuple[Case, dict[Setting, Change | None]]:
+    """The case, and the change that each of its settings came from: None for the scenario's."""
+    ex.data = {_table(ex, name): file for name, file in changes.data}
+    declared = ex.case({}, drawn=False)
+    origins: dict[Setting, Change | None] = {}
+    for change in changes.settings:
+        # Options and dates decide what the other changes replace.
+        context = changed(ex, declared, [found for found in origins if _is_discrete(ex, found.ref)])
+        with _blaming(change):
+            found = _setting(ex, change, context)
+            origins.pop(found, None)
+            origins[found] = change
+    settings = list(origins)
+    if changes.scenario is not None:
+        settings = _scenario(ex, changes.scenario, changed(ex, declared, settings)) + settings
+    case = changed(ex, ex.case({}), settings)
+    for found in case.settings.values():
+        with _blaming(origins.get(found)):
+            run(check_target(ex, found, case))
+    return case, {found: origins.get(found) for found in case.settings.values()}
+
+
+def _is_discrete(ex: Expander, ref: Ref) -> bool:
+    return ex.program.definitions[ref.name].kind in ("option", "date")
+
+
+@contextmanager
+def _blaming(change: Change | None) -> Iterator[None]:
+    try:
+        yield
+    except RegimeError as error:
+        for single in error.errors if change else ():
+            if change and (single.place is None or not single.place.file):
+                single.where = change.place
+                single.notes += () if change.place else (f"This is in the change `{change.name}={change.text}`.",)
+        raise
+
+
+def _table(ex: Expander, name: str) -> str:
+    tables = [found.name for found in ex.program.definitions.values() if found.kind == "table"]
+    if name not in tables:
+        hint = did_you_mean(name, tables) or (f"There is {listed(tables)}." if tables else "The regime has none.")
+        raise UnknownName(f"There is no table `{name}`.", hint=hint)
+    return name
+
+
+def _scenario(ex: Expander, name: str, case: Case) -> list[Setting]:
+    span = Span(Source("", name), 0, len(name))
+    path = tuple(tree.Name(span, word) for word in name.split("."))
+    found = ex.program.root.scenario(path)
+    if found is None:
+        error = unknown_scenario(ex.program.root, path)
+        error.where = None
+        raise error
+    return run(written_settings(ex, found[0].settings, Frame(found[1], case), by_caller=True))
+
+
+def _setting(ex: Expander, change: Change, case: Case) -> Setting:
+    ref = parse_name(ex.program, change.name)
+    definition = ex.program.definitions[ref.name]
+    if definition.kind != "table":  # `weight.a`, as a nested file of inputs spells `weight["a"]`.
+        ref = Ref(ref.name, tuple(p.name if isinstance(p, Member) and p.is_column else p for p in ref.path))
+    columns = (definition.column(part.name) for part in ref.path if isinstance(part, Member))
+    unit = next((column.unit.name for column in columns if column), definition.unit)
+    old = run(node_at(ex, ref, case)) if definition.is_input else None
+    replaced = old and old.value
+    kind = Kind.NUMBER if ref.is_sd else UNIT_KINDS.get(unit) or (replaced.kind if isinstance(replaced, Step) else None)
+    expr = _value(change, definition, kind, isinstance(replaced, Series))
+    if isinstance(replaced, Series | Step) and not ref.is_sd and not (isinstance(replaced, Step) and replaced.failed):
+        _check_shape(ref, expr, isinstance(replaced, Series))
+    raise_all([*bare_rates(str(ref), unit, expr), *bad_choices(definition, expr)])
+    found = run(setting(ex, ref, ex.thunk(expr, Frame(ex.program.root, case)), None, by_caller=True))
+    for warning in found.source.notes:
+        if isinstance(warning, Warning):
+            warning.where = change.place  # type: ignore[attr-defined]
+    return found
+
+
+def _value(change: Change, definition: Definition, kind: Kind | None, is_series: bool) -> tree.Expr:
+    text = change.text.strip()
+    source = Source("", text)
+    as_text = tree.Literal(Span(source, 0, len(source.text)), text)
+    choices = choices_of(definition)
+    if choices:
+        if text in choices:
+            return as_text
+        kind = None
+    if kind is Kind.TEXT and not is_series and not text.startswith('"'):
+        return as_text
+    try:
+        literal = read_literal(text)
+        expr = tree.Literal(as_text.span, literal.value, literal.suffix) if literal else parse_expression(source)
+    except RegimeError:
+        if kind is None and not text[:1].isdigit() and text[:1] not in "[{":
+            return as_text
+        if text[:1].isdigit() and kind is not Kind.DATE or text[:1] in "[{" and text:  # noqa: RUF021
+            raise
+        expr = as_text
+    if kind is None and not all(map(_is_literal, outcomes(expr))) and text[:1] not in "[{":
+        return as_text
+    for part in tree.walk(expr):
+        if not isinstance(part, tree.ListOf | tree.SeriesOf | tree.Minus | tree.Literal) and not _is_literal(part):
+            raise BadSetting(f"`{text}` is not a value for `{change.name}`.", hint=_EXAMPLES[kind or Kind.NUMBER])
+    for part in outcomes(expr) if kind else ():
+        value = literal_value(part)
+        if kind and (Kind.NUMBER if value is None else kind_of(value)) is not kind:
+            raise BadSetting(
+                f"`{change.name}` must be {kind.value}, not {written(part.span.text)}.", hint=_EXAMPLES[kind]
+            )
+    return expr
+
+
+def _is_literal(expr: tree.Expr) -> bool:
+    """A ratio counts as one, since a third has no decimal."""
+    if isinstance(expr, tree.Product) and expr.operators == ("/",):
+        return all(literal_value(operand) is not None for operand in expr.operands)
+    return literal_value(expr) is not None
+
+
+def _check_shape(ref: Ref, expr: tree.Expr, wants_series: bool) -> None:
+    if wants_series and not isinstance(expr, tree.ListOf | tree.SeriesOf):
+        hint = f"Set one element, as `{ref}[key]=…`, or give them all: `[a, b]` or `{{key: a, key: b}}`."
+        raise BadSetting(f"`{ref}` is a series, not a single value.", hint=hint)
+    if not wants_series and isinstance(expr, tree.ListOf | tree.SeriesOf):
+        raise BadSetting(f"`{ref}` is a single value, not a series.", hint="To try several values, use `regime sweep`.")

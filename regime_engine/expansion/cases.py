@@ -1,0 +1,122 @@
+"""`with` and `at`: a term expanded again in another case, under that case's guards."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from regime_engine import limits
+from regime_engine.expansion.branches import merge
+from regime_engine.expansion.expander import Abandoned, Exhausted, Expander, expands
+from regime_engine.expansion.guards import applied, condition_of, refusal, untested
+from regime_engine.expansion.nodes import Aside, Case, Frame, Setting
+from regime_engine.expansion.settings import changed, check_target, setting, written_settings
+from regime_engine.graph.names import Ref
+from regime_engine.graph.series import Row, Series, Value
+from regime_engine.graph.steps import Step
+from regime_engine.graph.tasks import Task
+from regime_engine.program.mentions import mentions
+from regime_engine.program.scopes import Definition, Scope
+from regime_engine.syntax import tree
+
+_COST_OF_A_CASE = 2
+
+
+def chain_settings(ex: Expander, expr: tree.Cased, frame: Frame) -> Task[list[Setting]]:
+    """The chain's settings. The one nearest the term comes last, because the innermost wins."""
+    found: list[Setting] = []
+    for change in reversed(expr.changes):
+        if isinstance(change, tree.With):
+            found += yield from written_settings(ex, change.settings, frame)
+        elif isinstance(change, tree.WithScenario):
+            scenario = frame.scope.scenario(change.path)
+            assert scenario, "the checks have found every scenario"
+            found += yield from written_settings(
+                ex, scenario[0].settings, Frame(scenario[1], frame.case, {}, frame.owner)
+            )
+        else:
+            date = ex.thunk(change.date, frame)
+            for scope in _dated_by(expr.subject, frame):
+                found.append((yield from setting(ex, Ref(scope.as_at.name), date, change.date.span)))
+    return found
+
+
+def _dated_by(subject: tree.Expr, frame: Frame) -> list[Scope]:
+    """`at` moves the date of each regime whose values the term names."""
+    scopes = []
+    while isinstance(subject, tree.Index | tree.Field) and not frame.scope.resolve(subject, frame.local):
+        subject = subject.subject
+    for expr, _, target in mentions(frame.scope, [(subject, frozenset(frame.local))]):
+        if isinstance(target, Definition) or isinstance(expr, tree.Dated):
+            scopes.append(target.scope if isinstance(target, Definition) else frame.scope)
+    return list(dict.fromkeys(scopes)) or [frame.scope]
+
+
+def case_for(ex: Expander, settings: Sequence[Setting], outer: Case) -> Task[Case]:
+    case = changed(ex, outer, settings)
+    for found in settings:
+        yield from check_target(ex, found, case)
+    return case
+
+
+@expands(tree.Cased)
+def _cased(ex: Expander, expr: tree.Cased, frame: Frame) -> Task[Value]:
+    settings = yield from chain_settings(ex, expr, frame)
+    case = yield from case_for(ex, settings, frame.case)
+    ex.b.span = expr.span
+    ex.spend(_COST_OF_A_CASE)
+    return (
+        yield from within(ex, expr, settings, frame.under(case), partial(ex.value, expr.subject, frame.under(case)))
+    )
+
+
+def within(
+    ex: Expander, site: tree.Node, settings: Sequence[Setting], frame: Frame, task: Callable[[], Task[Value]]
+) -> Task[Value]:
+    """Run a task that reads the frame's case, which these settings made."""
+    if ex.guesses and any(found is site and guesses < ex.guesses for found, guesses in ex.entered):
+        raise Abandoned  # Only the arm that is taken may recur, or a recursion would never end.
+    if len(ex.entered) >= limits.CASE_DEPTH:
+        message = f"`with` and `at` inside one another are past the limit of {limits.CASE_DEPTH:,} levels."
+        raise Exhausted(message, site.span, "A value that re-evaluates itself needs an `if` that ends the chain.")
+    inner = ex.wrap(task, frame)
+    ex.entered.append((site, ex.guesses))
+    try:
+        value: Value = yield ex.force(inner)
+        value = yield from _guarded(ex, frame.case, inner.needs, value)
+    finally:
+        ex.entered.pop()
+    # An input that is set here is not needed outside, unless a right-hand side reads it.
+    bits, needs = ex.program.guards.bits, inner.needs
+    for found in settings:
+        needs &= ~(1 << bits[found.ref.name]) if found.ref.name in bits and not found.ref.path else -1
+    for found in settings:
+        needs |= found.source.needs
+    ex.current.reads.append(inner)
+    ex.current.needs |= needs
+
+    def later(part: Callable[..., Task[Value]]) -> Callable[[object], Task[Value]]:
+        return lambda which: within(ex, site, settings, frame, partial(part, which))
+
+    if isinstance(value, Series):
+        return Series(value.keys, later(value.item), value.masks, value.columns)
+    return Row(value.key, value.columns, later(value.cell)) if isinstance(value, Row) else value
+
+
+def _guarded(ex: Expander, case: Case, needs: int, value: Value) -> Task[Value]:
+    if not (needs and case.guarded):
+        return value
+    guards = yield from applied(ex, case, needs, checks=False)
+    # The last one applied is the first one heard, and a false condition says more than one that fails.
+    for guard, node in sorted(reversed(guards), key=lambda pair: not condition_of(pair[1]).failed):
+        condition = condition_of(node)
+        ex.current.note(Aside(node))
+        if warning := untested(guard, node):
+            ex.current.note(warning)
+        elif condition.live or condition.value is not True:
+            failure = ex.b.fail(refusal(guard, node))
+            if isinstance(value, Step):
+                value = ex.b.require(condition, value, failure)
+            elif not condition.open:
+                value = merge(ex, condition, value, failure)
+    return value

@@ -1,0 +1,100 @@
+"""A value's declared uncertainty: its distribution's arguments and its standard error."""
+
+from __future__ import annotations
+
+from regime_engine.errors.evaluation import BadUncertainty
+from regime_engine.expansion.definitions import has_key, no_such_key
+from regime_engine.expansion.expander import Expander
+from regime_engine.expansion.loops import index_frames
+from regime_engine.expansion.named import child
+from regime_engine.expansion.nodes import Case, Frame, Node
+from regime_engine.graph import operators as ops
+from regime_engine.graph.builder import Builder
+from regime_engine.graph.names import SD, Member, Ref
+from regime_engine.graph.series import Series, Value, as_step
+from regime_engine.graph.steps import Step
+from regime_engine.graph.tasks import Task
+from regime_engine.places import Span
+from regime_engine.program.scopes import Definition
+from regime_engine.syntax import tree
+
+
+def is_uncertain(ex: Expander, ref: Ref, case: Case) -> bool:
+    definition = ex.program.definitions.get(ref.name)
+    return bool(definition and not ref.is_sd and (definition.spread or case.pin(ref.child(SD))))
+
+
+def sd_node(ex: Expander, node: Node) -> Node:
+    return child(ex, node, _declared_sd, SD)
+
+
+def checked_sd(ex: Expander, node: Node) -> Task[Step]:
+    """The standard error of an uncertain value, which may have been set."""
+    assert node.definition
+    span = (node.definition.spread or node.definition.declaration.name).span
+    sd = as_step(ex.b, (yield from ex.read(sd_node(ex, node))), span)
+    ex.b.span = span
+    error = BadUncertainty(f"The standard error of `{node.ref}` is negative.", hint="Leave out its sign.")
+    return ex.b.unless(ex.b.compare("<", sd, ex.b.zero), error, sd)
+
+
+def _declared_sd(ex: Expander, node: Node) -> Task[Value]:
+    assert node.definition and node.ref
+    owner, spread = node.ref.parent, node.definition.spread
+    if node.pin:  # Set for the whole series.
+        inner = Ref(owner.name, owner.path[len(node.pin.ref.path) - 1 :])
+        return (yield from _part(ex, (yield from ex.read(node.pin.source)), inner, node.pin.span))
+    if spread is None:
+        hint = f"Give it one with `+/-`, or write `sd({owner})` for what it inherits from its inputs."
+        raise BadUncertainty(f"`{owner}` has no standard error of its own.", ex.b.span, hint)
+    node.frame = yield from _frame(ex, node.definition, owner, node.frame.case)
+    node.expr = spread.arguments[0] if len(spread.arguments) == 1 else None
+    return implied_sd(ex.b, spread, (yield from arguments(ex, node.definition, owner, node.frame.case)))
+
+
+def _frame(ex: Expander, definition: Definition, ref: Ref, case: Case) -> Task[Frame]:
+    frame, declaration = Frame(definition.scope, case, {}, ref.child(SD)), definition.declaration
+    if not (isinstance(declaration, tree.Formula) and declaration.indices and ref.path):
+        return frame
+    if (declaration, case) not in ex.shared:
+        ex.shared[declaration, case] = yield from index_frames(ex, declaration, frame)
+    inner: Frame = ex.shared[declaration, case].get(ref.path[0], frame)
+    return inner._replace(owner=frame.owner)
+
+
+def arguments(ex: Expander, definition: Definition, ref: Ref, case: Case) -> Task[list[Step]]:
+    """The distribution's arguments for one value or element."""
+    assert definition.spread
+    frame = yield from _frame(ex, definition, ref, case)
+    found = []
+    for argument in definition.spread.arguments:
+        found.append((yield from _part(ex, (yield ex.value(argument, frame)), ref, argument.span)))
+    return found
+
+
+def _part(ex: Expander, value: Value, ref: Ref, span: Span | None) -> Task[Step]:
+    """One spread serves every element. A series of them is paired by key."""
+    for key in ref.path:
+        if isinstance(value, Series) and not isinstance(key, Member):
+            series = ex.settle(value)
+            if not has_key(series, key):
+                raise no_such_key(f"{ref.name}.sd", series, key, span)
+            value = yield from series.item(key)
+    return as_step(ex.b, value, span)
+
+
+def implied_sd(b: Builder, spread: tree.Spread, bounds: list[Step]) -> Step:
+    b.span = spread.span
+    if len(bounds) == 1:
+        return b.add(bounds[0])
+    low, high = bounds[0], bounds[-1]
+    width = b.subtract(high, low)
+    variance = b.divide(b.multiply(width, width), b.number(12))
+    in_order = b.compare("<=", low, high)
+    if spread.distribution == "triangular":
+        rise, fall = b.subtract(bounds[1], low), b.subtract(high, bounds[1])
+        variance = b.divide(b.subtract(b.multiply(width, width), b.multiply(rise, fall)), b.number(18))
+        in_order = b.both(b.compare("<=", low, bounds[1]), b.compare("<=", bounds[1], high))
+    order = "low, high" if len(bounds) == 2 else "low, mode, high"
+    error = BadUncertainty("These bounds are out of order.", hint=f"Write `{spread.distribution}({order})`.")
+    return b.select(in_order, b.make(ops.SQRT, variance), b.fail(error))

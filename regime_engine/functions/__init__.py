@@ -1,0 +1,18 @@
+"""The built-in functions, by topic. Each builds steps from the primitives in `graph.operators`."""
+
+from regime_engine.functions import curves, dates, numeric, series, statistics  # noqa: F401
+from regime_engine.functions.registry import BUILTINS, Builtin, Parameter, Takes
+from regime_engine.graph.numbers import ONE
+
+_Y = Parameter("y", Takes.SYNTAX)
+BUILTINS["derivative"] = Builtin(
+    "derivative", (_Y, Parameter("x", Takes.SYNTAX)), "The slope of y in the value x, in the smooth model.", None
+)
+BUILTINS["sd"] = Builtin(
+    "sd",
+    (_Y, Parameter("order", default=2 * ONE)),
+    "The standard deviation of y, from the uncertainty of what it rests on. Order 1 leaves out curvature.",
+    None,
+)
+
+__all__ = ["BUILTINS", "Builtin", "Parameter", "Takes"]

@@ -1,0 +1,49 @@
+"""Functions of single values."""
+
+from regime_engine.errors.evaluation import Refused
+from regime_engine.functions.registry import BUILTINS, Builtin, Context, Parameter, X, builtin, choice
+from regime_engine.graph import operators as ops
+from regime_engine.graph.numbers import ROUNDING_MODES
+from regime_engine.graph.series import is_missing, unnamed
+from regime_engine.graph.steps import Kind, Operator, Step
+
+
+def primitive(op: Operator, help: str, *parameters: str) -> None:
+    """Declare a built-in that is one operator."""
+    named = tuple(map(Parameter, parameters))
+    BUILTINS[op.name] = Builtin(op.name, named, help, lambda c, *args: c.b.make(op, *args))
+
+
+primitive(ops.ABS, "The size of x, without its sign.", "x")
+primitive(ops.SQRT, "The square root of x.", "x")
+primitive(ops.EXP, "e to the power x.", "x")
+primitive(ops.LN, "The natural logarithm of x.", "x")
+primitive(ops.FLOOR, "The largest whole number that is not above x.", "x")
+primitive(ops.CEIL, "The smallest whole number that is not below x.", "x")
+primitive(ops.NORMAL_CDF, "The chance that a standard normal draw is below x.", "x")
+primitive(ops.NORMAL_QUANTILE, "The standard normal value that has the chance p below it.", "p")
+
+
+@builtin("round", X, Parameter("step"), Parameter("mode", default="half_up"))
+def round_(c: Context, x: Step, step: Step, mode: Step) -> Step:
+    """The multiple of step nearest to x. The mode is "half_up", "half_even", "down" or "up"."""
+    return c.b.make(ops.ROUND, x, step, note=(choice(c, mode, "mode", ROUNDING_MODES), c.owner))
+
+
+@builtin("present", Parameter("cell"))
+def present(c: Context, cell: Step) -> Step:
+    """Whether a table cell has a value."""
+    choices = []
+    while (inner := unnamed(cell)).op is ops.SELECT:  # A cell picked by a key that may vary.
+        choices.append((inner.args[0], present(c, inner.args[1])))
+        cell = inner.args[2]
+    result = c.b.false if is_missing(cell) else c.b.after(cell, c.b.true) if cell.failed else c.b.true
+    for condition, arm in reversed(choices):
+        result = c.b.select(condition, arm, result)
+    return result
+
+
+@builtin("error", Parameter("message"))
+def error(c: Context, message: Step) -> Step:
+    """Refuse to give a result, with this message."""
+    return c.b.fail(Refused(c.assume(message, Kind.TEXT)))

@@ -1,0 +1,149 @@
+"""How a built-in function is declared, and what it is handed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from enum import Enum, auto
+from fractions import Fraction
+from typing import Any, Protocol, TypeVar
+
+from attrs import frozen
+
+from regime_engine.errors import did_you_mean, listed
+from regime_engine.errors.evaluation import DifferentKeys, Undefined
+from regime_engine.graph.builder import Builder
+from regime_engine.graph.names import Key, Plain, Ref, written
+from regime_engine.graph.series import Series
+from regime_engine.graph.steps import Kind, Step
+from regime_engine.graph.tasks import Task
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Context(Protocol):
+    b: Builder
+
+    @property
+    def owner(self) -> Ref | None:
+        """The value whose formula holds the call."""
+
+    def assume(self, step: Step, kind: Kind | None = None) -> Any:
+        """The step's value, where it decides the shape of the graph and so cannot stay live."""
+
+    def settle(self, series: Series) -> Series:
+        """The series with its masks decided."""
+
+    def sample(self, series: Series) -> Task[Sample]: ...
+
+    def spend(self, values: int) -> None: ...
+
+
+class Takes(Enum):
+    ONE = auto()
+    """A Step."""
+    SAMPLE = auto()
+    """A Sample: every element of a series."""
+    SEVERAL = auto()
+    """A Sample, from one series or from several single values."""
+    SERIES = auto()
+    """A Series whose elements have not been expanded."""
+    SYNTAX = auto()
+    """The expression itself. Expansion supplies the body of such a function."""
+
+
+@frozen
+class Parameter:
+    name: str
+    takes: Takes = Takes.ONE
+    default: Plain | None = None
+
+    def __str__(self) -> str:
+        if self.takes is Takes.SEVERAL:
+            return "a, b, …"
+        return self.name if self.default is None else f"{self.name} = {written(self.default)}"
+
+
+@frozen
+class Builtin:
+    name: str
+    parameters: tuple[Parameter, ...]
+    help: str
+    body: Callable[..., Any] | None
+    """From the context and the arguments, a Value or a task that gives one."""
+
+    @property
+    def variadic(self) -> bool:
+        return self.parameters[0].takes is Takes.SEVERAL
+
+    @property
+    def signature(self) -> str:
+        return f"{self.name}({', '.join(map(str, self.parameters))})"
+
+
+BUILTINS: dict[str, Builtin] = {}
+X, XS, YS = Parameter("x"), Parameter("xs", Takes.SAMPLE), Parameter("ys", Takes.SAMPLE)
+
+
+def builtin(name: str, *parameters: Parameter) -> Callable[[F], F]:
+    """Declare a built-in. The docstring is its help."""
+
+    def register(body: F) -> F:
+        BUILTINS[name] = Builtin(name, parameters, " ".join((body.__doc__ or "").split()), body)
+        return body
+
+    return register
+
+
+@frozen
+class Sample:
+    """The elements of a series. With masks, each counts only where its mask is true."""
+
+    keys: Sequence[Key]
+    steps: Sequence[Step]
+    masks: Sequence[Step] | None = None
+
+    def where(self, b: Builder, terms: Iterable[Step], otherwise: Step) -> list[Step]:
+        if self.masks is None:
+            return list(terms)
+        return [b.select(mask, term, otherwise) for mask, term in zip(self.masks, terms, strict=True)]
+
+    def total(self, b: Builder, terms: Iterable[Step]) -> Step:
+        return b.add(*self.where(b, terms, b.zero))
+
+    def count(self, b: Builder) -> Step:
+        return b.number(len(self.keys)) if self.masks is None else self.total(b, [b.one] * len(self.keys))
+
+    def settled(self, c: Context) -> Sample:
+        if self.masks is None:
+            return self
+        kept = [step for step, mask in zip(self.steps, self.masks, strict=True) if c.assume(mask)]
+        return Sample(range(1, len(kept) + 1), kept)
+
+    def at_least(self, b: Builder, fewest: int, function: str, result: Step) -> Step:
+        needs = "at least one value, but the series is empty" if fewest == 1 else f"at least {fewest} values"
+        error = Undefined(f"`{function}` needs {needs}.", hint="Check any `where`, or test `count(…)` first.")
+        # Half a value short, so that a count that is just enough is not taken for a kink.
+        return b.unless(b.compare("<", self.count(b), b.number(fewest - Fraction(1, 2))), error, result)
+
+
+def paired(c: Context, first: Sample, second: Sample) -> tuple[Sample, Sample]:
+    """Two samples in the first one's order."""
+    if first.masks != second.masks:
+        first, second = first.settled(c), second.settled(c)
+    by_key = dict(zip(second.keys, second.steps, strict=True))
+    odd = set(first.keys) ^ by_key.keys()
+    if odd:
+        keys = listed((written(key) for key in (*first.keys, *second.keys) if key in odd), most=6)
+        raise DifferentKeys(
+            f"The two series are paired by key, but only one of them has {keys}.",
+            hint="Build both over the same keys, as in `[xs[k] for k in ks]` and `[ys[k] for k in ks]`.",
+        )
+    return first, Sample(first.keys, [by_key[key] for key in first.keys], first.masks)
+
+
+def choice(c: Context, step: Step, what: str, allowed: Mapping[str, object] | Sequence[str]) -> str:
+    word: str = c.assume(step, Kind.TEXT)
+    if word not in allowed:
+        hint = did_you_mean(word, allowed)
+        raise Undefined(f"The {what} must be {listed(map(written, allowed), 'or')}, not {written(word)}.", hint=hint)
+    return word

@@ -1,0 +1,97 @@
+"""How a value, an element or a cell is identified, and how its name and plain values are written."""
+
+from __future__ import annotations
+
+import datetime
+from decimal import Context, Decimal
+from fractions import Fraction
+from typing import NamedTuple, TypeAlias
+
+Plain: TypeAlias = Fraction | datetime.date | str | bool
+Key: TypeAlias = "int | Fraction | datetime.date | str | tuple[Key, ...]"
+
+
+class Member(NamedTuple):
+    """A step of a path that is written after a dot: a column, or `sd`."""
+
+    name: str
+    is_column: bool = True
+
+
+SD = Member("sd", is_column=False)
+
+
+class Ref(NamedTuple):
+    """A `NAME`: `tamrp`, `old.term`, `rab[3]` or `bonds["Vector"].premium`."""
+
+    name: str
+    path: tuple[Key | Member, ...] = ()
+
+    def child(self, part: Key | Member) -> Ref:
+        return Ref(self.name, (*self.path, part))
+
+    @property
+    def parent(self) -> Ref:
+        return Ref(self.name, self.path[:-1])
+
+    @property
+    def is_sd(self) -> bool:
+        return self.path[-1:] == (SD,)
+
+    def contains(self, other: Ref) -> bool:
+        """Whether the other is this value or one of its elements. `xs.sd` contains `xs[1].sd`, but `xs` does not."""
+        if self.name != other.name or self.is_sd != other.is_sd:
+            return False
+        mine = self.path[:-1] if self.is_sd else self.path
+        if len(mine) == 1 and isinstance(mine[0], Member):  # A table's column.
+            return other.path[1:2] == mine or other == self
+        return other.path[: len(mine)] == mine
+
+    def __str__(self) -> str:
+        return self.name + "".join(f".{p.name}" if isinstance(p, Member) else f"[{written(p)}]" for p in self.path)
+
+
+def as_key(value: Plain) -> Key:
+    if isinstance(value, Fraction):
+        return value.numerator if value.denominator == 1 else Fraction(value)
+    return value
+
+
+def decimal_text(number: Fraction, digits: int = 15) -> str:
+    """A number to at most so many significant digits, without trailing zeros."""
+    context = Context(prec=digits, rounding="ROUND_HALF_UP")
+    value = context.divide(Decimal(number.numerator), Decimal(number.denominator)).normalize(context)
+    return f"{value:f}" if -9 < value.adjusted() < 21 else f"{value:e}".replace("e+", "e")
+
+
+def written(value: Plain | Key) -> str:
+    """A value as a literal of the language."""
+    if isinstance(value, str):
+        return '"' + value.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    if isinstance(value, tuple):
+        return ", ".join(map(written, value))
+    return bare(value)
+
+
+def bare(value: Plain | Key) -> str:
+    """A value as plain text, without quotes."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, tuple):
+        return ", ".join(map(bare, value))
+    return decimal_text(value, 30) if isinstance(value, Fraction) else str(value)
+
+
+def shown(value: Plain, unit: str | None = None, digits: int | None = None) -> str:
+    """A value as an economist would quote it: rates in percent or basis points, and no more digits than help."""
+    if not isinstance(value, Fraction):
+        return bare(value)
+    scale, suffix = {"percent": (100, "%"), "fraction": (100, "%"), "bp": (10_000, "bp")}.get(unit or "", (1, ""))
+    number = value * scale
+    if digits is None:
+        size = len(str(int(abs(number)))) if abs(number) < 10**21 else 0
+        digits = max(5 if suffix else 6, size + (4 if suffix == "%" else 2))
+    text = decimal_text(number, digits)
+    if suffix == "%" and "e" not in text and len(text.partition(".")[2]) < 2:
+        text = f"{Decimal(text):.2f}"
+    return text + suffix

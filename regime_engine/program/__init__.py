@@ -1,0 +1,1 @@
+"""From files to a program: finding them, joining `extends` and `use`, and the checks that need no values."""

@@ -1,0 +1,95 @@
+"""A checked regime, ready to be expanded for any case."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from attrs import field, frozen
+
+from regime_engine.data.table import Table
+from regime_engine.program.files import Files
+from regime_engine.program.mentions import body_of, read_through_formulas
+from regime_engine.program.scopes import Definition, Scope
+from regime_engine.syntax import tree
+
+
+@frozen(eq=False)
+class Guard:
+    declaration: tree.Guard
+    scope: Scope
+    triggers: int
+    """The bits of the values whose use makes it apply."""
+    re_evaluates: bool
+
+
+@frozen(eq=False)
+class Guards:
+    all: tuple[Guard, ...]
+    bits: dict[str, int]
+    """A bit for each value that a guard reads. A formula's counts only when it is pinned, or is in `constant`."""
+    constant: frozenset[str]
+    """The formulas read by guards that read no input at all."""
+
+
+@frozen(eq=False)
+class Program:
+    root: Scope
+    files: Files
+    differentiates: bool
+    """Whether it calls `derivative` or `sd`."""
+    _tables: dict[tuple[tree.Table, str | None], Table] = field(factory=dict, init=False)
+
+    @property
+    def file(self) -> str:
+        return self.root.module.file.source.file
+
+    @property
+    def title(self) -> str:
+        return self.root.module.file.title
+
+    @cached_property
+    def definitions(self) -> dict[str, Definition]:
+        """Every value by its full name, those of used regimes too."""
+        return {found.name: found for scope in self.root.with_used() for found in scope.values.values()}
+
+    @property
+    def outputs(self) -> list[str]:
+        return [found.name for found in self.root.own() if found.kind == "output"]
+
+    @cached_property
+    def guards(self) -> Guards:
+        bits: dict[str, int] = {}
+        constant: set[str] = set()
+        guards = []
+        for scope in self.root.with_used():
+            for declaration in scope.module.every(tree.Guard):
+                read, re_evaluates = read_through_formulas(scope, body_of(declaration))
+                names = sorted(found.name for found in read)
+                if not any(found.is_input for found in read):
+                    constant.update(names)
+                triggers = sum(1 << bits.setdefault(name, len(bits)) for name in names)
+                guards.append(Guard(declaration, scope, triggers, re_evaluates))
+        return Guards(tuple(guards), bits, frozenset(constant))
+
+    def table(self, declaration: tree.Table, replacement: str | None = None) -> Table:
+        """A table's cells, from where it is declared or from the file that the caller gives instead."""
+        key = (declaration, replacement)
+        if key not in self._tables:
+            self._tables[key] = self._read(declaration, replacement)
+        return self._tables[key]
+
+    def _read(self, declaration: tree.Table, file: str | None) -> Table:
+        if isinstance(declaration, tree.InlineTable) and file is None:
+            from regime_engine.data.inline import read_inline
+
+            return read_inline(declaration)
+        from regime_engine.data.files import read_file
+
+        if not isinstance(declaration, tree.FileTable):
+            span = declaration.span
+            declaration = tree.FileTable(
+                span, declaration.name, declaration.by, declaration.columns, tree.Literal(span, "")
+            )
+        wanted_at = None if file else declaration.path.span
+        file = file or self.files.data_file(str(declaration.path.value), declaration.path.span, self.file)
+        return read_file(declaration, self.files.data(file, wanted_at), file)

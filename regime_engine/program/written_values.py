@@ -1,0 +1,97 @@
+"""Checks on a value as it is written for an input: bare rates, and an option's choices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+from regime_engine.errors import RegimeError, did_you_mean, listed
+from regime_engine.errors.program import BareRate, NotAChoice
+from regime_engine.graph.names import Plain, written
+from regime_engine.places import Span
+from regime_engine.program.scopes import Definition
+from regime_engine.syntax import tree
+
+RATE_SUFFIX = {"percent": "%", "bp": "bp"}
+
+
+def literal_value(expr: tree.Expr) -> Plain | None:
+    """The value of a literal, with any sign and brackets."""
+    expr = tree.ungrouped(expr)
+    if isinstance(expr, tree.Minus):
+        inner = literal_value(expr.operand)
+        return -inner if isinstance(inner, Fraction) else None
+    return expr.value if isinstance(expr, tree.Literal) else None
+
+
+def outcomes(expr: tree.Expr) -> Iterator[tree.Expr]:
+    """The expressions that can become the value itself: its arms and its elements."""
+    pending = [expr]
+    while pending:
+        match found := tree.ungrouped(pending.pop()):
+            case tree.Match() | tree.Dated():
+                pending += [arm.value for arm in reversed(found.arms)]
+            case tree.If():
+                pending += [found.otherwise, *(value for _, value in reversed(found.branches))]
+            case tree.ListOf():
+                pending += reversed(found.items)
+            case tree.SeriesOf():
+                pending += [value for _, value in reversed(found.pairs)]
+            case tree.Comprehension():
+                pending.append(found.item)
+            case _:
+                yield found
+
+
+def bare_number(expr: tree.Expr) -> Fraction | None:
+    """The value of a number that is written with neither `%` nor `bp`."""
+    inner = expr
+    while isinstance(inner, tree.Minus | tree.Group):
+        inner = inner.operand
+    value = literal_value(expr)
+    return value if isinstance(value, Fraction) and isinstance(inner, tree.Literal) and not inner.suffix else None
+
+
+def unit_of(definition: Definition, after: Sequence[tree.Expr]) -> str | None:
+    """The unit of a value, or of the column that the indices and fields after it lead to."""
+    columns = (definition.column(part.name.name) for part in after if isinstance(part, tree.Field))
+    return next((column.unit.name for column in columns if column), definition.unit)
+
+
+def bare_rates(name: str, unit: str | None, expr: tree.Expr) -> Iterator[RegimeError]:
+    for found in outcomes(expr) if unit in RATE_SUFFIX else ():
+        number = bare_number(found)
+        if number is not None and abs(number) >= 1:
+            yield BareRate(
+                f"`{name}` is a rate, so a bare {written(number)} would mean {written(number * 100)}%.",
+                found.span,
+                f"Write `{found.span.text}{RATE_SUFFIX[unit or '']}`.",
+            )
+
+
+def choices_of(definition: Definition | None) -> list[Plain] | None:
+    declaration = definition and definition.declaration
+    return [choice.value for choice in declaration.choices] if isinstance(declaration, tree.Option) else None
+
+
+def is_among(value: Plain, choices: Sequence[Plain]) -> bool:
+    return any(value == choice and isinstance(value, bool) == isinstance(choice, bool) for choice in choices)
+
+
+def not_a_choice(option: Definition, value: Plain | None, span: Span | None) -> NotAChoice:
+    choices = choices_of(option) or []
+    near = did_you_mean(value, (c for c in choices if isinstance(c, str))) if isinstance(value, str) else None
+    return NotAChoice(
+        f"The option `{option.name}` cannot be {'this' if value is None else written(value)}.",
+        span,
+        f"{near + ' ' if near else ''}It may be {listed(map(written, choices), 'or')}.",
+    )
+
+
+def bad_choices(definition: Definition | None, expr: tree.Expr) -> Iterator[RegimeError]:
+    choices = choices_of(definition)
+    if definition and choices:
+        for found in outcomes(expr):
+            value = literal_value(found)
+            if value is not None and not is_among(value, choices):
+                yield not_a_choice(definition, value, found.span)

@@ -1,0 +1,1 @@
+"""Results as files: plots, the HTML report and the workbook."""

@@ -1,0 +1,32 @@
+"""Writes a file whole or not at all."""
+
+import os
+import secrets
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from regime_engine.errors.program import UnwritableFile
+
+
+def write_whole(file: str | os.PathLike[str], content: bytes | str) -> None:
+    """The content goes to a new file beside the old one, which is replaced only once that is complete."""
+    path = Path(os.path.realpath(file))
+    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp") if path.name else path
+    try:
+        if path.exists() and not path.is_file():
+            raise UnwritableFile(f"`{file}` is not a file.", hint="Give the name of a file to write.")
+        try:
+            with draft.open("xb") as stream:
+                stream.write(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            with suppress(FileNotFoundError):
+                shutil.copymode(path, draft)
+            draft.replace(path)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+    except OSError as error:
+        hint = "Check that its folder exists, that there is room, and that no other program has it open."
+        raise UnwritableFile(f"`{file}` cannot be written: {error.strerror}.", hint=hint) from None
