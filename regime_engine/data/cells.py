@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 from regime_engine.data.dates import EPOCH_1900, days
 from regime_engine.data.numerals import Numeral, numerals
@@ -20,6 +21,7 @@ _MISSING = frozenset({"", ".", "-", "NA", "N/A", "ND", "#N/A"})
 _MISSING_VALUES = frozenset(
     {*_MISSING, "..", "...", "…", ":", "--", "–", "—", "−", "N.A.", "N.A", "NAN", "NULL", "#N/A N/A", "#NV"}
 )
+_LONGEST_MARK = max(map(len, _MISSING_VALUES))
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z/0_]+[!?]|#{3,}|Err:[0-9]+|" + NOT_CALCULATED)
 
 
@@ -29,7 +31,7 @@ def unit_of(column: tree.Column) -> str:
 
 
 def is_missing(cell: Raw, unit: str) -> bool:
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or len(cell) > _LONGEST_MARK:
         return False
     return cell in _MISSING if unit == "text" else cell.upper() in _MISSING_VALUES
 
@@ -38,6 +40,7 @@ def is_spreadsheet_error(cell: Raw) -> bool:
     return isinstance(cell, str) and bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
+@lru_cache(maxsize=1024)
 def could_be(cell: Raw, unit: str) -> bool:
     """Whether the cell is a date, truth value or number, as the unit asks, under any convention."""
     if unit == "date":

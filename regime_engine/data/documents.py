@@ -6,6 +6,7 @@ import datetime
 import json
 import re
 import tomllib
+from collections import defaultdict, deque
 from collections.abc import Iterator
 
 from attrs import frozen
@@ -80,14 +81,14 @@ class _Keys:
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        self._spans: dict[str, list[tuple[int, int]]] = {}
-        for found in reversed(list(_KEY.finditer(source.text))):
-            key = (found[1] or found[2] or found[3] or "").replace('\\"', '"')
-            self._spans.setdefault(key, []).append(found.span())
+        self._places: dict[str, deque[Place]] = defaultdict(deque)
+        for number, line in enumerate(source.text.split("\n"), 1):
+            for found in _KEY.finditer(line):
+                key = (found[1] or found[2] or found[3] or "").replace('\\"', '"')
+                self._places[key].append(Place(source.file, number, found.start() + 1, line, found.span()))
 
     def next_place(self, key: str) -> Place:
-        spans = self._spans.get(key)
-        return self.source.place(*spans.pop()) if spans else Place(self.source.file)
+        return self._places[key].popleft() if self._places[key] else Place(self.source.file)
 
 
 def _pairs(value: object) -> list[tuple[str, object]] | None:

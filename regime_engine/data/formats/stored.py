@@ -23,6 +23,7 @@ _BUILT_IN: dict[int, Look] = {
 }
 # Quoted, escaped and padding characters are only shown: `0.00"%"` does not multiply by 100.
 _DECORATION = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|general|am/pm', re.IGNORECASE)
+_LONGEST_CODE = 1_000
 _FALSE_LEAP_DAY = 60
 """Spreadsheets count a 29 February 1900."""
 
@@ -31,7 +32,7 @@ def look_of(number: int, code: str | None) -> Look:
     """How Excel shows a number, given its format's number, and its code if the workbook spells one out."""
     if not code:
         return _BUILT_IN.get(number, "plain")
-    active = set(_DECORATION.sub("", code).lower())
+    active = set(_DECORATION.sub("", code[:_LONGEST_CODE]).lower())
     if "%" in active:
         return "percent"
     if active & set("0#?") and "s" not in active:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import partial
 
 import xlrd
+from xlrd.compdoc import CompDoc
 
 from regime_engine.data.cells import Raw
 from regime_engine.data.dates import EPOCH_1900, EPOCH_1904
@@ -25,6 +26,7 @@ def xls_sheets(content: bytes, file: str) -> list[Sheet]:
     if _LOCKED in content:
         raise _locked(file)
     with _reading(file):
+        _refuse_endless_stream(content)
         book = xlrd.open_workbook(
             file_contents=content, formatting_info=True, on_demand=True, ragged_rows=True, logfile=io.StringIO()
         )
@@ -42,6 +44,20 @@ def xls_sheets(content: bytes, file: str) -> list[Sheet]:
         )
         for index, name in enumerate(book.sheet_names())
     ]
+
+
+def _refuse_endless_stream(content: bytes) -> None:
+    """xlrd checks for a loop in the chain of sectors of a large workbook, but follows a small one's for ever."""
+    document = CompDoc(content, logfile=io.StringIO())
+    seen = set()
+    for entry in document.dirlist:
+        is_small_book = entry.name.lower() in ("workbook", "book") and entry.tot_size < document.min_size_std_stream
+        sector = entry.first_SID if is_small_book else -1
+        while sector >= 0:
+            if sector in seen:
+                raise ValueError("the sectors form a loop")
+            seen.add(sector)
+            sector = document.SSAT[sector]
 
 
 def _rows(book: xlrd.Book, index: int, looks: list[Look], epoch: datetime.date, file: str) -> Iterator[Row]:

@@ -102,6 +102,22 @@ def test_a_workbook_cut_short(save):
         read(book[: len(book) // 2])
 
 
+def test_a_small_xls_whose_sectors_form_a_loop():
+    def entry(name, kind, child, start, size):
+        encoded = f"{name}\0".encode("utf-16-le")
+        return struct.pack("<64sHBBiii36xii4x", encoded, len(encoded), kind, 0, -1, -1, child, start, size)
+
+    def sector(*links):
+        return struct.pack(f"<{len(links)}i", *links).ljust(512, b"\xff")
+
+    fields = struct.pack("<16x5H10x8i", 62, 3, 0xFFFE, 9, 6, 1, 1, 0, 4096, 2, 1, -2, 0)
+    header = (making.xls({"Data": []})[:8] + fields + bytes(4)).ljust(512, b"\xff")
+    directory = (entry("Root Entry", 5, 1, 3, 512) + entry("Workbook", 2, -1, 0, 128)).ljust(512, b"\0")
+    with pytest.raises(UnreadableFile) as raised:
+        read(header + sector(-3, -2, -2, -2) + directory + sector(1, 0) + bytes(512))
+    assert "loop" in str(raised.value.__cause__)
+
+
 def test_a_zip_that_is_no_workbook():
     with pytest.raises(UnreadableFile):
         read(zipped({"rates.csv": "day,rate\n"}))
