@@ -97,8 +97,10 @@ def _is_uneven(cells: Sequence[Raw], width: int, usual: int, separator: str | No
 
 
 def uneven_row(sheet: Sheet, line: int, count: int, width: int) -> UnevenRow:
-    hint = f"Put quotation marks around a value that has `{sheet.separator}` in it, or give the extra column a header."
-    if sheet.separator in SPACES:
+    hint = f"If a value has `{sheet.separator}` in it, put it in quotation marks. If not, give each column a header."
+    if not sheet.separator:
+        hint = "Give each column a header, or delete the cells that are not needed."
+    elif sheet.separator in SPACES:
         hint = "Separate the cells with commas or tabs, so that an empty cell keeps its place."
     message = f"This row has {count} cell{'s' * (count != 1)}, where the table has {width}."
     return UnevenRow(message, sheet.place(line, min(count, width), ""), hint)
