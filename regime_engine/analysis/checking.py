@@ -103,7 +103,7 @@ def problems_of(setup: Setup) -> list[Problem]:
         found += _on_every_arm(setup)
     except RegimeError as error:
         found += error.errors
-    return [*found, *_idle_inputs(setup.program)]
+    return [*found, *setup.program.warnings, *_idle_inputs(setup.program)]
 
 
 def _variants(setup: Setup) -> Iterator[tuple[str, Setup]]:

@@ -79,8 +79,8 @@ class Item:
         value = "no value" if self.value is None else self.value.display
         if self.value is not None and len(value) > _LONGEST_VALUE and isinstance(self.value.value, dict):
             value = f"{len(self.value.value)} values"
-        choices = self.choices and f"May be {listed(map(written, self.choices), 'or', most=6)}."
-        columns = self.columns and f"Columns: {', '.join(self.columns)}."
+        choices = f"May be {listed(map(written, self.choices), 'or', most=6)}." if self.choices else ""
+        columns = f"Columns: {', '.join(self.columns)}." if self.columns else ""
         about = " ".join(filter(None, [" ".join(self.description.split()), self.because, choices, columns]))
         uncertainty = self.uncertainty if len(self.uncertainty or "") < _LONGEST_VALUE else "+/- …"
         return [
@@ -117,7 +117,8 @@ class Contents(Result):
             Table(["Input", "Kind", "Value", "Description", "Source"], [item.row() for item in self.inputs]),
             Table(["Output", "Description", "Source"], [[item.name, *item.row()[3:]] for item in self.outputs]),
             Table(["Scenario", "Sets"], [list(pair) for pair in self.scenarios.items()]),
-            *([Heading("Sources"), Paragraph(sources)] if sources else []),
+            Heading("Sources" if sources else ""),
+            Paragraph(sources),
         ]
 
 

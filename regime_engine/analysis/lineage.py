@@ -27,7 +27,7 @@ class Entry:
     name: str
     ref: Ref
     kind: str
-    """`option`, `param`, `judgement`, `assume`, `date`, `table`, `cell`, `let`, `output`, `sd`, `pinned` or `figure`."""
+    """Its declaration's keyword, or `date`, `cell`, `sd`, `pinned` or `figure`."""
     value: Quantity
     formula: str | None
     working: Working

@@ -127,7 +127,7 @@ class Quantity(Displayed):
         return iter(self.value.values()) if isinstance(self.value, dict) else self.leaves()
 
     def __float__(self) -> float:
-        if not isinstance(self.value, Fraction | bool) or abs(self.value) > _LARGEST_FLOAT:
+        if not isinstance(self.value, Fraction | bool) or not -_LARGEST_FLOAT < self.value < _LARGEST_FLOAT:
             raise WrongKind(f"`{self.name}` is not a number that a float can hold.", hint="Read its `.value` instead.")
         return float(self.value)
 

@@ -23,6 +23,7 @@ from regime_engine.expansion.setup import Setup
 from regime_engine.expansion.spreads import is_uncertain
 from regime_engine.graph import operators as ops
 from regime_engine.graph.names import decimal_text, shown
+from regime_engine.graph.numbers import ZERO, total
 from regime_engine.graph.series import is_missing
 from regime_engine.graph.slopes import Slope
 from regime_engine.graph.steps import Step
@@ -152,10 +153,10 @@ def _inputs(session: Session, answer: Answer) -> list[tuple[Node, Step]]:
     """The inputs that the value read, and the formulas that have errors of their own."""
     found: dict[object, tuple[Node, Step]] = {}
     for node in reached([answer.reader], stop=lambda node: node.is_input and isinstance(node.value, Step)):
-        if node.ref and (node.is_input or (not node.pin and is_uncertain(session.ex, node.ref, session.case))):
-            if (step := _movable(node)) and not step.open:
-                own_case = node.frame.case is session.case
-                found[step.note] = (node, step) if own_case else found.get(step.note, (node, step))
+        wanted = node.is_input or (node.ref and not node.pin and is_uncertain(session.ex, node.ref, session.case))
+        step = _movable(node) if wanted else None
+        if step and not step.open and (node.frame.case is session.case or step.note not in found):
+            found[step.note] = node, step
     return list(found.values())
 
 
@@ -192,25 +193,24 @@ def _with_errors(session: Session, model: Model, effects: list[Effect]) -> list[
         if step.failed and not isinstance(step.value, MissingInput):
             raise step.value
     slopes = model.slopes([error.steps for error in errors])
-    moves = [
-        s.step.value * e.sd.value if s.step and not e.sd.failed else None for s, e in zip(slopes, errors, strict=True)
-    ]
-    matrix = correlation_matrix(session.b, [error.ref for error in errors], related.between)
-    known = None not in moves and not related.possible.failed
-    parts = (
-        [move * sum(rho.value * moves[j] for j, rho in matrix[i].items()) for i, move in enumerate(moves)]
-        if known
-        else []
-    )
-    variance = sum(parts)
+    moves: dict[int, Fraction] = {
+        index: slope.step.value * error.sd.value
+        for index, (slope, error) in enumerate(zip(slopes, errors, strict=True))
+        if slope.step and not error.sd.failed
+    }
+    parts: dict[int, Fraction] = {}
+    if len(moves) == len(errors) and not related.possible.failed:
+        matrix = correlation_matrix(session.b, [error.ref for error in errors], related.between)
+        parts = {i: total(move * rho.value * moves[j] for j, rho in matrix[i].items()) for i, move in moves.items()}
+    variance = total(parts.values())
     by_name = {effect.input: effect for effect in effects}
     for index, error in enumerate(errors):
         if (effect := by_name.get(str(error.ref))) and not error.sd.failed:
             by_name[effect.input] = evolve(
                 effect,
                 sd=error.sd.value,
-                effect=None if moves[index] is None else (effect.effect or 0) + moves[index],
-                variance_share=(effect.variance_share or 0) + parts[index] / variance if variance else None,
+                effect=(effect.effect or ZERO) + moves[index] if index in moves else None,
+                variance_share=(effect.variance_share or ZERO) + parts[index] / variance if variance else None,
             )
     return list(by_name.values())
 
@@ -218,5 +218,5 @@ def _with_errors(session: Session, model: Model, effects: list[Effect]) -> list[
 def _importance(effect: Effect, rank: str) -> tuple[Fraction, Fraction]:
     """Ranking by slope times value is ranking by elasticity, and still works where the result is zero."""
     slopes = [slope for slope in (effect.derivative, effect.left, effect.right) if slope is not None]
-    size = max((abs(slope * effect.value) for slope in slopes), default=Fraction(0))
-    return (abs(effect.variance_share or effect.effect or Fraction(0)) if rank == "variance" else size), size
+    size = max((abs(slope * effect.value) for slope in slopes), default=ZERO)
+    return (abs(effect.variance_share or effect.effect or ZERO) if rank == "variance" else size), size

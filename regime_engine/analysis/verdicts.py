@@ -79,7 +79,7 @@ class Verification(Result):
 
     @property
     def ok(self) -> bool:
-        return not self.findings and all(found.holds for found in (*self.figures, *self.identities))
+        return not self.findings and all(f.holds for f in self.figures) and all(p.holds for p in self.identities)
 
     def data(self) -> dict[str, Any]:
         return {

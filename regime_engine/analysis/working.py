@@ -18,7 +18,7 @@ from regime_engine.expansion.conditions import date_of
 from regime_engine.expansion.nodes import Frame
 from regime_engine.expansion.session import Session
 from regime_engine.graph import operators as ops
-from regime_engine.graph.names import Member, Plain, shown, written
+from regime_engine.graph.names import Plain, shown, written
 from regime_engine.graph.numbers import equal
 from regime_engine.graph.series import Series, Value
 from regime_engine.graph.steps import Step
@@ -73,10 +73,7 @@ def working(session: Session, expr: tree.Expr, frame: Frame) -> Working:
 
 def unit_of(session: Session, step: Step) -> str | None:
     definition = session.program.definitions.get(step.note.ref.name) if step.op is ops.NAMED else None
-    if definition is None:
-        return None
-    columns = (definition.column(part.name) for part in step.note.ref.path if isinstance(part, Member))
-    return next((column.unit.name for column in columns if column), definition.unit)
+    return definition.unit_at(step.note.ref.path) if definition else None
 
 
 @define
@@ -167,7 +164,7 @@ class _Filler:
         if arm:
             self.choices.append(f"arm `{label}`, as {reason}")
             self.citations += cited(frame.scope, arm.citations)
-        return arm and arm.value
+        return arm.value if arm else None
 
     def branch(self, expr: tree.If, frame: Frame) -> Task[tree.Expr | None]:
         for condition, value in expr.branches:

@@ -11,7 +11,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from regime_engine.analysis import running
 from regime_engine.analysis.results import Displayed, Quantity
@@ -49,7 +49,7 @@ def _names(names: Names) -> list[str]:
 class Regime(Displayed):
     """Immutable, and safe to share between threads. Where a name is optional, it defaults to the first output."""
 
-    setup: Setup
+    setup: Setup = field(repr=False)
     name: str
 
     @property
@@ -85,7 +85,7 @@ class Regime(Displayed):
         scenario: str | None = None,
         data: Mapping[str, FilePath] | None = None,
     ) -> Regime:
-        """With settings, files of inputs, a scenario or other data files. Each of the first three wins over the next."""
+        """With other data files, and with settings, which win over files of inputs, which win over a scenario."""
         files = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
         given = [change for file in files for change in changes_in(os.fspath(file))]
         given += [Change(name, literal_text(value)) for name, value in settings]
@@ -239,7 +239,7 @@ class Regime(Displayed):
         out: FilePath | None = None,
         plot: FilePath | None = None,
     ) -> Sweep:
-        """A row for each mix of `vary`, or each row of a file. Vary over a list, `"1%..5%:1%"`, or None for an option."""
+        """A row for each mix of `vary`, or each row of a file. Vary over a list, `"1%..5%:1%"`, or None: all."""
         from regime_engine.batch.sweeping import sweep
 
         result = sweep(self.setup, _names(names), vary or {}, None if cases is None else os.fspath(cases))

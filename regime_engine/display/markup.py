@@ -23,7 +23,7 @@ def as_markdown(blocks: Iterable[Block]) -> str:
 
 def _markdown(block: Block) -> str:
     if isinstance(block, Heading):
-        return f"## {markdown_text(block.text)}"
+        return f"## {markdown_text(block.text)}" if block.text else ""
     if isinstance(block, Code):
         fence = "`" * max(3, 1 + max(map(len, re.findall("`+", block.text)), default=0))
         return f"{fence}\n{block.text}\n{fence}"
@@ -42,7 +42,7 @@ def as_html(blocks: Iterable[Block]) -> str:
 
 def _html(block: Block) -> str:
     if isinstance(block, Heading):
-        return f"<h4>{escape(block.text)}</h4>"
+        return f"<h4>{escape(block.text)}</h4>" if block.text else ""
     if isinstance(block, Code):
         return f"<pre>{escape(block.text)}</pre>"
     if not isinstance(block, Table):

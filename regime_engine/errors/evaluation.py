@@ -147,3 +147,9 @@ class UnreachedChange(RegimeWarning):
     """A changed input, date or data file does not reach any of the values asked for."""
 
     code = "unreached-change"
+
+
+class ErrorsCut(RegimeWarning):
+    """A formula has been set, so the uncertainty of its inputs is left out of `sd` and of a simulation."""
+
+    code = "errors-cut"

@@ -13,7 +13,7 @@ from regime_engine.expansion.correlations import correlations
 from regime_engine.expansion.expander import Expander, expands
 from regime_engine.expansion.nodes import Case, Frame, Ignored, Node, fixed_steps, reached
 from regime_engine.expansion.references import node_at
-from regime_engine.expansion.spreads import checked_sd, is_uncertain
+from regime_engine.expansion.spreads import checked_sd, cut_errors, is_uncertain
 from regime_engine.graph import operators as ops
 from regime_engine.graph.builder import Builder, wrong_kind
 from regime_engine.graph.evaluate import body
@@ -45,9 +45,10 @@ def _solve(ex: Expander, expr: tree.Solve, frame: Frame) -> Task[Value]:
 
 
 def root_of(b: Builder, unknown: Step, residual: Step, low: Step, high: Step) -> Step:
-    """The root, provided that every `require` which the trial values were let past holds there."""
+    """The root. Its body is worked out once more there if it holds a `require`, or may have a kink."""
     root = b.make(ops.ROOT, residual, low, high, note=unknown.note)
-    if root.op is ops.ROOT and not root.failed and any(step.op is ops.REQUIRE for step in body(residual, root.note)):
+    inside = body(residual, root.note) if root.op is ops.ROOT and not root.failed else []
+    if any(step.op is ops.REQUIRE or (b.watch_ties and step.op.tied) for step in inside):
         return b.after(at_root(b, root, [residual])[0], root)
     return root
 
@@ -141,17 +142,19 @@ def uncertain_values(ex: Expander, model: Model) -> Task[list[Uncertain]]:
     for node in model.nodes:
         if node.ref and isinstance(node.value, Step) and node.value.op is ops.NAMED:
             nodes[node.value.note].append(node)
+            if node.value.note in model.instances and (warning := cut_errors(node)):
+                ex.current.note(warning)
     groups = {}
     for variable, steps in model.instances.items():
         assert isinstance(variable, Variable)
         cases = [node.frame.case for node in nodes[variable]] or [model.case]
-        if steps[0].kind is Kind.NUMBER and variable.pin is model.case.pin(variable.ref):
-            if any(is_uncertain(ex, variable.ref, case) for case in cases):
-                groups[variable] = steps
+        is_own = steps[0].kind is Kind.NUMBER and variable.pin is model.case.pin(variable.ref)
+        if is_own and any(is_uncertain(ex, variable.ref, case) for case in cases):
+            groups[variable] = steps
     found = []
     for (variable, steps), slope in zip(groups.items(), model.slopes(list(groups.values())), strict=True):
-        if slope.step is not ex.b.zero:
-            holders = nodes[variable] or [(yield from node_at(ex, variable.ref, model.case))]
+        if slope.step is not ex.b.zero or len(steps) > 1:
+            holders: Sequence[Node | None] = nodes[variable] or [(yield from node_at(ex, variable.ref, model.case))]
             found += yield from _by_sd(ex, variable.ref, steps, [node for node in holders if node])
     return found
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from regime_engine.errors import RegimeError, did_you_mean, listed, raise_all
+from regime_engine.errors import RegimeError, RegimeWarning, did_you_mean, listed, raise_all
 from regime_engine.errors.program import BadSetting, UnknownName
 from regime_engine.expansion.changes import Change, Changes
 from regime_engine.expansion.expander import Expander
@@ -95,8 +95,7 @@ def _setting(ex: Expander, change: Change, case: Case) -> Setting:
     definition = ex.program.definitions[ref.name]
     if definition.kind != "table":  # `weight.a`, as a nested file of inputs spells `weight["a"]`.
         ref = Ref(ref.name, tuple(p.name if isinstance(p, Member) and p.is_column else p for p in ref.path))
-    columns = (definition.column(part.name) for part in ref.path if isinstance(part, Member))
-    unit = next((column.unit.name for column in columns if column), definition.unit)
+    unit = definition.unit_at(ref.path)
     old = run(node_at(ex, ref, case)) if definition.is_input else None
     replaced = old and old.value
     kind = Kind.NUMBER if ref.is_sd else UNIT_KINDS.get(unit) or (replaced.kind if isinstance(replaced, Step) else None)
@@ -106,8 +105,8 @@ def _setting(ex: Expander, change: Change, case: Case) -> Setting:
     raise_all([*bare_rates(str(ref), unit, expr), *bad_choices(definition, expr)])
     found = run(setting(ex, ref, ex.thunk(expr, Frame(ex.program.root, case)), None, by_caller=True))
     for warning in found.source.notes:
-        if isinstance(warning, Warning):
-            warning.where = change.place  # type: ignore[attr-defined]
+        if isinstance(warning, RegimeWarning):
+            warning.where = change.place
     return found
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import GeneratorType
 
 from regime_engine.errors import RegimeError
@@ -18,7 +18,7 @@ from regime_engine.program.calls import bind
 from regime_engine.program.scopes import LIBRARY, Function
 from regime_engine.syntax import tree
 
-_ON_SYNTAX = {"derivative": calculus.derivative, "sd": calculus.sd}
+_ON_SYNTAX: dict[str, Callable[..., Task[Value]]] = {"derivative": calculus.derivative, "sd": calculus.sd}
 
 
 def bound(ex: Expander, call: tree.Call, frame: Frame) -> tuple[Function | Builtin, list[tree.Expr | None]]:
@@ -36,7 +36,7 @@ def _call(ex: Expander, call: tree.Call, frame: Frame) -> Task[Value]:
     if isinstance(function, Function):
         return _written(ex, call, function, arguments, frame)
     if function.body is None:
-        return ex.attempt(_ON_SYNTAX[function.name](ex, call, frame, *arguments))  # type: ignore[operator]
+        return ex.attempt(_ON_SYNTAX[function.name](ex, call, frame, *arguments))
     return ex.attempt(_built_in(ex, call, function, arguments, frame))
 
 

@@ -11,15 +11,17 @@ from regime_engine.expansion.expander import Abandoned, Exhausted, Expander, exp
 from regime_engine.expansion.guards import applied, condition_of, refusal, untested
 from regime_engine.expansion.nodes import Aside, Case, Frame, Setting
 from regime_engine.expansion.settings import changed, check_target, setting, written_settings
+from regime_engine.graph.builder import wrong_kind
 from regime_engine.graph.names import Ref
-from regime_engine.graph.series import Row, Series, Value
-from regime_engine.graph.steps import Step
+from regime_engine.graph.series import Row, Series, Value, as_step
+from regime_engine.graph.steps import Kind, Step
 from regime_engine.graph.tasks import Task
 from regime_engine.program.mentions import mentions
 from regime_engine.program.scopes import Definition, Scope
 from regime_engine.syntax import tree
 
 _COST_OF_A_CASE = 2
+_NEAR = 16
 
 
 def chain_settings(ex: Expander, expr: tree.Cased, frame: Frame) -> Task[list[Setting]]:
@@ -36,6 +38,12 @@ def chain_settings(ex: Expander, expr: tree.Cased, frame: Frame) -> Task[list[Se
             )
         else:
             date = ex.thunk(change.date, frame)
+            ex.b.span = change.date.span
+            day = as_step(ex.b, (yield ex.force(date)), change.date.span)
+            if day.kind not in (Kind.DATE, None):  # Even if nothing reads it: `x at 1/4/2008` would divide x.
+                error = wrong_kind(day, Kind.DATE)
+                error.where = error.where or change.date.span
+                raise error
             for scope in _dated_by(expr.subject, frame):
                 found.append((yield from setting(ex, Ref(scope.as_at.name), date, change.date.span)))
     return found
@@ -65,9 +73,20 @@ def _cased(ex: Expander, expr: tree.Cased, frame: Frame) -> Task[Value]:
     case = yield from case_for(ex, settings, frame.case)
     ex.b.span = expr.span
     ex.spend(_COST_OF_A_CASE)
+    if ex.entered and case.guarded and ex.program.guards.all and any(site is expr for site, _ in ex.entered[-_NEAR:]):
+        yield from _stop_recursion(ex, settings, case)
     return (
         yield from within(ex, expr, settings, frame.under(case), partial(ex.value, expr.subject, frame.under(case)))
     )
+
+
+def _stop_recursion(ex: Expander, settings: Sequence[Setting], case: Case) -> Task[None]:
+    """Guards are tested once it is known what was needed, but a recursion that a `require` forbids may never end."""
+    bits = ex.program.guards.bits
+    needs = sum({1 << bits[found.ref.name] for found in settings if found.ref.name in bits})
+    for guard, node in (yield from applied(ex, case, needs, checks=False)):
+        if condition_of(node).value is False and not condition_of(node).live:
+            raise refusal(guard, node)
 
 
 def within(
@@ -108,7 +127,7 @@ def _guarded(ex: Expander, case: Case, needs: int, value: Value) -> Task[Value]:
         return value
     guards = yield from applied(ex, case, needs, checks=False)
     # The last one applied is the first one heard, and a false condition says more than one that fails.
-    for guard, node in sorted(reversed(guards), key=lambda pair: not condition_of(pair[1]).failed):
+    for guard, node in sorted(guards, key=lambda pair: condition_of(pair[1]).failed)[::-1]:
         condition = condition_of(node)
         ex.current.note(Aside(node))
         if warning := untested(guard, node):

@@ -13,7 +13,7 @@ from regime_engine.expansion.correlations import correlations
 from regime_engine.expansion.expander import Expander
 from regime_engine.expansion.nodes import Case, Node
 from regime_engine.expansion.references import node_at
-from regime_engine.expansion.spreads import arguments, checked_sd, implied_sd, is_uncertain
+from regime_engine.expansion.spreads import arguments, checked_sd, cut_errors, implied_sd, is_uncertain
 from regime_engine.graph import operators as ops
 from regime_engine.graph.builder import Builder
 from regime_engine.graph.names import SD, Ref
@@ -26,6 +26,8 @@ def drawn(draws: Mapping[Ref, Fraction], ex: Expander, node: Node, value: Step) 
     """The value with its error. `draws` gives the draws of the case at hand, which are otherwise zero."""
     assert node.ref and node.definition
     ref, case, b = node.ref, node.frame.case, ex.b
+    if warning := cut_errors(node):
+        node.note(warning)
     if not is_uncertain(ex, ref, case) or (node.pin and not node.pin.by_caller):
         return value
     calm = ex.case(case.settings, case.guarded, drawn=False)

@@ -56,7 +56,7 @@ class Expander:
         self.explained: set[RegimeError] = set()
         self.guesses = 0
         self.unknowns = 0
-        self.entered: list[tuple[tree.Cased, int]] = []
+        self.entered: list[tuple[tree.Node, int]] = []
         self.spent = 0
         self._cases: dict[object, Case] = {}
         self.current = Node(None, Frame(program.root, self.case({})))
@@ -176,7 +176,7 @@ class Expander:
         for key in series.keys:
             steps.append(as_step(self.b, (yield from series.item(key)), span))
         self.b.span = span
-        return Sample(list(series.keys), steps, series.masks and list(series.masks.values()))
+        return Sample(list(series.keys), steps, list(series.masks.values()) if series.masks else None)
 
     def afford(self, values: int) -> None:
         """Refuse at once what could never fit."""

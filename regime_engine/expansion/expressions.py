@@ -9,8 +9,9 @@ from regime_engine.expansion.expander import Expander, expands
 from regime_engine.expansion.nodes import Frame
 from regime_engine.graph import operators as ops
 from regime_engine.graph.series import Row, Value, as_step
-from regime_engine.graph.steps import Step
+from regime_engine.graph.steps import Step, kind_of
 from regime_engine.graph.tasks import Task, done
+from regime_engine.program.written_values import choices_of
 from regime_engine.syntax import tree
 
 
@@ -90,5 +91,15 @@ def _compare(ex: Expander, expr: tree.Compare, frame: Frame) -> Task[Value]:
         else:
             break
         b.span = expr.span
-        result, left = b.both(result, b.compare(symbol, left, right)), right
+        differs = left.kind is not right.kind and symbol in ("==", "!=") and _mixes(ex, left, right)
+        result, left = b.both(result, b.constant(symbol == "!=") if differs else b.compare(symbol, left, right)), right
     return result
+
+
+def _mixes(ex: Expander, left: Step, right: Step) -> bool:
+    """Whether one side is an option that can be a number or a text, so that they differ and nothing is wrong."""
+    for option, other in ((left, right), (right, left)):
+        definition = ex.program.definitions.get(option.note.ref.name) if option.op is ops.NAMED else None
+        if not (option.failed or other.failed) and other.kind in map(kind_of, choices_of(definition) or ()):
+            return True
+    return False

@@ -13,7 +13,7 @@ from regime_engine.graph import operators as ops
 from regime_engine.graph.names import Key, Member
 from regime_engine.graph.numbers import snapped
 from regime_engine.graph.series import Series, Value, described
-from regime_engine.graph.steps import REAL, VARIES, Kind, Step, Variable
+from regime_engine.graph.steps import REAL, VARIES, Kind, Step, Variable, kind_of
 from regime_engine.graph.tasks import Task
 from regime_engine.places import Span
 from regime_engine.program.written_values import choices_of, is_among, not_a_choice
@@ -61,7 +61,10 @@ def named(declared: Declared, ex: Expander, node: Node) -> Task[Value]:
     flags = REAL if is_real(node, value) else 0
     if ex.live and (node.pin is None or node.pin.by_caller) and ex.live(node):
         flags |= VARIES
-    return ex.b.named(Variable(ref, node.pin, node.is_input), value, flags)
+    step = ex.b.named(Variable(ref, node.pin, node.is_input), value, flags)
+    if step.flags & VARIES and not step.failed and len(set(map(kind_of, choices_of(node.definition) or ()))) > 1:
+        ex.assume(step)  # A step has one kind, so an option of numbers and texts cannot stay live.
+    return step
 
 
 def is_real(node: Node, value: Step) -> bool:
@@ -120,7 +123,8 @@ def _addressable(ex: Expander, node: Node, value: Value) -> Value:
     series = ex.settle(value) if node.frame.case.sets(node.ref.name) else value
     # Masked elements are named by their places in this case. Those left out have no name.
     masks = series.masks
-    places = masks and {key: place for place, key in enumerate((k for k in masks if masks[k].value is True), 1)}
+    kept = (key for key, mask in (masks or {}).items() if mask.value is True)
+    places = {key: place for place, key in enumerate(kept, 1)} if masks else None
 
     def item(key: Key) -> Task[Value]:
         if places is not None and key not in places:

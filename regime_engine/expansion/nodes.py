@@ -138,10 +138,7 @@ class Node:
     def unit(self) -> str | None:
         if not (self.definition and self.ref):
             return None
-        if self.definition.kind == "table" and len(self.ref.path) > 1:
-            column = self.definition.column(self.ref.path[1].name)  # type: ignore[union-attr]
-            return column and column.unit.name
-        return self.definition.unit
+        return self.definition.unit_at(self.ref.path) if self.ref.path else self.definition.unit
 
     @property
     def is_input(self) -> bool:

@@ -90,7 +90,7 @@ def locate(ex: Expander, target: tree.Expr, frame: Frame) -> Task[Ref]:
 def reach(ex: Expander, ref: Ref, case: Case, span: Span | None = None) -> Task[Value]:
     if not ref.path:
         return (yield from ex.read(node_of(ex.program.definitions[ref.name], case)))
-    outer, part = (yield from reach(ex, ref.parent, case, span)), ref.path[-1]
+    outer, part = (yield reach(ex, ref.parent, case, span)), ref.path[-1]
     if part == SD:
         return (yield from standard_error(ex, outer, case, span))
     if isinstance(part, Member):

@@ -132,9 +132,7 @@ class Session:
 
         reader = self.expand(task)
         node = run(node_at(self.ex, ref, self.case))
-        definition = self.program.definitions[ref.name]
-        columns = (definition.column(part.name) for part in ref.path if isinstance(part, Member))
-        unit = next((column.unit.name for column in columns if column), definition.unit)
+        unit = self.program.definitions[ref.name].unit_at(ref.path)
         return Answer(
             ref, reader, node, wholes[0] if wholes else as_step(self.b, reader.value or self.b.true, None), unit
         )
@@ -196,7 +194,8 @@ class Session:
             for guard, node in false
         ]
         nodes = reached([*readers, *(node for _, node in guards)])
-        warnings = [note for node in nodes for note in node.notes if isinstance(note, RegimeWarning)]
+        warnings = self.program.warnings
+        warnings += [note for node in nodes for note in node.notes if isinstance(note, RegimeWarning)]
         warnings += [warning for guard, node in guards if (warning := untested(guard, node))]
         warnings += self._unreached(readers) if self.origins or self.ex.data else ()
         return Remarks(tuple(findings), tuple({(w.code, w.message, w.place): w for w in warnings}.values()))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from regime_engine.expansion.changes import Change, Changes
 from regime_engine.expansion.nodes import Node
@@ -19,7 +19,7 @@ class Setup:
     """Immutable, so threads may share it. Each question opens a session of its own."""
 
     program: Program
-    changes: Changes = Changes()
+    changes: Changes = field(factory=Changes)
 
     def session(
         self,

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from regime_engine.errors.evaluation import BadUncertainty
+from regime_engine.errors import listed
+from regime_engine.errors.evaluation import BadUncertainty, ErrorsCut
 from regime_engine.expansion.definitions import has_key, no_such_key
 from regime_engine.expansion.expander import Expander
 from regime_engine.expansion.loops import index_frames
@@ -15,6 +16,7 @@ from regime_engine.graph.series import Series, Value, as_step
 from regime_engine.graph.steps import Step
 from regime_engine.graph.tasks import Task
 from regime_engine.places import Span
+from regime_engine.program.mentions import body_of, read_through_formulas
 from regime_engine.program.scopes import Definition
 from regime_engine.syntax import tree
 
@@ -22,6 +24,18 @@ from regime_engine.syntax import tree
 def is_uncertain(ex: Expander, ref: Ref, case: Case) -> bool:
     definition = ex.program.definitions.get(ref.name)
     return bool(definition and not ref.is_sd and (definition.spread or case.pin(ref.child(SD))))
+
+
+def cut_errors(node: Node) -> ErrorsCut | None:
+    """A formula that the caller sets no longer passes on the errors of what it read."""
+    if not (node.pin and node.pin.by_caller and node.definition) or node.definition.is_input:
+        return None
+    if node.ref is None or node.ref.is_sd or node.definition.spread or node.frame.case.pin(node.ref.child(SD)):
+        return None
+    read, _ = read_through_formulas(node.definition.scope, body_of(node.definition.declaration))
+    cut = listed(sorted(f"`{found.name}`" for found in read if found.spread and found is not node.definition), most=5)
+    message = f"`{node.pin.ref}` is set, so the uncertainty in {cut} no longer passes through it."
+    return ErrorsCut(message, hint=f"Set its inputs instead, or set `{node.pin.ref}.sd` too.") if cut else None
 
 
 def sd_node(ex: Expander, node: Node) -> Node:

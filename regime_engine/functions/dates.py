@@ -17,7 +17,12 @@ from regime_engine.graph.steps import Kind, Step
 from regime_engine.graph.tasks import Task
 
 _A, _B = Parameter("a"), Parameter("b")
-_DAYS_A_YEAR = {"act/365.25": Fraction(1461, 4), "act/365": 365, "act/360": 360, "30/360": 360}
+_DAYS_A_YEAR: dict[str, int | Fraction] = {
+    "act/365.25": Fraction(1461, 4),
+    "act/365": 365,
+    "act/360": 360,
+    "30/360": 360,
+}
 _DAYS = {"day": 1, "week": 7}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _WEEK = 7
@@ -42,7 +47,7 @@ def years_between(c: Context, start: Step, end: Step, basis: Step) -> Step:
     """The years from a to b. The basis is "act/365.25", "act/365", "act/360" or "30/360" (the bond basis)."""
     name = choice(c, basis, "basis", _DAYS_A_YEAR)
     days = _days_360(c.b, start, end) if name == "30/360" else c.b.make(ops.DAYS_BETWEEN, start, end)
-    return c.b.divide(days, c.b.number(Fraction(_DAYS_A_YEAR[name])))
+    return c.b.divide(days, c.b.number(_DAYS_A_YEAR[name]))
 
 
 def _days_360(b: Builder, start: Step, end: Step) -> Step:

@@ -27,9 +27,11 @@ class Builder:
         self._steps: dict[object, Step] = {}
         self._chosen: dict[Step, Step] = {}
         self._ids = count()
-        self.zero, self.one = self.number(0), self.number(1)
-        self.true, self.false = self.constant(True), self.constant(False)
-        self.absent = self.leaf(ops.CONSTANT, None, ABSENT)
+        self.zero: Step = self.number(0)
+        self.one: Step = self.number(1)
+        self.true: Step = self.constant(True)
+        self.false: Step = self.constant(False)
+        self.absent: Step = self.leaf(ops.CONSTANT, None, ABSENT)
 
     # Leaves
 

@@ -78,7 +78,8 @@ def joined(parent: Module, file: tree.File, broken: frozenset[str], errors: list
         elif declaration.override and not isinstance(declaration, tree.Correlate):
             message = "Only a declaration with a name can be overridden."
             errors.append(BadOverride(message, declaration.span, "Remove the word `override`."))
-    return Module((*parent.layers, file), *spaces.values(), broken | parent.broken)  # type: ignore[arg-type]
+    values, functions, sources, scenarios = spaces.values()
+    return Module((*parent.layers, file), values, functions, sources, scenarios, broken | parent.broken)
 
 
 _SPACES: dict[type, str] = {tree.Function: "function", tree.SourceDeclaration: "source", tree.Scenario: "scenario"}

@@ -7,6 +7,7 @@ from functools import cached_property
 from attrs import field, frozen
 
 from regime_engine.data.table import Table
+from regime_engine.errors import RegimeWarning
 from regime_engine.program.files import Files
 from regime_engine.program.mentions import body_of, read_through_formulas
 from regime_engine.program.scopes import Definition, Scope
@@ -55,6 +56,12 @@ class Program:
     @property
     def outputs(self) -> list[str]:
         return [found.name for found in self.root.own() if found.kind == "output"]
+
+    @property
+    def warnings(self) -> list[RegimeWarning]:
+        """Text that parses, but probably not as it was meant."""
+        layers = dict.fromkeys(layer for scope in self.root.with_used() for layer in scope.module.layers)
+        return [warning for layer in layers for warning in layer.warnings]
 
     @cached_property
     def guards(self) -> Guards:

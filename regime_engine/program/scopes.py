@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from attrs import field, frozen
 
 from regime_engine.functions import BUILTINS, Builtin
+from regime_engine.graph.names import Member
 from regime_engine.program.modules import AS_AT, PARENT, Module, ValueDeclaration
 from regime_engine.syntax import tree
 
@@ -23,15 +24,11 @@ class Definition:
     scope: Scope
     kind: str
     """`option`, `param`, `judgement`, `assume`, `table`, `date`, `let` or `output`."""
+    unit: str | None = None
 
     @property
     def is_input(self) -> bool:
         return self.kind in INPUT_KINDS
-
-    @property
-    def unit(self) -> str | None:
-        unit: tree.Unit | None = getattr(self.declaration, "unit", None)
-        return unit.name if unit else None
 
     @property
     def spread(self) -> tree.Spread | None:
@@ -40,6 +37,11 @@ class Definition:
     def column(self, name: str) -> tree.Column | None:
         columns = self.declaration.columns if isinstance(self.declaration, tree.Table) else ()
         return next((column for column in columns if column.name.name == name), None)
+
+    def unit_at(self, path: Iterable[object]) -> str | None:
+        """The unit of an element, or of the column that the path leads to."""
+        columns = (self.column(part.name) for part in path if isinstance(part, Member) and part.is_column)
+        return next((column.unit.name for column in columns if column), None) if self.kind == "table" else self.unit
 
 
 @frozen(eq=False)
@@ -75,7 +77,8 @@ class Scope:
     def define(self, name: str, declaration: ValueDeclaration) -> None:
         kind = "option" if isinstance(declaration, tree.Option) else getattr(declaration, "kind", "table")
         kind = "date" if declaration.name.name == AS_AT else kind
-        self.values[name] = Definition(self.prefix + name, declaration, self, kind)
+        unit: tree.Unit | None = getattr(declaration, "unit", None)
+        self.values[name] = Definition(self.prefix + name, declaration, self, kind, unit.name if unit else None)
 
     def own(self) -> list[Definition]:
         """The values in force, in written order."""

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from regime_engine.errors import RegimeError, did_you_mean, listed
 from regime_engine.errors.program import BareRate, NotAChoice
-from regime_engine.graph.names import Plain, written
+from regime_engine.graph.names import Member, Plain, written
 from regime_engine.places import Span
 from regime_engine.program.scopes import Definition
 from regime_engine.syntax import tree
@@ -54,8 +54,7 @@ def bare_number(expr: tree.Expr) -> Fraction | None:
 
 def unit_of(definition: Definition, after: Sequence[tree.Expr]) -> str | None:
     """The unit of a value, or of the column that the indices and fields after it lead to."""
-    columns = (definition.column(part.name.name) for part in after if isinstance(part, tree.Field))
-    return next((column.unit.name for column in columns if column), definition.unit)
+    return definition.unit_at(Member(part.name.name) for part in after if isinstance(part, tree.Field))
 
 
 def bare_rates(name: str, unit: str | None, expr: tree.Expr) -> Iterator[RegimeError]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.data.making import xlsx
 from tests.support import command, portable, write
 
 FILES = sorted((Path(__file__).parent / "snapshots").glob("*.toml"))
@@ -25,6 +26,7 @@ def _update(file, id, stderr):
 @pytest.mark.parametrize(("file", "case"), CASES, ids=[f"{file.stem}-{case['id']}" for file, case in CASES])
 def test_message(file, case, tmp_path):
     write(tmp_path, {"t.regime": case.get("regime", ""), **case.get("files", {})})
+    write(tmp_path, {name: xlsx(sheets) for name, sheets in case.get("workbooks", {}).items()})
     stderr = portable(command(*case["args"], folder=tmp_path).stderr, tmp_path)
     assert f"[{case['code']}]" in stderr
     if os.environ.get("REGIME_UPDATE_SNAPSHOTS"):
