@@ -12,7 +12,7 @@ from regime_engine.syntax.literals import quoted, without_comma
 from regime_engine.syntax.vocabulary import PATTERNS
 
 _SKIPPED = "|".join(PATTERNS[kind] for kind in ("STRING", "COMMENT", "ROW", "DATE"))
-_RUN = r"(?<![\w.])(?<![0-9],)[0-9]++(?:,[0-9]++)++(?:\.[0-9]++)?+(?:%|bp)?+(?![\w.-]|\s*+:)"
+_RUN = r"(?<![\w.])(?<![0-9],)(?>[0-9]+(?:,[0-9]+)+(?:\.[0-9]+)?(?:%|bp)?)(?![\w.-]|\s*+:)"
 _THOUSANDS = r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?"
 
 

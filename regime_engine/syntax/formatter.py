@@ -30,6 +30,11 @@ def format_source(source: Source) -> str:
     return text
 
 
+def with_line_ends_of(original: str, text: str) -> str:
+    """A file from Windows keeps its line ends. The first line decides."""
+    return text.replace("\n", "\r\n") if "\n" in original and original.partition("\n")[0].endswith("\r") else text
+
+
 def _declaration_lines(pieces: list[Piece]) -> Iterator[Line]:
     yield from _lines_between(pieces[0].above)
     place_breaks(pieces)

@@ -17,7 +17,8 @@ NEAR_DATE = (
     r"|[0-9]++(?:\.[0-9]++){2,}"
     r"|0[0-9]/[0-9]{1,2}/[0-9]{2,4}|[0-9]{1,4}/0[0-9]/[0-9]{1,4}|[0-9]{4}/[0-9]{1,2}/0[0-9]"
 )
-WORD = rf"{PATTERNS['NAME']}(?:[^\x00-\x7f\s]\w*)*+"
+# Groups are atomic rather than possessive, which Python got wrong before 3.11.5.
+WORD = rf"(?>{PATTERNS['NAME']}(?:[^\x00-\x7f\s]\w*)*)"
 
 _SIGN = "|".join(re.escape(sign) for sign in sorted(SIGNS, key=lambda sign: (-len(sign), sign)))
 _KINDS = {
@@ -35,7 +36,7 @@ _KINDS = {
     "END": r"\Z",
 }
 _TOKEN = re.compile(
-    rf"\s*+(?:{PATTERNS['COMMENT']}\s*+)*+(?:{'|'.join(f'(?P<{kind}>{pattern})' for kind, pattern in _KINDS.items())})"
+    rf"(?>\s*(?:{PATTERNS['COMMENT']}\s*)*)(?:{'|'.join(f'(?P<{kind}>{pattern})' for kind, pattern in _KINDS.items())})"
 )
 
 

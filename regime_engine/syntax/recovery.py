@@ -13,7 +13,7 @@ _START = (
     rf"|(?:{'|'.join(NAMING)}){_GAP}++{WORD}{_GAP}*+[:=]|(?:require|check){_GAP}++(?:\(|not\b|if\b))"
 )
 _NAMED = (
-    rf"(?m)^{_GAP}*+(?:override{_GAP}++)?(?:use{_GAP}++(?:{WORD}\.)*+(?:{WORD}{_GAP}++as{_GAP}++)?({WORD})"
+    rf"(?m)^{_GAP}*+(?:override{_GAP}++)?(?:use{_GAP}++(?>(?:{WORD}\.)*)(?:{WORD}{_GAP}++as{_GAP}++)?({WORD})"
     rf"|(?:{'|'.join(NAMING)}){_GAP}++({WORD})|(?:{WORD}{_GAP}++)?({WORD}){_GAP}*+(?:[:=\[(]|in\b))"
 )
 

@@ -88,6 +88,7 @@ SLIPS = {
         ("let x = 2 x", "x", "`*`"),
         ("let x = (a)(b)", "(", "`*`"),
         ("let x = 1 +\nlet y = 2", "+", "a value"),
+        ("let x = 1 +\nouput y = 2", "+", "a value"),
         ("let cost of debt = 1", "cost of debt", "`cost_of_debt`"),
         ("param x percent = 1%", "percent", "`x: percent`"),
         ("option p in [low, high]", "low", '`"low"`'),

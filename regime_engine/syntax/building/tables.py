@@ -21,8 +21,8 @@ builds = Builders()
 
 _BAR = re.compile(r"(?<!\\)\|")
 # One dash in a cell of its own is a missing value, so a rule needs more, or a colon, or no spaces.
-_RULE = re.compile(r"\|(?:\s*+(?:--++:?|:-++:?|-:)\s*+\|)++")
-_TIGHT_RULE = re.compile(r"\|(?::?-++:?\|)++")
+_RULE = re.compile(r"\|(?:\s*+(?:--++:?|:-++:?|-:)\s*+\|)+")
+_TIGHT_RULE = re.compile(r"\|(?::?-++:?\|)+")
 _FILE_CHOICES = {"dates": ("dmy", "mdy"), "decimal": (".", ",")}
 _FILE_HINT = 'Write it like `file("data/yields.csv")`.'
 

@@ -20,13 +20,16 @@ class Scene:
     """The tokens of this declaration that did fit."""
     found: Token
     expected: frozenset[str]
+    cut_short: bool
+    """Whether the text ended, or the next declaration began."""
 
     @classmethod
     def of(cls, rule: str, seen: list[Token]) -> Scene:
         # After `let a = 1 +` the `let` of the next line passes for a name, and the parser stops one token late.
-        late = rule != "expr" and len(seen) > 2 and seen[-2].type == "NAME" and begins_declaration(seen[-2])
+        late = rule != "expr" and len(seen) > 2 and _begins_line_of_its_own(seen[-2], seen[-1])
         *before, found = seen[:-1] if late else seen
-        return cls(rule, before, found, acceptable_after(rule, before))
+        cut_short = late or found.type == END or (rule != "expr" and bool(before) and begins_declaration(found))
+        return cls(rule, before, found, acceptable_after(rule, before), cut_short)
 
     def back(self, count: int = 1) -> Token:
         """An earlier token, or an empty one if the declaration has not that many."""
@@ -61,11 +64,6 @@ class Scene:
         return not self.before or "\n" in self.gap
 
     @property
-    def cut_short(self) -> bool:
-        """Whether the text ended, or the next declaration began."""
-        return self.found.type == END or (self.rule != "expr" and bool(self.before) and begins_declaration(self.found))
-
-    @property
     def wants_value(self) -> bool:
         return "match" in self.expected
 
@@ -90,6 +88,12 @@ class Scene:
 
     def marking(self, length: int) -> Span:
         return Span(self.found.source, self.found.start, self.found.start + length)
+
+
+def _begins_line_of_its_own(word: Token, following: Token) -> bool:
+    """A declaration, even if its keyword is misspelt or left out."""
+    at_margin = word.source.text[word.start - 1] == "\n"
+    return word.type == "NAME" and (begins_declaration(word) or (at_margin and following.type in ("NAME", "=")))
 
 
 def through(first: Token, last: Token) -> Span:

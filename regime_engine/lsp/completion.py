@@ -1,0 +1,137 @@
+"""What could be typed at the cursor. The declaration there seldom parses yet, so this goes by the look of the text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from pathlib import Path
+
+from lsprotocol.types import CompletionItem as Item
+from lsprotocol.types import CompletionItemKind as Kind
+
+from regime_engine.errors import RegimeError
+from regime_engine.functions import BUILTINS
+from regime_engine.lsp.binders import table_behind
+from regime_engine.places import Source
+from regime_engine.program.files import SUFFIX, Files, shipped_names
+from regime_engine.program.modules import PARENT
+from regime_engine.program.program import Program
+from regime_engine.program.scopes import LIBRARY, Definition, Scope
+from regime_engine.syntax import tree
+from regime_engine.syntax.parser import parse, parse_expression
+from regime_engine.syntax.recovery import next_declaration
+from regime_engine.syntax.vocabulary import DECLARING, DISTRIBUTIONS, KEYWORDS, NAMING, PATTERNS, UNITS
+
+_DOTTED = r"\w+(?:\[[^\]]*\]|\.\w+)*"
+_UNIT_PLACE = r"\b(?:let|output|param|judgement|assume) +\w+(?:\[.*\])? *: *$|^\s*\|.*: *$"
+_LONGEST_CONTEXT = 500
+
+
+def completions(program: Program, offset: int) -> list[Item]:
+    scope, source = program.root, program.root.module.file.source
+    start = max(source.text.rfind("\n", 0, offset) + 1, offset - _LONGEST_CONTEXT)
+    line = re.sub(PATTERNS["STRING"], " _ ", source.text[start:offset])
+    before = re.sub(r"\w+$", "", line)
+    if '"' in line or "#" in line or re.search(r"(?<![\w.])[0-9][\w.]*$", line.rpartition("..")[2]):
+        return []
+    if path := re.search(r"(?:^\s*use|\bextends) +((?:\w+\.)*)$", before):
+        return _words(_regimes(source, path[1]), Kind.Module)
+    if before.endswith("@"):
+        return _declared(scope.module.sources)
+    if re.search(_UNIT_PLACE, before):
+        return _words(UNITS, Kind.Unit)
+    if re.search(r"~ *$", before):
+        return _words(DISTRIBUTIONS, Kind.Function)
+    if re.fullmatch(r"(override +)?", before):
+        return _words(DECLARING, Kind.Keyword)
+    if re.fullmatch(rf"\s*(override +)?({'|'.join(NAMING)}) +", before):
+        return _declared(scope.module.values) if "override" in before else []
+    around = _declaration_around(source, offset)
+    if subject := re.search(rf"({_DOTTED})\.$", before):
+        return _members(scope, subject[1], around)
+    if re.search(r"\bwith +$", before):
+        return _declared(scope.module.scenarios)
+    return _anything(scope, around)
+
+
+def _declaration_around(source: Source, offset: int) -> str:
+    start = 0
+    while (end := next_declaration(source, source.text.find("\n", start) + 1 or len(source.text))) <= offset:
+        if end == len(source.text):
+            break
+        start = end
+    return source.text[start:end]
+
+
+def _anything(scope: Scope, around: str) -> list[Item]:
+    signature = re.match(r"\s*(?:override +)?fn +\w+(\(.*?\))\s*=", around, re.DOTALL)
+    local = re.findall(r"(?:\bfor +|[\[(,] *)(\w+) +in\b", around)
+    local += re.findall(r"[(,]\s*([^\W\d]\w*)", signature[1]) if signature else []
+    return [
+        *_words(local, Kind.Variable),
+        *([] if signature else _declared(scope.module.values)),
+        *_declared(scope.module.functions),
+        *(Item(name, kind=Kind.Function, detail=f.signature, documentation=f.help) for name, f in BUILTINS.items()),
+        *_words(["solve"], Kind.Function),
+        *_words([LIBRARY, *(["parent"] if len(scope.module.layers) > 1 else [])], Kind.Module),
+        *_words(KEYWORDS - DECLARING, Kind.Keyword),
+    ]
+
+
+def _members(scope: Scope, subject: str, around: str) -> list[Item]:
+    if subject == LIBRARY and LIBRARY not in scope.uses:
+        return _declared(_library())
+    if subject == "parent":
+        older = (each for layer in scope.module.layers[:-1] for each in layer.declarations)
+        kinds = tree.Input | tree.Option | tree.Formula | tree.Table | tree.Function
+        return _declared({each.name.name: each for each in older if isinstance(each, kinds)})
+    loop = re.search(rf"\b{re.escape(subject)} +in +({_DOTTED})", around)
+    try:
+        expr = parse_expression(Source("", loop[1] if loop else subject))
+    except RegimeError:
+        return []
+    found = scope.resolve(expr)
+    if isinstance(found, Scope):
+        return [*_declared(found.module.values), *_declared(found.module.functions), *_declared(found.module.scenarios)]
+    if (table := table_behind(scope, expr, ())) and isinstance(table.declaration, tree.Table):
+        return [Item(each.name.name, kind=Kind.Field, detail=each.unit.name) for each in table.declaration.columns]
+    return _words(["sd"] if isinstance(found, Definition) and found.spread else [], Kind.Property)
+
+
+@cache
+def _library() -> dict[str, tree.Named]:
+    files = Files()
+    found = (each for file in set(files.library().values()) for each in parse(files.source(file)).declarations)
+    return {each.name.name: each for each in found if isinstance(each, tree.Function)}
+
+
+def _regimes(source: Source, typed: str) -> Iterator[str]:
+    """The next part of each regime's name that starts with what has been typed."""
+    folder = Path(source.file).parent.joinpath(*typed.split("."))
+    yield from (path.stem for path in folder.glob(f"*{SUFFIX}") if path != Path(source.file))
+    yield from (name.removeprefix(typed).partition(".")[0] for name in shipped_names() if name.startswith(typed))
+
+
+def _words(words: Iterable[str], kind: Kind) -> list[Item]:
+    return [Item(word, kind=kind) for word in sorted(set(words))]
+
+
+def _declared(names: Mapping[str, tree.Named]) -> list[Item]:
+    return [_item(declaration) for name, declaration in names.items() if not name.startswith(PARENT)]
+
+
+def _item(declaration: tree.Named) -> Item:
+    name = declaration.name.name
+    match declaration:
+        case tree.Function(parameters=parameters):
+            kind, detail = Kind.Function, f"{name}({', '.join(each.span.text for each in parameters)})"
+        case tree.SourceDeclaration(reference=detail):
+            kind = Kind.Reference
+        case tree.Use(path=path):
+            kind, detail = Kind.Module, ".".join(part.name for part in path)
+        case tree.Input(kind=keyword, unit=unit) | tree.Formula(kind=keyword, unit=unit):
+            kind, detail = Kind.Variable, f"{keyword}: {unit.name}" if unit else keyword
+        case _:
+            kind, detail = Kind.Variable, declaration.span.text.removeprefix("override").split(maxsplit=1)[0]
+    return Item(name, kind=kind, detail=detail, documentation=declaration.description or None)
