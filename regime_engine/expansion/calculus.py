@@ -90,27 +90,29 @@ def _model(ex: Expander, expr: tree.Expr, frame: Frame) -> Task[Model]:
     if step.kind not in (Kind.NUMBER, None):
         raise wrong_kind(step, Kind.NUMBER)
     model = model_of(ex.b, node, step, frame.case)
-    if isinstance(model.step.value, RegimeError):
+    if isinstance(model.step.value, RegimeError) and not model.step.live:
         raise model.step.value
     ex.current.note(Ignored(model.ignored))
     return model
 
 
-def _kinked(what: str, against: object, slope: Slope, span: Span) -> NoDerivative:
+def _kinked(b: Builder, what: str, against: object, slope: Slope, span: Span) -> NoDerivative:
     left, right = ("none" if side is None else decimal_text(side, 8) for side in (slope.left, slope.right))
-    return NoDerivative(
+    error = NoDerivative(
         f"{what} has no single slope in `{against}` here: it is at a kink or a jump.",
         span,
         "Move the input off the boundary. `regime sensitivity` shows both sides.",
         [f"The slope from the left is {left}, and from the right {right}."],
     )
+    b.passing.add(error)
+    return error
 
 
 def derivative(ex: Expander, call: tree.Call, frame: Frame, y: tree.Expr, x: tree.Expr) -> Task[Value]:
     b, name = ex.b, tree.ungrouped(x)
     target: Step = yield ex.step(x, frame)
-    if target.failed:
-        return target
+    if isinstance(target.value, RegimeError):
+        raise target.value
     if isinstance(name, tree.Name) and name.name in frame.local and target.op not in (ops.NAMED, ops.UNKNOWN):
         target = b.named(Variable(Ref(name.name), call, leaf=False), target, REAL)
         frame = frame.binding(name.name, target)
@@ -123,7 +125,7 @@ def derivative(ex: Expander, call: tree.Call, frame: Frame, y: tree.Expr, x: tre
     b.span = call.span
     [slope] = model.slopes([[target] if target.op is ops.UNKNOWN else model.instances.get(target.note, [])])
     if slope.step is None:
-        raise _kinked(f"`{y.span.text}`", x.span.text, slope, call.span)
+        raise _kinked(b, f"`{y.span.text}`", x.span.text, slope, call.span)
     return b.after(model.step, slope.step)
 
 
@@ -143,7 +145,7 @@ def uncertain_values(ex: Expander, model: Model) -> Task[list[Uncertain]]:
         if node.ref and isinstance(node.value, Step) and node.value.op is ops.NAMED:
             nodes[node.value.note].append(node)
             if node.value.note in model.instances and (warning := cut_errors(node)):
-                ex.current.note(warning)
+                ex.warn(ex.current, warning)
     groups = {}
     for variable, steps in model.instances.items():
         assert isinstance(variable, Variable)
@@ -191,7 +193,7 @@ def sd(ex: Expander, call: tree.Call, frame: Frame, y: tree.Expr, order: tree.Ex
         found = {}
         for index, slope in enumerate(model.slopes(groups, step) if step.op is not ops.CONSTANT else ()):
             if slope.step is None:
-                raise _kinked(what, errors[index].ref, slope, call.span)
+                raise _kinked(b, what, errors[index].ref, slope, call.span)
             if slope.step is not b.zero:
                 found[index] = b.times(slope.step, errors[index].sd)
         return found

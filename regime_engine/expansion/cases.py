@@ -131,7 +131,7 @@ def _guarded(ex: Expander, case: Case, needs: int, value: Value) -> Task[Value]:
         condition = condition_of(node)
         ex.current.note(Aside(node))
         if warning := untested(guard, node):
-            ex.current.note(warning)
+            ex.warn(ex.current, warning)
         elif condition.live or condition.value is not True:
             failure = ex.b.fail(refusal(guard, node))
             if isinstance(value, Step):

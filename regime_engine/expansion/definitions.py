@@ -23,7 +23,9 @@ def node_of(definition: Definition, case: Case) -> Node:
     node = case.nodes.get(definition)
     if node is None:
         ref = Ref(definition.name)
-        node = case.nodes[definition] = Node(_DECLARED, Frame(definition.scope, case, {}, ref), None, ref, definition)
+        node = case.nodes[definition] = Node(
+            _DECLARED, Frame(definition.scope, case, {}, ref), None, ref, definition, None, definition.unit
+        )
     return node
 
 
@@ -83,6 +85,9 @@ def column(ex: Expander, value: Value, name: str, span: Span | None) -> Task[Val
     if not isinstance(value, Series):
         hint = "Only a table or a row has columns. An element of a series is read with `[key]`."
         raise failure_of(value) or WrongKind(f"This is {described(value)}, so it has no `.{name}`.", span, hint)
+
+    if value.column:
+        return value.column(name)
 
     def item(key: Key) -> Task[Value]:
         return (yield from ex.attempt(column(ex, (yield value.item(key)), name, span)))

@@ -27,7 +27,7 @@ def drawn(draws: Mapping[Ref, Fraction], ex: Expander, node: Node, value: Step) 
     assert node.ref and node.definition
     ref, case, b = node.ref, node.frame.case, ex.b
     if warning := cut_errors(node):
-        node.note(warning)
+        ex.warn(node, warning)
     if not is_uncertain(ex, ref, case) or (node.pin and not node.pin.by_caller):
         return value
     calm = ex.case(case.settings, case.guarded, drawn=False)

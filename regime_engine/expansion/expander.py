@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from regime_engine import limits
-from regime_engine.errors import LimitError, RegimeError
+from regime_engine.errors import LimitError, RegimeError, RegimeWarning
 from regime_engine.errors.evaluation import Cycle, Unexplored, WrongKind
 from regime_engine.expansion.nodes import Aside, Case, Fixed, Frame, Local, Node, Setting
 from regime_engine.functions.registry import Sample
@@ -58,6 +58,7 @@ class Expander:
         self.unknowns = 0
         self.entered: list[tuple[tree.Node, int]] = []
         self.spent = 0
+        self.warned = False
         self._cases: dict[object, Case] = {}
         self.current = Node(None, Frame(program.root, self.case({})))
         self._stack: list[Node] = []
@@ -85,10 +86,13 @@ class Expander:
         """The node's value, noted as something that the current node rests on."""
         if node.value is None:
             yield self.force(node)
+        self.note_read(node)
+        return node.value  # type: ignore[return-value]
+
+    def note_read(self, node: Node) -> None:
         reader = self.current
         reader.reads.append(node)
         reader.needs |= node.needs
-        return node.value  # type: ignore[return-value]
 
     def fetch(self, local: Local) -> Task[Value]:
         if isinstance(local, Node):
@@ -139,6 +143,11 @@ class Expander:
         if self.live or self.noise:
             self.current.needs |= node.needs
         return value
+
+    def warn(self, node: Node, warning: RegimeWarning) -> None:
+        """The warning is given with any result that rests on the node."""
+        node.note(warning)
+        self.warned = True
 
     def _cycle(self, node: Node) -> Cycle:
         loop = [str(found.ref) for found in self._stack[self._stack.index(node) :] if found.ref]

@@ -6,7 +6,7 @@ from functools import partial
 
 from regime_engine.expansion.definitions import node_of
 from regime_engine.expansion.expander import Expander, expands
-from regime_engine.expansion.nodes import Frame
+from regime_engine.expansion.nodes import Frame, Node
 from regime_engine.graph import operators as ops
 from regime_engine.graph.series import Row, Value, as_step
 from regime_engine.graph.steps import Step, kind_of
@@ -15,12 +15,22 @@ from regime_engine.program.written_values import choices_of
 from regime_engine.syntax import tree
 
 
+def _at_hand(ex: Expander, expr: tree.Expr, frame: Frame) -> Step | None:
+    """A literal, or a value that is already known. Most operands are, and then need no task."""
+    if type(expr) is tree.Literal:
+        return ex.b.constant(expr.value)
+    if type(expr) is not tree.Name:
+        return None
+    found = frame.local.get(expr.name) or frame.case.nodes.get(frame.scope.values[expr.name])
+    if type(found) is Node and type(found.value) is Step:
+        ex.note_read(found)
+        return found.value
+    return found if type(found) is Step else None
+
+
 @expands(tree.Literal)
 def _literal(ex: Expander, expr: tree.Literal, frame: Frame) -> Task[Value]:
-    step = ex.shared.get(expr)
-    if step is None:
-        step = ex.shared[expr] = ex.b.constant(expr.value)
-    return done(step)
+    return done(ex.b.constant(expr.value))
 
 
 @expands(tree.Name)
@@ -55,7 +65,7 @@ def _not(ex: Expander, expr: tree.Not, frame: Frame) -> Task[Value]:
 def _sum(ex: Expander, expr: tree.Sum, frame: Frame) -> Task[Value]:
     b, terms = ex.b, []
     for sign, operand in zip(("+", *expr.operators), expr.operands, strict=True):
-        term = yield from ex.step(operand, frame)
+        term = _at_hand(ex, operand, frame) or (yield from ex.step(operand, frame))
         b.span = operand.span
         terms.append(term if sign == "+" else b.negate(term))
     b.span = expr.span
@@ -64,9 +74,10 @@ def _sum(ex: Expander, expr: tree.Sum, frame: Frame) -> Task[Value]:
 
 @expands(tree.Product)
 def _product(ex: Expander, expr: tree.Product, frame: Frame) -> Task[Value]:
-    b, result = ex.b, (yield from ex.step(expr.operands[0], frame))
+    b, first = ex.b, expr.operands[0]
+    result = _at_hand(ex, first, frame) or (yield from ex.step(first, frame))
     for symbol, operand in zip(expr.operators, expr.operands[1:], strict=True):
-        factor = yield from ex.step(operand, frame)
+        factor = _at_hand(ex, operand, frame) or (yield from ex.step(operand, frame))
         b.span = operand.span if symbol == "/" and factor.value == 0 else expr.span
         result = b.make(ops.MULTIPLY if symbol == "*" else ops.DIVIDE, result, factor)
     return result
@@ -82,10 +93,10 @@ def _power(ex: Expander, expr: tree.Power, frame: Frame) -> Task[Value]:
 @expands(tree.Compare)
 def _compare(ex: Expander, expr: tree.Compare, frame: Frame) -> Task[Value]:
     b, result = ex.b, ex.b.true
-    left = yield from ex.step(expr.operands[0], frame)
+    left = _at_hand(ex, expr.operands[0], frame) or (yield from ex.step(expr.operands[0], frame))
     for symbol, operand in zip(expr.operators, expr.operands[1:], strict=True):
         if result.open or result.value is True:
-            right = yield from ex.step(operand, frame)
+            right = _at_hand(ex, operand, frame) or (yield from ex.step(operand, frame))
         elif result.live:
             right = as_step(b, (yield from ex.guess(partial(ex.value, operand, frame))), operand.span)
         else:

@@ -10,7 +10,7 @@ from regime_engine.errors.evaluation import Cycle, MissingCell, MissingInput, Re
 from regime_engine.expansion.expander import Expander
 from regime_engine.expansion.nodes import Node
 from regime_engine.graph import operators as ops
-from regime_engine.graph.names import Key, Member
+from regime_engine.graph.names import Key, Member, Ref
 from regime_engine.graph.numbers import snapped
 from regime_engine.graph.series import Series, Value, described
 from regime_engine.graph.steps import REAL, VARIES, Kind, Step, Variable, kind_of
@@ -23,13 +23,14 @@ UNIT_KINDS: dict[str | None, Kind] = {"date": Kind.DATE, "text": Kind.TEXT, "boo
 UNIT_KINDS |= dict.fromkeys(("percent", "bp", "fraction", "years", "number", "integer"), Kind.NUMBER)
 
 
-def child(ex: Expander, parent: Node, declared: Declared, *parts: Key | Member) -> Node:
+def child(parent: Node, declared: Declared, *parts: Key | Member, unit: str | None = None) -> Node:
     """The node of an element, a cell or a standard error."""
     assert parent.ref
-    ref, case = parent.ref._replace(path=parent.ref.path + parts), parent.frame.case
-    node = case.nodes.get(ref)
+    ref, frame = Ref(parent.ref.name, parent.ref.path + parts), parent.frame
+    node = frame.case.nodes.get(ref)
     if node is None:
-        node = case.nodes[ref] = Node(partial(named, declared), parent.frame, None, ref, parent.definition, parent)
+        node = Node(partial(named, declared), frame, None, ref, parent.definition, parent, unit or parent.unit)
+        frame.case.nodes[ref] = node
     return node
 
 
@@ -52,7 +53,11 @@ def named(declared: Declared, ex: Expander, node: Node) -> Task[Value]:
         value = yield from ex.attempt(declared(ex, node))
     if not isinstance(value, Step):
         return _addressable(ex, node, value)
-    if node.unit or node.definition.kind == "option":
+    if (
+        node.unit == "integer"
+        or UNIT_KINDS.get(node.unit, value.kind) is not value.kind
+        or node.definition.kind == "option"
+    ):
         value = _admitted(ex, node, value)
     if ex.noise and case.drawn and value.kind is Kind.NUMBER:
         value = yield from ex.noise(ex, node, value)
@@ -69,7 +74,8 @@ def named(declared: Declared, ex: Expander, node: Node) -> Task[Value]:
 
 def is_real(node: Node, value: Step) -> bool:
     """Whether the value can move by a little, and so be differentiated against."""
-    return value.kind is Kind.NUMBER and node.unit != "integer" and node.kind != "option"
+    assert node.definition
+    return value.kind is Kind.NUMBER and node.unit != "integer" and node.definition.kind != "option"
 
 
 def _span(node: Node) -> Span:
@@ -129,7 +135,7 @@ def _addressable(ex: Expander, node: Node, value: Value) -> Value:
     def item(key: Key) -> Task[Value]:
         if places is not None and key not in places:
             return series.item(key)
-        return ex.read(child(ex, node, partial(_element, series, key), places[key] if places else key))
+        return ex.read(child(node, partial(_element, series, key), places[key] if places else key))
 
     return Series(series.keys, item, masks)
 

@@ -118,6 +118,7 @@ class Node:
     definition: Definition | None = None
     parent: Node | None = None
     """The series or table that it is in, or the value whose standard error it is."""
+    unit: str | None = None
     pin: Setting | None = None
     value: Value | None = None
     reads: list[Node] = field(factory=list)
@@ -130,15 +131,9 @@ class Node:
     @property
     def kind(self) -> str:
         assert self.definition and self.ref
-        if self.ref.is_sd:
-            return "sd"
-        return "cell" if self.definition.kind == "table" and self.ref.path else self.definition.kind
-
-    @property
-    def unit(self) -> str | None:
-        if not (self.definition and self.ref):
-            return None
-        return self.definition.unit_at(self.ref.path) if self.ref.path else self.definition.unit
+        if not self.ref.path:
+            return self.definition.kind
+        return "sd" if self.ref.is_sd else "cell" if self.definition.kind == "table" else self.definition.kind
 
     @property
     def is_input(self) -> bool:

@@ -193,7 +193,7 @@ class Session:
             CheckFailed(guard.declaration.message, guard.declaration.condition.span, notes=quoted_values(node))
             for guard, node in false
         ]
-        nodes = reached([*readers, *(node for _, node in guards)])
+        nodes = reached([*readers, *(node for _, node in guards)]) if self.ex.warned else []
         warnings = self.program.warnings
         warnings += [note for node in nodes for note in node.notes if isinstance(note, RegimeWarning)]
         warnings += [warning for guard, node in guards if (warning := untested(guard, node))]

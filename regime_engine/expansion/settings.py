@@ -50,7 +50,7 @@ def _warn_of_fraction(ex: Expander, ref: Ref, source: Node) -> Task[None]:
     if old and old.unit in RATE_SUFFIX and isinstance(value, Fraction) and abs(number) > 10 * abs(value) > 0:
         text, suffix = source.expr.span.text, RATE_SUFFIX[old.unit or ""]
         message = f"`{ref}` is set to {text}, which is {shown(number, old.unit)}. It replaces {shown(value, old.unit)}."
-        source.note(SuspectFraction(message, source.expr.span, f"If you meant {text}{suffix}, write that."))
+        ex.warn(source, SuspectFraction(message, source.expr.span, f"If you meant {text}{suffix}, write that."))
 
 
 def written_settings(

@@ -38,15 +38,15 @@ def cut_errors(node: Node) -> ErrorsCut | None:
     return ErrorsCut(message, hint=f"Set its inputs instead, or set `{node.pin.ref}.sd` too.") if cut else None
 
 
-def sd_node(ex: Expander, node: Node) -> Node:
-    return child(ex, node, _declared_sd, SD)
+def sd_node(node: Node) -> Node:
+    return child(node, _declared_sd, SD)
 
 
 def checked_sd(ex: Expander, node: Node) -> Task[Step]:
     """The standard error of an uncertain value, which may have been set."""
     assert node.definition
     span = (node.definition.spread or node.definition.declaration.name).span
-    sd = as_step(ex.b, (yield from ex.read(sd_node(ex, node))), span)
+    sd = as_step(ex.b, (yield from ex.read(sd_node(node))), span)
     ex.b.span = span
     error = BadUncertainty(f"The standard error of `{node.ref}` is negative.", hint="Leave out its sign.")
     return ex.b.unless(ex.b.compare("<", sd, ex.b.zero), error, sd)

@@ -61,8 +61,10 @@ def rows(ex: Expander, node: Node) -> Series:
     assert definition and isinstance(definition.declaration, tree.Table)
     table, indices = cells_of(ex, definition), row_indices(ex, definition)
     for warning in table.warnings:
-        node.note(warning)
+        ex.warn(node, warning)
     plain = _plain_columns(definition.declaration, node.frame.case.sets(definition.name))
+
+    members = {c.name.name: (Member(c.name.name), c.unit.name) for c in definition.declaration.columns}
 
     def content(index: int, column: str) -> Step:
         value = table.columns[column][index]
@@ -72,15 +74,23 @@ def rows(ex: Expander, node: Node) -> Series:
         hint = f"Fill it in, or leave such rows out with `where present(row.{column})`."
         return ex.b.fail(MissingCell(message, table.place(index, column), hint))
 
+    def declared(ex: Expander, cell: Node) -> Task[Value]:
+        key, column = cell.ref.path  # type: ignore[union-attr]
+        return done(content(indices[key], column.name))  # type: ignore[union-attr]
+
     def cell(key: Key, column: str) -> Task[Value]:
         if column in plain:
             return done(content(indices[key], column))
-        return ex.read(child(ex, node, lambda ex, _: done(content(indices[key], column)), key, Member(column)))
+        member, unit = members[column]
+        return ex.read(child(node, declared, key, member, unit=unit))
+
+    def whole_column(name: str) -> Series:
+        return Series(indices, lambda key: cell(key, name))
 
     def row(key: Key) -> Task[Value]:
         return done(Row(lambda: key, table.columns, partial(cell, key)))
 
-    return Series(indices, row, columns=table.columns, ready=True)
+    return Series(indices, row, columns=table.columns, ready=True, column=whole_column)
 
 
 def _plain_columns(declaration: tree.Table, is_set: bool) -> Collection[str]:

@@ -12,6 +12,7 @@ from regime_engine.errors.evaluation import WrongKind
 from regime_engine.graph import operators as ops
 from regime_engine.graph.evaluate import apply, find_root
 from regime_engine.graph.names import Plain, Ref, written
+from regime_engine.graph.numbers import Inexact
 from regime_engine.graph.steps import ABSENT, REAL, TIED, VARIES, Kind, Operator, Step, Variable, kind_of
 from regime_engine.places import Span
 
@@ -27,6 +28,7 @@ class Builder:
         self._steps: dict[object, Step] = {}
         self._chosen: dict[Step, Step] = {}
         self._ids = count()
+        self.passing: set[RegimeError] = set()
         self.zero: Step = self.number(0)
         self.one: Step = self.number(1)
         self.true: Step = self.constant(True)
@@ -51,7 +53,7 @@ class Builder:
         return self.constant(Fraction(value) if isinstance(value, int) else value)
 
     def fail(self, error: RegimeError) -> Step:
-        return Step(ops.FAIL, (), None, self.located(error), None, 0, 0, next(self._ids))
+        return Step(ops.FAIL, (), error in self.passing, self.located(error), None, 0, 0, next(self._ids))
 
     def located(self, error: RegimeError) -> RegimeError:
         error.where = error.where or self.span
@@ -100,8 +102,10 @@ class Builder:
             step.value = find_root(step, {}) if op is ops.ROOT else apply(step, [arg.value for arg in args])
             if isinstance(step.value, RegimeError):
                 self.located(step.value)
+                if flags & VARIES:
+                    self.passing.add(step.value)
                 return step  # Not shared: each failure keeps its own place.
-            if constant:
+            if constant and type(step.value) is not Inexact:  # `sqrt(2)` stays a root, for closed forms.
                 return self.constant(step.value)
             if self.watch_ties and op.tied and any(arg.flags & REAL for arg in args) and op.tied(step):
                 step.flags |= TIED | VARIES

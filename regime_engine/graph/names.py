@@ -36,7 +36,7 @@ class Ref(NamedTuple):
 
     @property
     def is_sd(self) -> bool:
-        return self.path[-1:] == (SD,)
+        return bool(self.path) and self.path[-1] == SD
 
     def contains(self, other: Ref) -> bool:
         """Whether the other is this value or one of its elements. `xs.sd` contains `xs[1].sd`, but `xs` does not."""

@@ -33,7 +33,7 @@ def _unexplored(*_: object) -> Any:
 
 CONSTANT = Operator("constant", _unexplored)
 FAIL = Operator("fail", _unexplored, gives=None)
-"""Its value is an error, which matters only if the step is needed."""
+"""Its value is an error, which matters only if it is needed. Its note is true if live values may not share it."""
 UNKNOWN = Operator("unknown", _unexplored)
 """The variable of a `solve`. Its note is its bit in `Step.open`."""
 DRAW = Operator("draw", _unexplored)

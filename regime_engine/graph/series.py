@@ -32,6 +32,8 @@ class Series:
     """Set for a table."""
     ready: bool = False
     """Whether taking an element is cheap, cannot fail and reads nothing."""
+    column: Callable[[str], Series] | None = None
+    """A table's short cut to one column, which need not go through its rows."""
 
 
 @frozen(eq=False)
