@@ -1,0 +1,171 @@
+"""Writes an expression as an economist would: decimals, and `1 - tax` rather than `-tax + 1`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from enum import IntEnum
+from fractions import Fraction
+
+import sympy
+from attrs import frozen
+
+from regime_engine.graph.names import decimal_text
+from regime_engine.symbolic.naming import identifiers
+from regime_engine.symbolic.notations import PYTHON, PYTHON_WORDS, Notation
+from regime_engine.symbolic.sizes import Expr, number_text
+from regime_engine.symbolic.translation import KTH, SOLVE
+
+Binding = IntEnum("Binding", "CHOICE OR AND NOT RELATION SUM PRODUCT POWER ATOM")
+Piece = tuple[str, Binding]
+_FLOAT_SAFE = 10**18
+
+
+def python_names(exprs: Sequence[Expr], names: Iterable[str] = ()) -> dict[str, str]:
+    """An identifier for each symbol, clear of the functions that these expressions call."""
+    wanted = sorted({symbol.name for expr in exprs for symbol in expr.free_symbols}.union(names), key=_natural)
+    blank = Printer(PYTHON, dict.fromkeys(wanted, "_"))
+    found = identifiers(wanted)
+    if PYTHON_WORDS.isdisjoint(found.values()):
+        return found
+    return identifiers(wanted, (word for expr in exprs for word in re.findall(r"[a-z]+", blank(expr))))
+
+
+def python_text(expr: Expr) -> str:
+    return Printer(PYTHON, python_names([expr]))(expr)
+
+
+@frozen
+class Printer:
+    notation: Notation
+    names: Mapping[str, str]
+    """How to write each symbol, by its name."""
+
+    def __call__(self, expr: Expr, least: Binding = Binding.CHOICE) -> str:
+        return self._bound(self._piece(expr), least)
+
+    def _bound(self, piece: Piece, least: Binding) -> str:
+        return piece[0] if piece[1] >= least else self.notation.brackets % piece[0]
+
+    def _word(self, expr: Expr) -> str:
+        return self.notation.words.get(type(expr).__name__, type(expr).__name__)
+
+    def _piece(self, expr: Expr) -> Piece:
+        if expr.is_Symbol:
+            return self.names[expr.name], Binding.ATOM
+        if expr.is_Add:
+            return self._sum(expr.args)
+        if expr.is_Mul or expr.is_Rational or expr.is_Float or (expr.is_Pow and _is_negative(expr.exp)):
+            negative, (text, binding) = self._product(expr)
+            return ("-" + self._bound((text, binding), Binding.PRODUCT), Binding.SUM) if negative else (text, binding)
+        if expr.is_Pow:
+            return self._power(expr.base, expr.exp)
+        if isinstance(expr, sympy.UnevaluatedExpr):
+            return self._piece(expr.args[0])
+        if expr is sympy.E:
+            return self._call("exp", [sympy.S.One])
+        if expr.is_Piecewise or isinstance(expr, sympy.ITE):
+            return self._choice(expr.args if expr.is_Piecewise else [expr.args[1::-1], (expr.args[2], True)])
+        if expr.is_Relational:
+            return f"{self(expr.lhs, Binding.SUM)} {self._word(expr)} {self(expr.rhs, Binding.SUM)}", Binding.RELATION
+        if isinstance(expr, sympy.And | sympy.Or):
+            binding = Binding.AND if isinstance(expr, sympy.And) else Binding.OR
+            return f" {self._word(expr)} ".join(self(arg, Binding.NOT) for arg in expr.args), binding
+        if isinstance(expr, sympy.Not):
+            return f"{self._word(expr)} {self(expr.args[0], Binding.ATOM)}", Binding.NOT
+        if expr.func == SOLVE:
+            return self._root(*expr.args)
+        if expr.func == KTH:
+            parts = {"rank": self(expr.args[0]), "values": ", ".join(map(self, expr.args[1:]))}
+            return self.notation.kth % parts, Binding.ATOM
+        return self._call(type(expr).__name__, expr.args) if expr.args else (self._word(expr), Binding.ATOM)
+
+    def _call(self, function: str, args: Sequence[Expr]) -> Piece:
+        word, inside = self.notation.words.get(function, function), ", ".join(map(self, args))
+        return word % inside if "%" in word else self.notation.call % (word, inside), Binding.ATOM
+
+    def _sum(self, terms: Sequence[Expr]) -> Piece:
+        """What is added comes before what is taken away. A leading 1 reads as a share, so it comes first."""
+        written = []
+        for term in terms:
+            negative, piece = self._product(term)
+            text = self._bound(piece, Binding.PRODUCT)
+            written.append((negative, term != 1, term.is_Number, text[0] == "(", _natural(text), text))
+        text = "".join(f" {'-' if term[0] else '+'} {term[-1]}" for term in sorted(written))
+        return ("-" if text[1] == "-" else "") + text[3:], Binding.SUM
+
+    def _product(self, expr: Expr) -> tuple[bool, Piece]:
+        """Whether it has a minus sign, and the rest of it."""
+        coefficient, factors = sympy.S.One, []
+        pending = [expr]
+        while pending:
+            factor = pending.pop()
+            if factor.is_Rational or factor.is_Float:
+                coefficient *= factor
+            else:
+                (pending if factor.is_Mul else factors).extend(factor.args if factor.is_Mul else [factor])
+        above, below = self._number(abs(coefficient))
+        for factor in factors:
+            if factor.is_Pow and _is_negative(factor.exp):
+                below.append(self._power(factor.base, -factor.exp))
+            else:
+                above.append(self._piece(factor))
+        top = self._multiplied(above)
+        if not below:
+            return bool(coefficient < 0), top
+        bottom, stacked = self._multiplied(below), self.notation.stacked
+        sides = (
+            (top[0], bottom[0]) if stacked else (self._bound(top, Binding.PRODUCT), self._bound(bottom, Binding.POWER))
+        )
+        return bool(coefficient < 0), (self.notation.over % sides, Binding.PRODUCT)
+
+    def _multiplied(self, factors: list[Piece]) -> Piece:
+        if len(factors) < 2:
+            return factors[0] if factors else ("1", Binding.ATOM)
+        texts = [self._bound(factor, Binding.POWER) for factor in factors]
+        texts.sort(key=lambda text: (not text[0].isdigit(), "(" in text, _natural(text)))
+        return self.notation.times.join(texts), Binding.PRODUCT
+
+    def _number(self, size: Expr) -> tuple[list[Piece], list[Piece]]:
+        """What a coefficient puts above and below the bar."""
+        value = Fraction(size.p, size.q) if size.is_Rational else Fraction(str(size))
+        text, longest = number_text(value), self.notation.longest_number
+        if size.is_Float or (longest and len(text) > longest):
+            text = decimal_text(value, 10 if longest else 17)
+        top, _, bottom = text.partition("/")
+        if bottom and max(value.numerator, value.denominator) > _FLOAT_SAFE:
+            return [(text, Binding.PRODUCT)], []  # Divided first, so that neither half overflows a float.
+        if self.notation.stacked and "e" in top:
+            return [(r"{} \times 10^{{{}}}".format(*top.split("e")), Binding.PRODUCT)], []
+        return [(top, Binding.ATOM)] * (top != "1"), [(bottom, Binding.ATOM)] * bool(bottom)
+
+    def _power(self, base: Expr, exponent: Expr) -> Piece:
+        if exponent == 1:
+            return self._piece(base)
+        if exponent == sympy.S.Half:
+            return self._call("sqrt", [base])
+        raised = self(exponent, Binding.CHOICE if self.notation.stacked else Binding.ATOM)
+        return self.notation.power % (self(base, Binding.ATOM), raised), Binding.POWER
+
+    def _choice(self, arms: Sequence[Sequence[Expr]]) -> Piece:
+        text = self(arms[-1][0])
+        for value, condition in reversed(arms[:-1]):
+            parts = {"then": self(value, Binding.OR), "condition": self(condition, Binding.OR), "otherwise": text}
+            text = self.notation.choice % parts
+        return text, Binding.CHOICE
+
+    def _root(self, function: Expr, low: Expr, high: Expr) -> Piece:
+        taken = set(self.names.values())
+        variable = next(name for count in range(len(taken) + 1) if (name := f"k{count or ''}") not in taken)
+        inside = Printer(self.notation, {**self.names, function.variables[0].name: variable})
+        parts = {"low": self(low, Binding.SUM), "high": self(high, Binding.SUM), "variable": variable}
+        return self.notation.root % (parts | {"residual": inside(function.expr, Binding.SUM)}), Binding.ATOM
+
+
+def _is_negative(exponent: Expr) -> bool:
+    return bool(exponent.as_coeff_Mul()[0] < 0)
+
+
+def _natural(text: str) -> str:
+    """Sorts `rab[2]` before `rab[10]`."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), text.casefold())

@@ -1,0 +1,148 @@
+"""The shortest way found to write an expression: cancelled, factored, and with like terms collected."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from fractions import Fraction
+
+import sympy
+
+from regime_engine.symbolic.effort import TooLarge
+from regime_engine.symbolic.ratios import Poly, Ratio, number, total, variables, variables_in
+from regime_engine.symbolic.sizes import Expr, Sizes, number_text
+
+_MOST_TERMS = 400
+_MOST_PARTS = 256
+
+
+def is_arithmetic(expr: Expr) -> bool:
+    return bool(expr.is_Add or expr.is_Mul or expr.is_Rational or (expr.is_Pow and expr.exp.is_Integer))
+
+
+def rational(value: Fraction) -> Expr:
+    return sympy.Rational(value.numerator, value.denominator)
+
+
+class Algebra:
+    """An expression as a rational function of its `parts`: its symbols, and whatever else is not arithmetic."""
+
+    def __init__(self, expr: Expr, values: Mapping[Expr, Fraction]) -> None:
+        seen, pending = {expr: None}, [expr]
+        while pending:
+            if is_arithmetic(outer := pending.pop()):
+                fresh = dict.fromkeys(arg for arg in outer.args if arg not in seen)
+                seen |= fresh
+                pending += fresh
+        self.parts = [part for part in seen if not is_arithmetic(part)]
+        if len(self.parts) > _MOST_PARTS:
+            raise TooLarge
+        self.values = [values.get(part) for part in self.parts]
+        room = variables(1 << len(self.parts).bit_length())  # Making a ring is slow, so few sizes are used.
+        self._ratios = {part: Ratio.of(variable) for part, variable in zip(self.parts, room, strict=False)}
+
+    def ratio(self, expr: Expr) -> Ratio:
+        if expr.is_Rational:
+            return number(Fraction(expr.p, expr.q))
+        if expr not in self._ratios:
+            if expr.is_Pow:
+                base = self.ratio(expr.base)
+                if not base:
+                    raise TooLarge  # It divides by zero, and is best left as it was written.
+                self._ratios[expr] = (base.factored() if expr.exp < 0 else base) ** int(expr.exp)
+            else:
+                ratios = [self.ratio(arg) for arg in expr.args]
+                self._ratios[expr] = total(ratios) if expr.is_Add else math.prod(ratios, start=number(1))
+        return self._ratios[expr]
+
+    def written(self, ratio: Ratio) -> Expr:
+        ratio = ratio.factored()
+        if sum(len(poly) for poly, _ in ratio.factors) > _MOST_TERMS:
+            raise TooLarge
+        outer, factors = ratio.coefficient, []
+        for poly, power in ratio.in_order():
+            if len(poly) == 1:
+                factors.append(self.parts[variables_in(poly)[0]] ** power)
+                continue
+            alone = len(ratio.factors) == 1 and power == 1
+            unit = _unit(poly, outer, power) * (1 if (outer > 0 if alone else self._is_positive(poly)) else -1)
+            factors.append(self._collected(poly, 1 / unit) ** power)
+            outer *= unit**power
+        product = sympy.Mul(*factors)
+        if product.is_Add and abs(outer) != 1:
+            return sympy.Mul(rational(outer), product, evaluate=False)  # sympy would multiply it out.
+        return rational(outer) * product
+
+    def _collected(self, poly: Poly, scale: Fraction) -> Expr:
+        """The terms that share the commonest variable are written as one, and so on with the rest."""
+        groups, rest = [], dict(poly)
+        while rest:
+            counts = Counter(index for term in rest for index, power in enumerate(term) if power)
+            commonest = min(counts, key=lambda index: (-counts[index], index), default=None)
+            chosen = [term for term in rest if commonest is None or term[commonest]]
+            group = Ratio.of(poly.ring.from_dict({term: rest.pop(term) for term in chosen}))
+            groups.append(self.written(group * number(scale)))
+        return sympy.Add(*groups)
+
+    def _is_positive(self, poly: Poly) -> bool:
+        """At the present inputs, so that the bracket is `1 - leverage` and not `leverage - 1`."""
+        if any(self.values[index] is None for index in variables_in(poly)) or max(map(sum, poly)) > _MOST_TERMS:
+            return bool(poly.get(poly.ring.zero_monom, sum(poly.values())) >= 0)
+        terms = (
+            int(size) * math.prod(value**power for value, power in zip(self.values, term, strict=False) if power)  # type: ignore[operator]
+            for term, size in poly.items()
+        )
+        return bool(sum(terms) >= 0)
+
+
+def _unit(poly: Poly, outer: Fraction, power: int) -> Fraction:
+    """What to divide a bracket by, so that the numbers inside and outside it are as short as they can be."""
+
+    def length(value: Fraction) -> int:
+        text = number_text(abs(value))
+        return 0 if text == "1" else 2 + len(text) + 4 * ("/" in text)
+
+    sizes = [Fraction(abs(int(size))) for size in poly.values()]
+    if max(*sizes, abs(outer.numerator), outer.denominator) > 10**60 or abs(power) > 50:
+        return 1 / abs(outer) if power == 1 else Fraction(1)
+    units = [*[1 / abs(outer)] * (power == 1), Fraction(1), *(size for size, _ in Counter(sizes).most_common(4))]
+    return min(units, key=lambda unit: length(outer * unit**power) + sum(length(size / unit) for size in sizes))
+
+
+def cancelled(expr: Expr) -> Expr:
+    """As one rational function. However deep the expression was, this is shallow."""
+    algebra = Algebra(expr, {})
+    ratio = algebra.ratio(expr)
+    if sum(len(poly) for poly, _ in ratio.factors) > _MOST_TERMS:
+        raise TooLarge
+    factors = (poly.as_expr(*algebra.parts, *poly.ring.symbols[len(algebra.parts) :]) ** k for poly, k in ratio.factors)
+    return sympy.Mul(rational(ratio.coefficient), *factors)
+
+
+def readable(expr: Expr, values: Mapping[Expr, Fraction]) -> Expr:
+    """An equal expression, wherever this one has a value. `values` are the symbols' present ones."""
+    sizes, done = Sizes(), dict[Expr, Expr]()
+
+    def piecemeal(outer: Expr) -> Expr:
+        args = [best(arg) for arg in outer.args]
+        return outer if tuple(args) == outer.args else outer.func(*args)
+
+    def whole(outer: Expr) -> Expr | None:
+        try:
+            algebra = Algebra(outer, values)
+            ratio = algebra.ratio(outer)
+            algebra.parts = [best(part) for part in algebra.parts]
+            return algebra.written(ratio)
+        except TooLarge:
+            return None
+
+    def best(outer: Expr) -> Expr:
+        if outer not in done:
+            found = whole(outer) if is_arithmetic(outer) and sizes[outer].depth > 1 else None
+            done[outer] = (
+                found if found is not None and sizes[found].pieces <= sizes[outer].pieces else piecemeal(outer)
+            )
+        return done[outer]
+
+    return best(expr)

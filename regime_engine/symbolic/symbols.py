@@ -1,0 +1,35 @@
+"""Which steps a formula shows by name. Nothing here needs sympy."""
+
+from __future__ import annotations
+
+from regime_engine.expansion.named import is_real
+from regime_engine.expansion.nodes import Node
+from regime_engine.expansion.references import node_at
+from regime_engine.expansion.session import Session
+from regime_engine.graph import operators as ops
+from regime_engine.graph.steps import Step
+from regime_engine.graph.tasks import run
+
+
+def is_input(step: Step) -> bool:
+    return step.op is ops.NAMED and bool(step.note.leaf)
+
+
+def own_node(session: Session, step: Step) -> Node | None:
+    """The node of a NAMED step, if its name means this very value in the caller's case.
+
+    It does not where a `with` or an `at` has picked another arm of an input, or has changed what a formula reads.
+    """
+    ref = step.note.ref
+    definition = session.program.definitions.get(ref.name)
+    if definition is None:
+        return None
+    node = session.case.nodes.get(ref if ref.path else definition)
+    if node is None or node.value is None:
+        node = run(node_at(session.ex, ref, session.case))
+    return node if node and node.value is step else None
+
+
+def is_real_input(session: Session, step: Step) -> bool:
+    node = own_node(session, step) if is_input(step) else None
+    return bool(node and is_real(node, step))

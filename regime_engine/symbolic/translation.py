@@ -1,0 +1,153 @@
+"""From steps to sympy expressions, in the symbols that the caller chooses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+
+import sympy
+
+from regime_engine.errors.evaluation import Unexplored
+from regime_engine.graph import operators as ops
+from regime_engine.graph.builder import Builder
+from regime_engine.graph.evaluate import downstream
+from regime_engine.graph.numbers import Inexact
+from regime_engine.graph.steps import Step, ordered
+from regime_engine.symbolic.effort import TooLarge
+from regime_engine.symbolic.readable import cancelled, rational
+from regime_engine.symbolic.sizes import Expr, Sizes
+from regime_engine.symbolic.symbols import is_input
+from regime_engine.symbolic.walking import LABELS, Walk, present, spelled_out
+
+SOLVE = sympy.Function("solve")
+"""From (a Lambda that is zero at the root, low, high)."""
+KTH = sympy.Function("kth_smallest")
+"""From (k, values…), where a value that is left out is infinite."""
+
+_DEEPEST = 40
+_LONGEST_CONSTANT = 12
+_LARGEST_POWER = 1_000
+_FLOAT_DIGITS = 17
+
+
+class Translation(Walk[Expr]):
+    """A step that has no value for any inputs has the form None, and an arm that is one is left out.
+
+    A step that rests on no symbol is its number. With `local`, each condition is settled as it is now.
+    """
+
+    def __init__(
+        self, b: Builder, roots: Iterable[Step], symbols: Mapping[Step, Expr], most: int, local: bool = False
+    ) -> None:
+        super().__init__()
+        self.b, self.most, self.local = b, most, local
+        self.forms.update(symbols)
+        self.sizes = Sizes()
+        self.complete = True
+        """False once the form holds only near the present inputs."""
+        steps = ordered(roots, lambda step: () if step in symbols or is_input(step) else step.args)
+        moving = downstream([step for step in steps if not is_input(step)], symbols)
+        self._fixed = {step for step in steps if not step.open}.difference(moving)
+
+    def needs(self, step: Step) -> Sequence[Step]:
+        op, args = step.op, step.args
+        if self._is_plain(step):
+            return ()
+        if op is ops.SELECT:
+            if not args[0].open and (self.local or args[0] in self._fixed):
+                return () if args[0].failed else [args[1] if args[0].value else args[2]]
+            arms = [arm for arm in args[1:] if not self._is_undefined(arm)]
+            return args if len(arms) == 2 else arms
+        if op in (ops.AFTER, ops.REQUIRE):
+            return [args[1]]
+        if op is ops.KTH:
+            if self.local and not step.open:
+                return [next(arg for arg in args[1:] if arg.value == step.value)]
+            return [args[0], *(part for arg in args[1:] for part in present(self.b, arg))]
+        if plainer := spelled_out(self.b, step):
+            return [plainer]
+        return () if op is ops.MEASURED or any(arg.kind in LABELS for arg in args) else args
+
+    def build(self, step: Step, needed: Sequence[Step]) -> Expr:
+        parts = [self.forms[arg] for arg in needed]
+        if step.op is ops.UNKNOWN:
+            return sympy.Symbol(f"unknown {step.note}")  # No NAME has a space, so this cannot clash.
+        if not needed:
+            self.complete &= self._is_plain(step) or step.op is ops.SELECT
+            return None if self._is_undefined(step) else _constant(step)
+        if len(parts) == 1 and not (step.op.symbolic and tuple(needed) == step.args):
+            return self.bounded(step, parts[0])
+        expr = self._combined(step, parts)
+        if expr is None or (step.failed and expr.has(sympy.zoo, sympy.nan, sympy.I)):
+            return None
+        if step in self._fixed and (expr.has(sympy.Float, SOLVE) or self.sizes[expr].pieces > _LONGEST_CONSTANT):
+            return _constant(step)
+        return self.bounded(step, expr)
+
+    def bounded(self, step: Step, expr: Expr) -> Expr:
+        """The form to keep for a step. Past the size limit it must cancel to something smaller."""
+        if expr is None or self._fits(expr):
+            return expr
+        if not self._fits(smaller := cancelled(expr)):
+            raise TooLarge
+        return smaller
+
+    def _fits(self, expr: Expr) -> bool:
+        return self.sizes[expr].pieces <= self.most and self.sizes[expr].depth <= _DEEPEST
+
+    def _is_plain(self, step: Step) -> bool:
+        """Whether its value says all there is to say. That of `sqrt(2)` does not."""
+        is_inexact = type(step.value) is Inexact and not is_input(step)
+        return step.op in (ops.CONSTANT, ops.FAIL) or (step in self._fixed and not is_inexact)
+
+    def _is_undefined(self, step: Step) -> bool:
+        if step.failed and self._is_plain(step):
+            self.complete &= not (isinstance(step.value, Unexplored) or (step.op is ops.FAIL and step.note))
+            return True
+        return False
+
+    def _combined(self, step: Step, parts: list[Expr]) -> Expr:
+        op = step.op
+        if op is ops.SELECT:
+            return _choice(*parts)
+        if any(part is None for part in parts):
+            return None
+        if op is ops.KTH:
+            return KTH(parts[0], *(_choice(*pair, sympy.oo) for pair in zip(parts[1::2], parts[2::2], strict=True)))
+        if op is ops.ROOT:
+            variable = self.of(self.b.unknown(step.note.bit_length() - 1))
+            return SOLVE(sympy.Lambda(variable, parts[0]), *parts[1:])
+        if op is ops.POWER and _is_costly_power(*parts):
+            return _constant(step) if step in self._fixed else sympy.UnevaluatedExpr(parts[0]) ** parts[1]
+        assert op.symbolic, op
+        try:
+            return op.symbolic(sympy, *parts)
+        except (TypeError, ValueError):  # sympy refuses to compare what is never a real number.
+            return None
+
+
+def _is_costly_power(base: Expr, exponent: Expr) -> bool:
+    """Whether sympy would raise the number in front of the base to a huge power."""
+    return bool(exponent.is_Rational and abs(exponent) > _LARGEST_POWER and abs(base.as_coeff_Mul()[0]) != 1)
+
+
+def _constant(step: Step) -> Expr:
+    value = step.value
+    if isinstance(value, bool):
+        return sympy.true if value else sympy.false
+    if not isinstance(value, Fraction):
+        return None
+    return sympy.Float(rational(value), _FLOAT_DIGITS) if type(value) is Inexact else rational(value)
+
+
+def _choice(condition: Expr, if_true: Expr, if_false: Expr) -> Expr:
+    if condition is None or if_true is None or if_false is None:
+        return None if condition is None else if_false if if_true is None else if_true
+    if all(isinstance(arm, sympy.Expr) for arm in (if_true, if_false)):
+        others = if_false.args if if_false.is_Piecewise else [(if_false, True)]
+        return sympy.Piecewise((if_true, condition), *others)
+    if if_true is sympy.true:
+        return sympy.Or(condition, if_false)
+    if if_false is sympy.true:
+        return sympy.Or(sympy.Not(condition), if_true)
+    return sympy.Or(sympy.And(condition, if_true), sympy.And(sympy.Not(condition), if_false))
