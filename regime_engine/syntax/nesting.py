@@ -20,12 +20,12 @@ def too_deep(span: Span) -> LimitError:
 
 
 def check_nesting(node: tree.Node) -> None:
-    """Operators between terms are not levels, and nor are the brackets of `-(x)` or `(x)^2` a second one."""
+    """Operators between terms are not levels, and nor are the brackets of `-(x)`, `(x)^2` or `(if …)` a second one."""
     pending = [(expr, 0, False) for expr in expressions_in(node)]
     while pending:
         expr, depth, brackets_are_free = pending.pop()
         grouped, flat = isinstance(expr, tree.Group), isinstance(expr, _FLAT)
-        if not flat and not (grouped and brackets_are_free):
+        if not flat and not (grouped and (brackets_are_free or isinstance(expr.parts()[0], tree.If))):
             depth += 1
             if depth > limits.NESTING:
                 raise too_deep(expr.span)

@@ -191,6 +191,7 @@ def test_descriptions(text, description):
         ("[", "]"),
         ("f(", ")"),
         ("if a then ", " else b"),
+        ("1 + (if a then ", " else b)"),
         ("match a { 1: ", "}"),
         ("a with (b = a or a and a == 1..a + a * ", ")"),
     ],
