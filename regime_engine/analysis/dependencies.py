@@ -34,7 +34,9 @@ def dependencies(node: Node) -> list[Node]:
         if read not in covered or not isinstance(read.value, Series):
             found[read] = None
         elif not (read in ancestors and _is_indexed(read)):
-            pending += named_reads(read)[::-1]
+            pending += [
+                found for found in named_reads(read)[::-1] if read in ancestors or not isinstance(found.value, Series)
+            ]
     return [read for read in found if read.kind != "date" or _names_date(node, read)]
 
 

@@ -71,10 +71,11 @@ class Grounds:
 
 
 class Tracer:
-    """Builds the entries of one session, each once however many results share it."""
+    """Builds the entries of one session, each once however many results share it. Make it before asking."""
 
     def __init__(self, session: Session) -> None:
         self.session = session
+        session.ex.traces_roots = True
         self.entries: dict[str, Entry] = {}
         self._label = Labels()
         self._below: dict[str, list[Node]] = {}
@@ -181,7 +182,13 @@ class Tracer:
             place = node.pin.span.place if node.pin.span else entry.place
             kind = node.kind if node.pin.by_caller and (definition.is_input or node.ref.is_sd) else "pinned"
             remark = "set by the caller" if node.pin.by_caller else f"pinned on line {place.line}"
-            return evolve(entry, kind=kind, place=place, remark=remark)
+            return evolve(
+                entry,
+                kind=kind,
+                place=place,
+                remark=remark,
+                uncertainty=entry.uncertainty if node.pin.by_caller else None,
+            )
         inherited = self._from_series(node)
         citations = (*worked.citations, *inherited.citations, *cited(definition.scope, declaration.citations))
         entry = evolve(

@@ -14,6 +14,7 @@ from regime_engine.expansion.setup import Setup
 from regime_engine.graph.names import Ref, shown, written
 from regime_engine.program.files import SUFFIX, Files
 from regime_engine.program.loader import load_program, locate
+from regime_engine.program.scopes import Definition
 from regime_engine.writing import write_whole
 
 
@@ -48,20 +49,21 @@ def _child(file: str, extends: str) -> Iterator[str]:
         yield "\n# The parent gives these no value. Replace each placeholder, and make it a `param` with a citation."
     for found in absent:
         value = _PLACEHOLDERS.get(found.unit or "", "1")
-        yield f'override assume {found.name}{_unit(found.declaration)} = {value} because "A placeholder, not a real figure."'
+        yield f'override assume {_head(found)} = {value} because "A placeholder, not a real figure."'
     yield "\n# To change an input, remove its `#`, put in your figure and cite it."
     for found, answer in inputs:
         if found not in absent and not answer.failure:
             spread = f" {' '.join(found.spread.span.text.split())}" if found.spread else ""
-            yield f'# override param {found.name}{_unit(found.declaration)} = {_literal(Quantity.of(answer, session))}{spread} @{source} "para 1"'
+            value = _literal(Quantity.of(answer, session))
+            yield f'# override param {_head(found)} = {value}{spread} @{source} "para 1"'
 
 
 _PLACEHOLDERS = {"percent": "5%", "bp": "100bp", "date": "2000-01-01", "text": '""', "bool": "false"}
 
 
-def _unit(declaration: object) -> str:
-    unit = getattr(declaration, "unit", None)
-    return "" if unit is None else f": {written(unit.name) if unit.quoted else unit.name}"
+def _head(definition: Definition) -> str:
+    unit = getattr(definition.declaration, "unit", None)
+    return definition.name + ("" if unit is None else f": {written(unit.name) if unit.quoted else unit.name}")
 
 
 def _literal(quantity: Quantity) -> str:

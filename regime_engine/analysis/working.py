@@ -117,7 +117,9 @@ class _Filler:
             return (yield from self.call(expr, frame))
         if isinstance(expr, tree.Cased) and not isinstance(expr.subject, tree.Name | tree.Field | tree.Index):
             yield from self.look_inside(expr, frame)
-        if isinstance(expr, tree.Comprehension | tree.Solve):
+        if isinstance(expr, tree.Solve) and self.known(expr, frame) is not None:
+            yield from self.at_root(expr, frame)
+        elif isinstance(expr, tree.Comprehension | tree.Solve):
             self.open_unfilled(expr, frame)
         if isinstance(expr, tree.Name | tree.Field | tree.Index | tree.Cased | tree.Comprehension | tree.Solve):
             text = self.text(self.value(expr, frame)) or expr.span.text
@@ -138,6 +140,11 @@ class _Filler:
             pieces += [source[start : part.span.start], (yield self.fill(part, frame, operands))]
             start = part.span.end
         return "".join([*pieces, source[start : expr.span.end]])
+
+    def at_root(self, expr: tree.Solve, frame: Frame) -> Task[None]:
+        inner = frame.binding(expr.name.name, self.session.evaluate(expr, frame))
+        left, right = (yield self.fill(expr.left, inner)), (yield self.fill(expr.right, inner))
+        self.choices.append(one_line(f"at the root, {left} == {right}"))
 
     def look_inside(self, expr: tree.Cased, frame: Frame) -> Task[None]:
         if self.known(expr, frame) is not None:

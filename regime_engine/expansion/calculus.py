@@ -11,7 +11,7 @@ from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import BadUncertainty, NoDerivative, Undefined
 from regime_engine.expansion.correlations import correlations
 from regime_engine.expansion.expander import Expander, expands
-from regime_engine.expansion.nodes import Case, Frame, Ignored, Node, fixed_steps, reached
+from regime_engine.expansion.nodes import Aside, Case, Frame, Ignored, Node, fixed_steps, reached
 from regime_engine.expansion.references import node_at
 from regime_engine.expansion.spreads import checked_sd, cut_errors, is_uncertain
 from regime_engine.graph import operators as ops
@@ -34,14 +34,27 @@ def _solve(ex: Expander, expr: tree.Solve, frame: Frame) -> Task[Value]:
     b = ex.b
     low, high = (yield ex.step(expr.low, frame)), (yield ex.step(expr.high, frame))
     unknown = b.unknown(ex.unknowns)
-    inner = frame.binding(expr.name.name, unknown)
+
+    def residual(at: Step) -> Task[Value]:
+        inner = frame.binding(expr.name.name, at)
+        left, right = (yield ex.step(expr.left, inner)), (yield ex.step(expr.right, inner))
+        b.span = expr.span
+        return b.subtract(left, right)
+
+    trial = ex.wrap(lambda: residual(unknown))
     ex.unknowns += 1
     try:
-        left, right = (yield ex.step(expr.left, inner)), (yield ex.step(expr.right, inner))
+        gap: Step = yield ex.force(trial)
     finally:
         ex.unknowns -= 1
     b.span = expr.span
-    return root_of(b, unknown, b.subtract(left, right), low, high)
+    root = root_of(b, unknown, gap, low, high)
+    if ex.traces_roots and not (root.open or root.failed):
+        ex.current.note(Aside(trial))
+        ex.current.needs |= trial.needs
+        trial = ex.wrap(lambda: residual(root))
+    yield from ex.read(trial)
+    return root
 
 
 def root_of(b: Builder, unknown: Step, residual: Step, low: Step, high: Step) -> Step:

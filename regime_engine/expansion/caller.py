@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,7 +14,7 @@ from regime_engine.expansion.named import UNIT_KINDS
 from regime_engine.expansion.nodes import Case, Frame, Setting
 from regime_engine.expansion.references import node_at, parse_name
 from regime_engine.expansion.settings import changed, check_target, setting, written_settings
-from regime_engine.graph.names import Member, Ref, written
+from regime_engine.graph.names import Member, Ref
 from regime_engine.graph.series import Series
 from regime_engine.graph.steps import Kind, Step, kind_of
 from regime_engine.graph.tasks import run
@@ -25,6 +26,7 @@ from regime_engine.syntax import tree
 from regime_engine.syntax.literals import read_literal
 from regime_engine.syntax.parser import parse_expression
 
+_NUMBER = re.compile(r"[-+]?[\d.]+(?:e[-+]?\d+)?(?:%|bp|/\d+)?")
 _EXAMPLES = {
     Kind.NUMBER: "Write a number as 0.34, 4.04% or 35bp, with a point for decimals and no commas.",
     Kind.DATE: "Write a date as year-month-day, such as 2008-04-01.",
@@ -38,13 +40,14 @@ def callers_case(ex: Expander, changes: Changes) -> tuple[Case, dict[Setting, Ch
     ex.data = {_table(ex, name): file for name, file in changes.data}
     declared = ex.case({}, drawn=False)
     origins: dict[Setting, Change | None] = {}
+    context = declared
     for change in changes.settings:
-        # Options and dates decide what the other changes replace.
-        context = changed(ex, declared, [found for found in origins if _is_discrete(ex, found.ref)])
         with _blaming(change):
             found = _setting(ex, change, context)
-            origins.pop(found, None)
-            origins[found] = change
+        origins.pop(found, None)
+        origins[found] = change
+        if ex.program.definitions[found.ref.name].kind in ("option", "date"):
+            context = changed(ex, context, [found])  # They decide what the later changes replace.
     settings = list(origins)
     if changes.scenario is not None:
         settings = _scenario(ex, changes.scenario, changed(ex, declared, settings)) + settings
@@ -52,11 +55,20 @@ def callers_case(ex: Expander, changes: Changes) -> tuple[Case, dict[Setting, Ch
     for found in case.settings.values():
         with _blaming(origins.get(found)):
             run(check_target(ex, found, case))
+            if found in origins and isinstance(found.source.value, Step):
+                _check_value(ex, found, found.source.value)
     return case, {found: origins.get(found) for found in case.settings.values()}
 
 
-def _is_discrete(ex: Expander, ref: Ref) -> bool:
-    return ex.program.definitions[ref.name].kind in ("option", "date")
+def _check_value(ex: Expander, found: Setting, step: Step) -> None:
+    """Refuse a value that its input cannot take, even if nothing will read it."""
+    unit = ex.program.definitions[found.ref.name].unit_at(found.ref.path)
+    if isinstance(step.value, RegimeError):
+        raise BadSetting(step.value.message)
+    if found.ref.is_sd and step.value < 0:
+        raise BadSetting("A standard error cannot be negative.", hint="Leave out its sign.")
+    if unit == "integer" and not found.ref.is_sd and step.value.denominator != 1:
+        raise BadSetting(f"`{found.ref}` must be a whole number.", hint="Its unit is `integer`.")
 
 
 @contextmanager
@@ -96,7 +108,10 @@ def _setting(ex: Expander, change: Change, case: Case) -> Setting:
     if definition.kind != "table":  # `weight.a`, as a nested file of inputs spells `weight["a"]`.
         ref = Ref(ref.name, tuple(p.name if isinstance(p, Member) and p.is_column else p for p in ref.path))
     unit = definition.unit_at(ref.path)
-    old = run(node_at(ex, ref, case)) if definition.is_input else None
+    if definition.kind == "table" and len(ref.path) < 2:
+        raise BadSetting(f"`{ref}` cannot be set.", hint=f"Set one cell, as `{ref.name}[key].column`, or use `--data`.")
+    # A formula is not worked out just to be replaced by a number.
+    old = run(node_at(ex, ref, case)) if definition.is_input or not _NUMBER.fullmatch(change.text) else None
     replaced = old and old.value
     kind = Kind.NUMBER if ref.is_sd else UNIT_KINDS.get(unit) or (replaced.kind if isinstance(replaced, Step) else None)
     expr = _value(change, definition, kind, isinstance(replaced, Series))
@@ -111,37 +126,42 @@ def _setting(ex: Expander, change: Change, case: Case) -> Setting:
 
 
 def _value(change: Change, definition: Definition, kind: Kind | None, is_series: bool) -> tree.Expr:
-    text = change.text.strip()
+    text, choices = change.text.strip(), choices_of(definition) or []
     source = Source("", text)
     as_text = tree.Literal(Span(source, 0, len(source.text)), text)
-    choices = choices_of(definition)
+    if text in choices or (kind is Kind.TEXT and not (choices or is_series or text.startswith('"'))):
+        return as_text
+    expr = _literal(as_text)
     if choices:
-        if text in choices:
-            return as_text
-        kind = None
-    if kind is Kind.TEXT and not is_series and not text.startswith('"'):
-        return as_text
-    try:
-        literal = read_literal(text)
-        expr = tree.Literal(as_text.span, literal.value, literal.suffix) if literal else parse_expression(source)
-    except RegimeError:
-        if kind is None and not text[:1].isdigit() and text[:1] not in "[{":
-            return as_text
-        if text[:1].isdigit() and kind is not Kind.DATE or text[:1] in "[{" and text:  # noqa: RUF021
-            raise
-        expr = as_text
-    if kind is None and not all(map(_is_literal, outcomes(expr))) and text[:1] not in "[{":
-        return as_text
-    for part in tree.walk(expr):
-        if not isinstance(part, tree.ListOf | tree.SeriesOf | tree.Minus | tree.Literal) and not _is_literal(part):
-            raise BadSetting(f"`{text}` is not a value for `{change.name}`.", hint=_EXAMPLES[kind or Kind.NUMBER])
-    for part in outcomes(expr) if kind else ():
+        return expr or as_text
+    hint = _EXAMPLES[kind or Kind.NUMBER] + ("" if kind else " Text needs double quotes, unless the unit is `text`.")
+    if expr is None:
+        raise BadSetting(f"`{text}` is not a value for `{change.name}`.", hint=hint)
+    for part in outcomes(expr):
         value = literal_value(part)
         if kind and (Kind.NUMBER if value is None else kind_of(value)) is not kind:
-            raise BadSetting(
-                f"`{change.name}` must be {kind.value}, not {written(part.span.text)}.", hint=_EXAMPLES[kind]
-            )
+            raise BadSetting(f"`{change.name}` must be {kind.value}, not `{part.span.text}`.", hint=hint)
     return expr
+
+
+def _literal(as_text: tree.Literal) -> tree.Expr | None:
+    """The literal, or list or series of literals, that the text spells."""
+    text = as_text.span.text
+    try:
+        literal = read_literal(text)
+        expr = (
+            tree.Literal(as_text.span, literal.value, literal.suffix)
+            if literal
+            else parse_expression(as_text.span.source)
+        )
+    except RegimeError as error:
+        if not (text[:1].isdigit() or text.startswith(("[", "{"))):
+            return None
+        for single in error.errors:  # It was meant as a literal, so the parser's advice is the best.
+            single.where = None
+        raise
+    shapes = tree.ListOf | tree.SeriesOf
+    return expr if all(isinstance(part, shapes) or _is_literal(part) for part in tree.walk(expr)) else None
 
 
 def _is_literal(expr: tree.Expr) -> bool:

@@ -59,6 +59,8 @@ class Expander:
         self.entered: list[tuple[tree.Node, int]] = []
         self.spent = 0
         self.warned = False
+        self.traces_roots = False
+        """Whether to read a `solve`'s condition again at its root, so that lineage has numbers for it."""
         self._cases: dict[object, Case] = {}
         self.current = Node(None, Frame(program.root, self.case({})))
         self._stack: list[Node] = []

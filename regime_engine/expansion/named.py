@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from regime_engine.errors import RegimeError
-from regime_engine.errors.evaluation import Cycle, MissingCell, MissingInput, RequireFailed, Undefined, WrongKind
+from regime_engine.errors.evaluation import Cycle, MissingCell, MissingInput, Undefined, WrongKind
 from regime_engine.expansion.expander import Expander
 from regime_engine.expansion.nodes import Node
 from regime_engine.graph import operators as ops
@@ -114,7 +114,9 @@ def _admitted(ex: Expander, node: Node, value: Step) -> Step:
 def _explain(ex: Expander, node: Node, error: RegimeError) -> None:
     """Say which value an error first spoiled, since one formula can serve many elements and cases."""
     ex.explained.add(error)
-    if not isinstance(error, MissingInput | MissingCell | Cycle | RequireFailed) or node.kind not in ("param", "cell"):
+    if node.kind != "table" and not (
+        isinstance(error, MissingInput | MissingCell) and node.kind in ("param", "cell", "date")
+    ):
         settings = [str(setting) for setting in node.frame.case.settings.values() if not setting.by_caller]
         case = f" with ({', '.join(settings)})" if settings else ""
         if case or not isinstance(error, Cycle):

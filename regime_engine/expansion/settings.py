@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
@@ -16,9 +17,11 @@ from regime_engine.graph.names import Member, Ref, shown
 from regime_engine.graph.series import Value
 from regime_engine.graph.steps import Step
 from regime_engine.graph.tasks import Task
-from regime_engine.places import Span
+from regime_engine.places import Source, Span
 from regime_engine.program.written_values import RATE_SUFFIX, bare_number
 from regime_engine.syntax import tree
+
+_NOWHERE = Span(Source("", ""), 0, 0)
 
 
 def setting(ex: Expander, ref: Ref, source: Node, span: Span | None, by_caller: bool = False) -> Task[Setting]:
@@ -69,16 +72,19 @@ def written_settings(
 def changed(ex: Expander, case: Case, settings: Sequence[Setting]) -> Case:
     """The case with these settings, of which a later one wins."""
     merged = dict(case.settings)
+    deepest: dict[str, int] = defaultdict(int)
+    for ref in (*merged, *(new.ref for new in settings)):
+        deepest[ref.name] = max(deepest[ref.name], len(ref.path))
     for new in settings:
-        for ref in [ref for ref in merged if new.ref.contains(ref)]:
-            del merged[ref]
+        if len(new.ref.path) < deepest[new.ref.name]:  # A whole series replaces its elements' settings.
+            merged = {ref: old for ref, old in merged.items() if not new.ref.contains(ref)}
         merged[new.ref] = new
     return ex.case(merged, case.guarded, case.drawn)
 
 
 def check_target(ex: Expander, found: Setting, case: Case) -> Task[None]:
     """Refuse to set an element that is not there, which would otherwise change nothing in silence."""
-    ref, span = found.ref, found.span
+    ref, span = found.ref, found.span or _NOWHERE
     definition = ex.program.definitions[ref.name]
     value = ref.parent if ref.is_sd else ref
     if isinstance(definition.declaration, tree.Table):

@@ -1,0 +1,79 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from regime_engine.cli.app import SECTIONS
+from regime_engine.errors.program import UnwritableFile
+from regime_engine.writing import write_whole
+from tests.support import command, write
+
+
+def process(*args, folder=None, **environment):
+    return subprocess.run(
+        [sys.executable, *args], cwd=folder, env=os.environ | environment, capture_output=True, check=False
+    )
+
+
+@pytest.mark.parametrize("name", [name for names in SECTIONS.values() for name in names])
+def test_every_command_has_help(name):
+    outcome = command(name, "--help")
+    assert (outcome.status, outcome.stdout.split()[:3]) == (0, ["Usage:", "regime", name])
+
+
+@pytest.mark.parametrize(
+    "args", [["run"], ["runn"], ["run", "nowhere"], ["run", "nz.edb_cpp_2011", "--bogus"], ["verify"]]
+)
+def test_an_error_is_json_too(args):
+    outcome = command(*args, "--json")
+    assert outcome.status == 2
+    assert {"code", "message", "file", "line", "column"} <= outcome.json["errors"][0].keys()
+    assert outcome.json["errors"][0]["message"] in outcome.stderr
+
+
+def test_a_run_imports_no_heavy_library():
+    script = (
+        "import sys; from regime_engine.cli.app import invoke; invoke(['run', 'nz.edb_cpp_2011']); print(*sys.modules)"
+    )
+    modules = process("-c", script).stdout.decode().split()
+    assert "lark" in modules
+    assert not {"sympy", "networkx", "numpy", "matplotlib", "mpmath"} & set(modules)
+
+
+def test_output_needs_no_utf8_locale(tmp_path):
+    write(tmp_path, {"t.regime": 'regime "Coût \x1b[31m"\noutput β = 1'})
+    done = process(
+        "-m",
+        "regime_engine",
+        "run",
+        "t.regime",
+        folder=tmp_path,
+        LC_ALL="C",
+        PYTHONUTF8="0",
+        PYTHONCOERCECLOCALE="0",
+        PYTHONIOENCODING="cp1252",
+    )
+    assert done.returncode == 0
+    assert "β" in done.stdout.decode("utf-8")
+    assert b"\x1b" not in done.stdout
+
+
+def test_a_fault_of_our_own_gives_no_traceback(monkeypatch):
+    monkeypatch.delenv("REGIME_DEBUG", raising=False)
+    monkeypatch.setattr("regime_engine.analysis.running.run", lambda *args: 1 / 0)
+    outcome = command("run", "nz.edb_cpp_2011")
+    assert (outcome.status, outcome.stdout) == (2, "")
+    assert outcome.stderr.startswith("error[internal]")
+
+
+def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    file = tmp_path / "out.txt"
+    write_whole(file, "old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(UnwritableFile):
+        write_whole(file, "new")
+    assert [(path.name, path.read_text("utf-8")) for path in tmp_path.iterdir()] == [("out.txt", "old")]
