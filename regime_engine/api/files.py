@@ -24,7 +24,11 @@ _TEXT = "<text>"
 
 def load(regime: FilePath) -> Regime:
     """A regime by its name, such as `nz.edb_cpp_2011`, or by the path of its file or of a record."""
-    name, files = os.fspath(regime), Files()
+    return load_from(Files(), os.fspath(regime))
+
+
+def load_from(files: Files, name: str) -> Regime:
+    """The same through the caller's own `Files`, which then knows what was read even if the regime is broken."""
     file = locate(name, files)
     if files.is_record(file):
         from regime_engine.records.opening import open_record
