@@ -1,0 +1,92 @@
+"""Tables of values: a regime's own tables, and series set side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Sequence
+from fractions import Fraction
+from typing import TypeVar
+
+from attrs import frozen
+
+from regime_engine.analysis.results import Quantity
+from regime_engine.errors import RegimeError
+from regime_engine.expansion.session import Session
+from regime_engine.expansion.tables import cells_of, row_indices
+from regime_engine.graph.names import Member, Ref, bare
+from regime_engine.program.scopes import Definition
+from regime_engine.render.report import room
+from regime_engine.syntax import tree
+
+T = TypeVar("T")
+
+
+@frozen
+class Cell:
+    text: str
+    numeric: bool = False
+    read: bool = False
+    name: str = ""
+
+
+@frozen
+class Grid:
+    headers: tuple[str, ...]
+    rows: tuple[tuple[Cell, ...] | None, ...]
+    """None stands where rows are left out."""
+    note: str = ""
+
+
+def ends_of(items: Sequence[T]) -> list[T | None]:
+    """All of a short run, or the two ends of a long one with None between."""
+    return [*items] if len(items) <= room.ROWS else [*items[: room.ROWS // 4], None, *items[-(room.ROWS // 4) :]]
+
+
+def table_grid(session: Session, definition: Definition, read: Iterable[Ref]) -> Grid:
+    """The cells as this case has them. Of a long table, only rows that were read are shown."""
+    assert isinstance(definition.declaration, tree.Table)
+    columns = definition.declaration.columns
+    headers = tuple(column.name.name for column in columns)
+    try:
+        provenance, keys = cells_of(session.ex, definition).provenance, list(row_indices(session.ex, definition))
+    except RegimeError as error:  # No result needs it, or there would be no report.
+        return Grid(headers, (), f"It could not be read. {error.message}")
+    cells = set(read)
+    used = {ref.path[0] for ref in cells if ref.path}
+    chosen = ends_of([key for key in keys if key in used] if used and len(keys) > room.ROWS else keys)
+    rows = tuple(None if key is None else _row(session, Ref(definition.name, (key,)), cells) for key in chosen)
+    count = sum(row is not None for row in rows)
+    size = f"{len(keys):,} rows, of which {len(used):,} are read and {count} shown." if count < len(keys) else ""
+    return Grid(headers, rows, " ".join(filter(None, [size, provenance])))
+
+
+def _row(session: Session, ref: Ref, read: Container[Ref]) -> tuple[Cell, ...]:
+    cells = Quantity.of(session.ask(ref), session).value
+    assert isinstance(cells, dict)
+    return tuple(_cell(cell, ref.child(Member(column)) in read) for column, cell in cells.items())
+
+
+def _cell(quantity: Quantity, read: bool = False) -> Cell:
+    return Cell(quantity.display, isinstance(quantity.value, Fraction | None), read, quantity.name)
+
+
+def side_by_side(series: Iterable[Quantity], most_columns: int = 4) -> list[Grid]:
+    """Series with the same keys share a table, a column each."""
+    groups: dict[tuple[object, ...], list[Quantity]] = {}
+    for quantity in series:
+        assert isinstance(quantity.value, dict)
+        groups.setdefault(tuple(quantity.value), []).append(quantity)
+    return [
+        _columns(keys, group[start : start + most_columns])
+        for keys, group in groups.items()
+        if keys
+        for start in range(0, len(group), most_columns)
+    ]
+
+
+def _columns(keys: Sequence[object], group: Sequence[Quantity]) -> Grid:
+    rows = tuple(
+        None if key is None else (Cell(bare(key)), *(_cell(found[key]) for found in group))  # type: ignore[arg-type]
+        for key in ends_of(keys)
+    )
+    note = f"{len(keys):,} rows. `regime run` gives them all." if None in rows else ""
+    return Grid(("", *(quantity.name for quantity in group)), rows, note)

@@ -1,0 +1,219 @@
+"""Typesets a formula as MathML, in its author's order and with its author's brackets.
+
+Browsers do not break a line inside `<math>`, so a formula is a run of small `<math>` elements that wrap like words.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+
+from attrs import frozen
+from markupsafe import Markup
+
+from regime_engine.analysis.quoting import one_line
+from regime_engine.errors import RegimeError
+from regime_engine.places import Source
+from regime_engine.render.report.marks import (
+    LONGEST_UNBROKEN,
+    Pieces,
+    commas,
+    fenced,
+    glued,
+    identifier,
+    mark,
+    row,
+    sign,
+    tag,
+    word,
+)
+from regime_engine.syntax import tree
+from regime_engine.syntax.parser import parse_expression
+
+_LONGEST_TYPESET = 3_000
+_DEEPEST = 40
+_LONGEST_STACKED = 90
+_ELISION = re.compile(r"… [\d,]+ in all")
+
+
+def typeset(expr: tree.Expr, links: Mapping[tree.Expr, str] | None = None) -> Markup:
+    """`links` holds the address for each name that has one. A formula too big to read this way stays as text."""
+    if expr.span.end - expr.span.start > _LONGEST_TYPESET or _depth(expr) > _DEEPEST:
+        return _as_text(expr.span.text)
+    pieces = _Setter(links or {}).pieces(expr)
+    return Markup("<wbr>").join(Markup('<math displaystyle="true">{}</math>').format(piece) for piece in pieces)
+
+
+def typeset_text(text: str) -> Markup:
+    """The same for text in the language's notation, such as a formula with its numbers filled in."""
+    if len(text) > _LONGEST_TYPESET:
+        return _as_text(text)
+    try:
+        return typeset(parse_expression(Source("", _ELISION.sub(r'"\g<0>"', text))))
+    except RegimeError:
+        return _as_text(text)
+
+
+def _as_text(text: str) -> Markup:
+    rest = len(text) - _LONGEST_TYPESET
+    return Markup("<code>{}</code>{}").format(
+        one_line(text[:_LONGEST_TYPESET]), f" … and {rest:,} more characters" if rest > 0 else ""
+    )
+
+
+def _depth(expr: tree.Expr) -> int:
+    depth, level = 0, [expr]
+    while level:
+        depth, level = depth + 1, [part for found in level for part in found.parts()]
+    return depth
+
+
+@frozen
+class _Setter:
+    links: Mapping[tree.Expr, str]
+
+    def pieces(self, expr: tree.Expr) -> Pieces:
+        match expr:
+            case tree.Literal():
+                return [_literal(expr)]
+            case tree.Name() | tree.Field() if isinstance(expr, tree.Name) or expr in self.links:
+                return [identifier(one_line(expr.span.text), self.links.get(expr))]
+            case tree.Field():
+                return glued(self.pieces(expr.subject), identifier(f".{expr.name.name}"))
+            case tree.Group():
+                return fenced(expr, self.pieces(expr.operand))
+            case tree.Minus():
+                return glued(mark("−"), self.pieces(expr.operand))
+            case tree.Not():
+                return glued(word("not", first=True), self.pieces(expr.operand))
+            case tree.Product() if "/" in expr.operators and self.stacks(expr):
+                return self.fractions(expr)
+            case tree.Chain():
+                return self.joined(expr.operands[0], *zip(map(sign, expr.operators), expr.operands[1:], strict=True))
+            case tree.Power():
+                return self.power(expr)
+            case tree.Range():
+                return self.joined(expr.left, (mark("…"), expr.right))
+            case tree.Membership():
+                return self.joined(expr.left, (sign("∉" if expr.negated else "∈"), expr.right))
+            case tree.Index():
+                return glued(self.pieces(expr.subject), fenced(expr, commas(self.each(expr.keys)), "[]"))
+            case tree.ListOf():
+                return fenced(expr, commas(self.each(expr.items)), "[]")
+            case tree.SeriesOf():
+                return fenced(expr, commas([self.pair(self.pieces(key), value) for key, value in expr.pairs]), "{}")
+            case tree.Call():
+                return self.call(expr)
+        return self.worded(expr)
+
+    def worded(self, expr: tree.Expr) -> Pieces:
+        """The forms that are sentences more than they are mathematics."""
+        match expr:
+            case tree.If():
+                (test, value), *others = expr.branches
+                rest = [part for t, v in others for part in ((word("else if"), t), (word("then"), v))]
+                words = self.joined(test, (word("then"), value), *rest, (word("else"), expr.otherwise))
+                return glued(word("if", first=True), words)
+            case tree.Match():
+                arms = [self.pair([_literal(a.label) if a.label else tag("mtext", "else")], a.value) for a in expr.arms]
+                subject = glued(word("match", first=True), self.pieces(expr.subject), word(""))
+                return subject + fenced(expr, commas(arms), "{}")
+            case tree.Dated():
+                arms = [self.pair([tag("mtext", period_of(expr, arm))], arm.value) for arm in expr.arms]
+                arms += [[tag("mtext", f"until {expr.until.value}")]] if expr.until else []
+                return glued(word("dated", first=True), fenced(expr, commas(arms), "{}"))
+            case tree.Cased():
+                return self.pieces(expr.subject) + [piece for change in expr.changes for piece in self.change(change)]
+            case tree.Comprehension():
+                inner = self.pieces(expr.item) + [piece for loop in expr.loops for piece in self.loop(loop)]
+                return fenced(expr, inner, "[]") if expr.span.start < expr.item.span.start else inner
+        assert isinstance(expr, tree.Solve)
+        parts = ((sign("∈"), expr.low), (mark("…"), expr.high), (word("where"), expr.left), (sign("=="), expr.right))
+        return glued(identifier("solve"), fenced(expr, self.joined(expr.name, *parts)))
+
+    def each(self, exprs: Iterable[tree.Expr]) -> list[Pieces]:
+        return [self.pieces(expr) for expr in exprs]
+
+    def bare(self, expr: tree.Expr) -> Markup:
+        """Where a fraction's bar, a root or a raised place does the work of brackets."""
+        return row(self.pieces(tree.ungrouped(expr)))
+
+    def joined(self, first: tree.Expr, *rest: tuple[Markup, tree.Expr]) -> Pieces:
+        return self.pieces(first) + [piece for between, expr in rest for piece in glued(between, self.pieces(expr))]
+
+    def pair(self, key: Pieces, value: tree.Expr) -> Pieces:
+        return glued(key, mark(":"), self.pieces(value))
+
+    @staticmethod
+    def stacks(expr: tree.Product) -> bool:
+        """A fraction cannot wrap, so a long one keeps its slash."""
+        above = expr.span.source.text[expr.span.start : expr.operands[-2].span.end]
+        return all(len(one_line(text)) <= _LONGEST_STACKED for text in (above, expr.operands[-1].span.text))
+
+    def fractions(self, expr: tree.Product) -> Pieces:
+        """From the left, as it is worked out: `a * b / c * d` is ab over c, times d."""
+        first = expr.operands[0]
+        pieces = self.pieces(tree.ungrouped(first) if expr.operators[0] == "/" else first)
+        for operator, operand in zip(expr.operators, expr.operands[1:], strict=True):
+            if operator == "/":
+                pieces = [tag("mfrac", row(pieces), self.bare(operand))]
+            else:
+                pieces += glued(sign(operator), self.pieces(operand))
+        return pieces
+
+    def power(self, expr: tree.Power) -> Pieces:
+        base = self.pieces(expr.left)
+        if isinstance(expr.left, tree.Cased) or (isinstance(expr.left, tree.Call) and _is_series_sum(expr.left)):
+            base = fenced(expr.left, base)
+        return [*base[:-1], tag("msup", row(base[-1:]), self.bare(expr.right))]
+
+    def call(self, call: tree.Call) -> Pieces:
+        name = ".".join(part.name for part in call.path)
+        # A regime's own function may have a built-in's name. It then has a link, and no special sign.
+        only = call.arguments[0] if len(call.arguments) == 1 and not call.named and call not in self.links else None
+        if only and name == "sqrt" and len(one_line(only.span.text)) <= _LONGEST_STACKED:
+            return [tag("msqrt", self.bare(only))]
+        if isinstance(only, tree.Comprehension) and _is_series_sum(call):
+            loop = only.loops[0]
+            over = row(self.joined(loop.name, (mark("∈"), loop.source)))
+            big = tag("munder", tag("mo", "∑" if name == "sum" else "∏"), over)
+            return glued(big, fenced(only.item, self.pieces(tree.ungrouped(only.item))))
+        named = [self.assignment(argument.name, argument.value) for argument in call.named]
+        head = identifier(name, self.links.get(call))
+        return glued(head, fenced(call, commas([*self.each(call.arguments), *named])))
+
+    def assignment(self, target: tree.Expr, value: tree.Expr) -> Pieces:
+        return glued(self.pieces(target), sign("=="), self.pieces(value))
+
+    def loop(self, loop: tree.Loop) -> Pieces:
+        where = [(word("where"), loop.where)] if loop.where else []
+        return glued(word("for"), self.pieces(loop.name), sign("∈"), self.joined(loop.source, *where))
+
+    def change(self, change: tree.With | tree.WithScenario | tree.At) -> Pieces:
+        if isinstance(change, tree.At):
+            return glued(word("at"), self.pieces(change.date))
+        if isinstance(change, tree.WithScenario):
+            return [word("with") + tag("mtext", ".".join(part.name for part in change.path))]
+        settings = [self.assignment(setting.target, setting.value) for setting in change.settings]
+        return glued(word("with"), fenced(change, commas(settings)))
+
+
+def _literal(literal: tree.Literal) -> Markup:
+    text = literal.span.text
+    if isinstance(literal.value, Fraction):
+        return tag("mn", re.sub("^-", "−", text))
+    return tag("mtext", text[1:-1] if _ELISION.fullmatch(text[1:-1]) else text)
+
+
+def _is_series_sum(call: tree.Call) -> bool:
+    """A sum or product over one short, unfiltered loop, which fits under the sign."""
+    only = call.arguments[0] if call.arguments else None
+    if [part.name for part in call.path] not in (["sum"], ["product"]) or not isinstance(only, tree.Comprehension):
+        return False
+    return len(only.loops) == 1 and not only.loops[0].where and len(only.loops[0].span.text) <= LONGEST_UNBROKEN
+
+
+def period_of(dated: tree.Dated, arm: tree.Arm) -> str:
+    assert arm.label
+    return f"{'before' if arm is dated.before else 'from'} {arm.label.value}"

@@ -1,0 +1,141 @@
+"""The values that the page shows, grouped by declaration, and which rests on which."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from attrs import define, field
+
+from regime_engine.analysis.dependencies import Labels, dependencies
+from regime_engine.analysis.lineage import Entry, Tracer
+from regime_engine.expansion.nodes import Node
+from regime_engine.expansion.session import Session
+from regime_engine.graph.steps import Step
+from regime_engine.program.scopes import Definition
+from regime_engine.render.report import room
+from regime_engine.render.report.links import Link, anchor, named_in
+
+_FEWEST_ELEMENTS = 3
+_MOST_OF_ONE_SERIES = 3
+
+
+@define
+class Network:
+    """A value in one case is known by its label, such as `rab[3] with (term = 3)`.
+
+    Every value that was read is counted, but only so many get a working, which is what takes time and room.
+    """
+
+    session: Session
+    tracer: Tracer
+    label: Labels = field(factory=Labels)
+    nodes: dict[str, Node] = field(factory=dict)
+    members: dict[str, list[str]] = field(factory=lambda: defaultdict(list))
+    """The labels of each declaration's values."""
+    needed: set[str] = field(factory=set)
+    """The labels that a result rests on. The others are there for a printed figure or a guard."""
+    inputs: dict[str, list[str]] = field(factory=dict)
+    users: dict[str, list[str]] = field(factory=lambda: defaultdict(list))
+    declared: dict[str, Definition] = field(factory=dict)
+    """The declarations that get a place, nearest to the results first."""
+    left_out: int = 0
+    entries: dict[str, Entry] = field(factory=dict)
+
+    @classmethod
+    def of(cls, tracer: Tracer, results: Sequence[Node], others: Sequence[Node]) -> Network:
+        network = cls(tracer.session, tracer)
+        network._walk(results)
+        network.needed.update(network.nodes)
+        network._walk(others)
+        network._choose()
+        return network
+
+    def _walk(self, readers: Iterable[Node]) -> None:
+        """Breadth first, so that what is left out of a huge regime is what lies furthest from its results."""
+        queue = [node for reader in readers for node in dependencies(reader)]
+        for node in queue:
+            label = self.label(node)
+            if label not in self.nodes:
+                assert node.ref
+                self.nodes[label] = node
+                self.members[node.ref.name].append(label)
+                below = [] if node.pin and node.is_input else dependencies(node)
+                self.inputs[label] = [name for name in dict.fromkeys(map(self.label, below)) if name != label]
+                for name in self.inputs[label]:
+                    self.users[name].append(label)
+                queue += below
+
+    def _choose(self) -> None:
+        program = self.session.program
+        own = [found for found in program.root.own() if found.kind != "date"]
+        wanted = dict.fromkeys([*(program.definitions[name] for name in [*program.outputs, *self.members]), *own])
+        # A formula that was not worked out still shows what it would read, in the regimes that it uses too.
+        queue = list(wanted)
+        for definition in queue:
+            if definition.name not in self.members and len(queue) < room.DECLARATIONS:
+                queue += [found for found in named_in(definition.scope, definition.declaration) if found not in queue]
+        self.declared = {found.name: found for found in queue[: room.DECLARATIONS]}
+        self.left_out = len(queue) - len(self.declared)
+        spare = room.WORKINGS
+        for name in self.declared:
+            labels = sorted(filter(self.has_working, self.members.get(name, ())), key=self._rank)
+            for label in labels[: max(_FEWEST_ELEMENTS, min(room.ROWS, spare))]:
+                self.entries[label] = self.tracer.entry(self.nodes[label])
+                spare -= 1
+
+    def _rank(self, label: str) -> tuple[bool, bool]:
+        return self.in_other_case(label), not self.nodes[label].pin
+
+    def in_other_case(self, label: str) -> bool:
+        return label != str(self.nodes[label].ref)
+
+    def has_working(self, label: str) -> bool:
+        """A table shows its own cells, and a series is its elements."""
+        node = self.nodes[label]
+        return isinstance(node.value, Step) and (node.kind != "cell" or node.pin is not None)
+
+    def owner(self, label: str) -> str:
+        ref = self.nodes[label].ref
+        assert ref
+        return ref.name
+
+    def link(self, name: str) -> Link:
+        """To a declaration."""
+        entry = self.entries.get(name)
+        return Link(name, anchor(name) if name in self.declared else None, entry.value.display if entry else "")
+
+    def links(self, labels: Iterable[str]) -> list[Link]:
+        """To values. Many elements of one series become one link to the series."""
+        groups = defaultdict(list)
+        for label in labels:
+            groups[self.owner(label)].append(label)
+        found: list[Link] = []
+        for name, group in groups.items():
+            whole = self.link(name).target
+            if len(group) > _MOST_OF_ONE_SERIES:
+                found.append(Link(name, whole, f"{len(group):,} values"))
+            else:
+                found += [self._link_to(label, whole) for label in group]
+        return found
+
+    def _link_to(self, label: str, whole: str | None) -> Link:
+        node = self.nodes[label]
+        entry = self.entries.get(label) or (self.tracer.entry(node) if node.kind == "cell" else None)
+        return Link(label, anchor(label) if label in self.entries else whole, entry.value.display if entry else "")
+
+    def declarations(self) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+        """What each declaration rests on, and what uses it. One that was not worked out rests on all that it names."""
+        inputs: dict[str, list[str]] = {}
+        users: dict[str, list[str]] = defaultdict(list)
+        for name in dict.fromkeys([*self.declared, *self.members]):
+            definition = self.session.program.definitions[name]
+            labels = self.members.get(name, [])
+            labels = [label for label in labels if label in self.needed] or labels
+            read = [self.owner(found) for label in labels for found in self.inputs[label]]
+            if not labels:
+                read = [found.name for found in named_in(definition.scope, definition.declaration)]
+            inputs[name] = [found for found in dict.fromkeys(read) if found != name]
+            for found in inputs[name]:
+                users[found].append(name)
+        return inputs, users

@@ -1,0 +1,167 @@
+"use strict";
+// The graph shows one value between its neighbours. It is read from the workings, and only ever writes text.
+
+const byId = (id) => document.getElementById(id);
+
+function element(tag, className = "", text = "") {
+  return Object.assign(document.createElement(tag), { className, textContent: text });
+}
+
+const graph = (() => {
+  const MOST_IN_COLUMN = 12;
+  const SVG = "http://www.w3.org/2000/svg";
+  let focus = null;
+  let expanded = false;
+  let edges = [];
+
+  const valueAt = (id) => (byId(id)?.dataset.name === undefined ? null : byId(id));
+  const whole = (id) => ({ id, ...valueAt(id).dataset });
+
+  function neighbours(id, side) {
+    const links = valueAt(id)?.querySelectorAll(`:scope > .neighbours > .${side} a`) ?? [];
+    return [...links].map((link) => {
+      const target = link.getAttribute("href")?.slice(1);
+      return { id: target, name: link.textContent, value: link.dataset.value || valueAt(target)?.dataset.value, kind: valueAt(target)?.dataset.kind };
+    });
+  }
+
+  function box({ id, name, value, kind }) {
+    const node = element("a", "node");
+    if (kind) node.dataset.kind = kind;
+    if (id) node.href = `#graph:${id}`;
+    const label = element("span");
+    for (const word of name.split(/(?<=_)/)) label.append(word, element("wbr"));
+    node.append(label, element("span", "value", value ?? ""));
+    if (kind === "judgement" || kind === "assumption") node.append(element("span", "kind", kind));
+    return node;
+  }
+
+  // Returns the column, and the box of each value that it has room for.
+  function column(title, values, none = "") {
+    const shown = expanded || values.length <= MOST_IN_COLUMN ? values : values.slice(0, MOST_IN_COLUMN - 1);
+    const boxes = new Map(shown.map((value) => [value.name, box(value)]));
+    const found = element("div", "column");
+    found.append(element("p", "small", values.length ? title : none), ...boxes.values());
+    if (shown.length < values.length) {
+      const more = element("button", "node", `${values.length - shown.length} more`);
+      more.addEventListener("click", () => {
+        expanded = true;
+        draw();
+        centre().focus({ preventScroll: true });
+      });
+      found.append(more);
+    }
+    return [found, boxes];
+  }
+
+  const centre = () => document.querySelector(".node[aria-current]");
+
+  function draw() {
+    const view = byId("graph-view");
+    const value = whole(focus);
+    const inputs = neighbours(focus, "inputs");
+    const [near, nearBoxes] = column("Rests on", inputs, "Rests on no other value");
+    const [middle, middleBoxes] = column("", [value]);
+    const [users, userBoxes] = column("Used by", neighbours(focus, "users"), "Used by no other value");
+    const self = middleBoxes.get(value.name);
+    self.setAttribute("aria-current", "true");
+    edges = [...[...nearBoxes.values()].map((from) => [from, self]), ...[...userBoxes.values()].map((to) => [self, to])];
+    const columns = [near, middle, users];
+    if (view.clientWidth > 600) {
+      const links = inputs
+        .filter((input) => nearBoxes.has(input.name))
+        .flatMap((input) => neighbours(input.id, "inputs").map((from) => [from, nearBoxes.get(input.name)]));
+      const [far, farBoxes] = column("Further back", [...new Map(links.map(([from]) => [from.name, from])).values()]);
+      edges.push(...links.filter(([from]) => farBoxes.has(from.name)).map(([from, to]) => [farBoxes.get(from.name), to]));
+      columns.unshift(far);
+    }
+    view.replaceChildren(document.createElementNS(SVG, "svg"), ...columns);
+    drawLines();
+  }
+
+  function drawLines() {
+    const view = byId("graph-view");
+    const svg = view?.querySelector("svg");
+    if (!svg) return;
+    const origin = view.getBoundingClientRect();
+    // On paper the columns are narrower, and the lines stretch with them.
+    svg.setAttribute("viewBox", `0 0 ${origin.width} ${origin.height}`);
+    svg.setAttribute("preserveAspectRatio", "none");
+    svg.setAttribute("aria-hidden", "true");
+    const point = (node, side) => {
+      const area = node.getBoundingClientRect();
+      return [area[side] - origin.left, area.top + area.height / 2 - origin.top];
+    };
+    svg.replaceChildren(
+      ...edges.map(([from, to]) => {
+        const [[x1, y1], [x2, y2]] = [point(from, "right"), point(to, "left")];
+        const line = document.createElementNS(SVG, "path");
+        line.setAttribute("d", `M${x1} ${y1}C${(x1 + x2) / 2} ${y1} ${(x1 + x2) / 2} ${y2} ${x2} ${y2}`);
+        return line;
+      }),
+    );
+  }
+
+  function light(node) {
+    const lines = document.querySelectorAll("#graph-view path");
+    edges.forEach((ends, index) => lines[index]?.classList.toggle("lit", ends.includes(node)));
+  }
+
+  // A copy of the value's card, whose links stay in the graph. An element is shown opened, without the others.
+  function showCard() {
+    const card = valueAt(focus).closest(".card").cloneNode(true);
+    const instances = [...card.querySelectorAll(".instance")];
+    const chosen = instances.find((instance) => instance.id === focus);
+    if (chosen) {
+      const back = Object.assign(element("a", "small", "all its values"), { href: `#${card.id}` });
+      card.querySelector("header .kind").after(back);
+      card.querySelectorAll(".instances, .elsewhere, .filled, :scope > :is(.neighbours, .opened, .choice), header .value, .taken b").forEach((part) => part.remove());
+      card.querySelector(".taken")?.classList.remove("taken");
+      card.querySelector(".origin").before(Object.assign(chosen, { open: true }));
+    }
+    for (const instance of chosen ? [] : instances) {
+      const name = instance.querySelector(".name");
+      name.replaceChildren(Object.assign(element("a", "", name.textContent), { href: `#${instance.id}` }));
+    }
+    for (const part of [card, ...card.querySelectorAll("[id]")]) part.removeAttribute("id");
+    for (const link of card.querySelectorAll('a[href^="#v-"]')) link.setAttribute("href", `#graph:${link.getAttribute("href").slice(1)}`);
+    byId("graph-card").replaceChildren(card);
+  }
+
+  // With no id, or one that the page lacks, it stays where it is or starts at the first result.
+  function show(id) {
+    const next = [id, focus, document.querySelector("#workings [data-name]")?.id].find((found) => found && valueAt(found));
+    if (!byId("graph")) return;
+    byId("graph").hidden = !next;
+    if (!next) return;
+    expanded &&= next === focus;
+    focus = next;
+    draw();
+    showCard();
+  }
+
+  function step(node, key) {
+    const stops = (found) => [...(found?.querySelectorAll(".node[href], button") ?? [])];
+    const own = node.parentElement;
+    if (key === "ArrowUp" || key === "ArrowDown") return stops(own)[stops(own).indexOf(node) + (key === "ArrowUp" ? -1 : 1)];
+    const distance = (other) => Math.abs(other.offsetTop - node.offsetTop);
+    const beside = key === "ArrowLeft" ? own.previousElementSibling : own.nextElementSibling;
+    return stops(beside).sort((a, b) => distance(a) - distance(b))[0];
+  }
+
+  document.addEventListener("keydown", (event) => {
+    if (event.key?.startsWith("Arrow") && !event.altKey && event.target.matches?.(".node")) {
+      event.preventDefault();
+      step(event.target, event.key)?.focus();
+    }
+  });
+  for (const type of ["mouseover", "focusin"]) document.addEventListener(type, (event) => light(event.target.closest?.(".node")));
+
+  let width = innerWidth;
+  addEventListener("resize", () => {
+    if (innerWidth !== width && valueAt(focus)) draw();
+    width = innerWidth;
+  });
+  matchMedia("print").addEventListener("change", drawLines);
+  return { show, centre };
+})();

@@ -1,0 +1,153 @@
+// Asks the server for the page of the form's case, and swaps in its parts. The server does all the arithmetic.
+
+(() => {
+  const PAUSE_MS = 350;
+  const POLL_MS = 500;
+  const tab = String(Math.random());
+  let version = byId("view").dataset.version;
+  let request = new AbortController();
+  let timer;
+
+  function query() {
+    const entries = [...new FormData(byId("case"))];
+    const hasOthers = entries.some(([key, text]) => text && (key === "name" || key === "value"));
+    return new URLSearchParams(entries.filter(([key, text]) => text || (hasOthers && (key === "name" || key === "value")))).toString();
+  }
+
+  async function fetched(search, signal) {
+    const response = await fetch(`/?${search}`, { signal, headers: { "X-Tab": tab } });
+    const text = await response.text();
+    if (!response.ok) throw new Error(text);
+    return new DOMParser().parseFromString(text, "text/html");
+  }
+
+  // What was open stays open, and the keyboard stays where it was.
+  function swap(page, id) {
+    const [old, fresh] = [byId(id), page.getElementById(id)];
+    if (!old || !fresh) return;
+    for (const details of old.querySelectorAll("details[id]")) {
+      const same = page.getElementById(details.id);
+      if (same) same.open = details.open;
+    }
+    const stops = (part) => [...part.querySelectorAll("a, summary, input, select, button")];
+    const active = document.activeElement;
+    const alike = (other) => other.tagName === active.tagName && other.name === active.name && other.href === active.href;
+    const place = stops(old).filter(alike).indexOf(active);
+    const { scrollTop } = old;
+    old.replaceWith(fresh);
+    fresh.scrollTop = scrollTop;
+    const next = stops(fresh).filter(alike)[place];
+    next?.focus({ preventScroll: true });
+    if (next?.matches("input")) next.setSelectionRange(active.selectionStart, active.selectionEnd);
+  }
+
+  // Fields are replaced only if they must be, since the user may be in the middle of using one.
+  function updateForm(page, isReloaded) {
+    const [old, fresh] = [byId("case"), page.getElementById("case")];
+    if ("broken" in fresh.dataset) return;
+    const fields = (form) => [...form.querySelectorAll("input, select")];
+    const shape = (form) => fields(form).map((field) => field.name).join("\n");
+    if (isReloaded || shape(old) !== shape(fresh)) return swap(page, "case");
+    const standing = fields(fresh);
+    fields(old).forEach((field, index) => {
+      if (field.options) field.options[0].text = standing[index].options[0].text;
+      else field.placeholder = standing[index].placeholder;
+    });
+  }
+
+  function showTrouble(parts) {
+    byId("trouble").replaceChildren(...parts);
+    const isStale = parts.length > 0 && byId("report").childElementCount > 0;
+    if (isStale) byId("trouble").append(element("p", "small stale", "The figures below are out of date."));
+    byId("report").inert = isStale;
+    byId("report").ariaBusy = "false";
+  }
+
+  function showFailure(error) {
+    const stopped = "The server has stopped. Start it again on the same port, and this page will carry on.";
+    const notice = element("div", "problem error");
+    notice.append(element("p", "", error instanceof TypeError ? stopped : error.message));
+    if (byId("trouble").firstChild?.textContent !== notice.textContent) showTrouble([notice]);
+  }
+
+  // The results come first. Verification and algebra can take seconds, and follow.
+  async function refresh({ hasResults = false } = {}) {
+    const { signal } = interrupt();
+    const search = query();
+    history.replaceState(null, "", `/${search && "?"}${search}${location.hash}`);
+    try {
+      if (!hasResults) {
+        byId("report").ariaBusy = "true";
+        show(await fetched(search, signal));
+      }
+      if (byId("trouble").childElementCount) return;
+      const page = await fetched(`${search}&complete`, signal);
+      if (page.getElementById("view").dataset.version !== version) return;
+      for (const id of ["verdict", "verification", "sensitivity"]) swap(page, id);
+    } catch (error) {
+      if (!signal.aborted) showFailure(error);
+    }
+  }
+
+  function show(page) {
+    const view = page.getElementById("view");
+    updateForm(page, view.dataset.version !== byId("view").dataset.version);
+    version = byId("view").dataset.version = view.dataset.version;
+    swap(page, "commands");
+    if (page.getElementById("report").childElementCount) {
+      const { scrollY } = window;
+      document.title = page.title;
+      swap(page, "report");
+      graph.show();
+      scrollTo(0, scrollY);
+    }
+    showTrouble([...page.getElementById("trouble").children]);
+  }
+
+  function interrupt() {
+    clearTimeout(timer);
+    request.abort();
+    return (request = new AbortController());
+  }
+
+  async function poll() {
+    try {
+      const latest = await (await fetch("/version")).text();
+      if (latest !== version) {
+        version = latest;
+        refresh();
+      }
+    } catch (error) {
+      version = null;
+      showFailure(error);
+    }
+    setTimeout(poll, POLL_MS);
+  }
+
+  document.addEventListener("input", (event) => {
+    if (!event.target.form) return;
+    interrupt();
+    byId("report").ariaBusy = "true";
+    timer = setTimeout(refresh, event.target.options ? 0 : PAUSE_MS);
+  });
+  document.addEventListener("keydown", (event) => {
+    if (event.key === "Enter" && event.target.matches("#case input")) {
+      event.preventDefault();
+      refresh();
+    }
+  });
+  document.addEventListener("click", async (event) => {
+    if (event.target.id === "reset") {
+      event.preventDefault();
+      for (const field of byId("case").querySelectorAll("input, select")) field.value = "";
+      refresh();
+    }
+    if (event.target.matches(".copy")) {
+      await navigator.clipboard.writeText(event.target.closest(".command").querySelector("pre").textContent);
+      event.target.textContent = "Copied";
+    }
+  });
+
+  refresh({ hasResults: true });
+  setTimeout(poll, POLL_MS);
+})();
