@@ -43,6 +43,10 @@ def test_examples(page, tmp_path, monkeypatch):
         title = re.search(r'title="([^"]+)"', info)
         if title and "continued" in info.split():
             body = (tmp_path / title[1]).read_text("utf-8") + "\n" + body
+        if title and "replacing" in info.split():
+            start = re.escape(" ".join(body.split()[:2]))
+            body, count = re.subn(rf"(?m)^{start} .*\n", body, (tmp_path / title[1]).read_text("utf-8"))
+            assert count == 1
         if title:
             write(tmp_path, {title[1]: body})
         if kind == "regime" and "fragment" in info.split():

@@ -54,15 +54,21 @@ def problems() -> list[type[Problem]]:
     modules = [import_module(f"{errors.__name__}.{found.name}") for found in pkgutil.iter_modules(errors.__path__)]
     classes = (found for module in modules for found in vars(module).values() if isinstance(found, type))
     coded = {found for found in classes if issubclass(found, Problem) and "code" in vars(found)}
-    return sorted((found for found in coded - {Problem} if not hasattr(found, "internal")), key=lambda found: found.code)
+    return sorted(
+        (found for found in coded - {Problem} if not hasattr(found, "internal")), key=lambda found: found.code
+    )
 
 
 def pages() -> dict[Path, str]:
     functions = [f"| `{BUILTINS[name].signature}` | {_cell(BUILTINS[name].help)} |" for name in sorted(BUILTINS)]
     codes = [f"| `{found.code}` | {found.severity} | {_cell(found.__doc__)} |" for found in problems()]
     return {
-        DOCS / "functions.md": "\n".join([NOTICE, "", FUNCTIONS, "", "| Function | Gives |", "|---|---|", *functions, ""]),
-        DOCS / "errors.md": "\n".join([NOTICE, "", ERRORS, "", "| Code | Kind | Meaning |", "|---|---|---|", *codes, ""]),
+        DOCS / "functions.md": "\n".join(
+            [NOTICE, "", FUNCTIONS, "", "| Function | Gives |", "|---|---|", *functions, ""]
+        ),
+        DOCS / "errors.md": "\n".join(
+            [NOTICE, "", ERRORS, "", "| Code | Kind | Meaning |", "|---|---|---|", *codes, ""]
+        ),
     }
 
 

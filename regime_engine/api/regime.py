@@ -241,13 +241,11 @@ class Regime(Displayed):
     ) -> Sweep:
         """A row for each mix of `vary`, or each row of a file. Vary over a list, `"1%..5%:1%"`, or None: all."""
         from regime_engine.batch.sweeping import sweep
+        from regime_engine.render.sweeps import check_files, save_sweep
 
+        check_files(out, plot)
         result = sweep(self.setup, _names(names), vary or {}, None if cases is None else os.fspath(cases))
-        if out or plot:
-            from regime_engine.render.sweeps import save_sweep
-
-            save_sweep(result, out, plot)
-        return result
+        return save_sweep(result, out, plot)
 
     def simulate(
         self,
@@ -264,6 +262,10 @@ class Regime(Displayed):
         """Monte Carlo over the uncertain inputs. The answer depends on the seed, and not on who does the work."""
         from regime_engine.batch.simulating import simulate
 
+        if plot:
+            from regime_engine.render.plotting import plot_format
+
+            plot_format(plot)  # Before the draws, which may take long.
         wanted = [literal_text(percentile) for percentile in percentiles]
         result = simulate(self.setup, name, draws, seed, wanted, keep_rounding, workers, executor)
         if plot:

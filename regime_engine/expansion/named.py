@@ -119,7 +119,9 @@ def _explain(ex: Expander, node: Node, error: RegimeError) -> None:
     ):
         settings = [str(setting) for setting in node.frame.case.settings.values() if not setting.by_caller]
         case = f" with ({', '.join(settings)})" if settings else ""
-        if case or not isinstance(error, Cycle):
+        here, there = error.place, _span(node).place
+        obvious = not node.ref.path and here is not None and (here.file, here.line) == (there.file, there.line)
+        if case or not (obvious or isinstance(error, Cycle)):
             error.notes += (f"This came up while working out `{node.ref}`{case}.",)
 
 

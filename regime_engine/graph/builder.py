@@ -11,7 +11,7 @@ from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import WrongKind
 from regime_engine.graph import operators as ops
 from regime_engine.graph.evaluate import apply, find_root
-from regime_engine.graph.names import Plain, Ref, written
+from regime_engine.graph.names import Plain, Ref, shown, written
 from regime_engine.graph.numbers import Inexact
 from regime_engine.graph.steps import ABSENT, REAL, TIED, VARIES, Kind, Operator, Step, Variable, kind_of
 from regime_engine.places import Span
@@ -204,7 +204,7 @@ def wrong_kind(step: Step, wanted: Kind) -> RegimeError:
         return step.value
     assert step.kind
     name = f"`{step.note.ref}`" if step.op is ops.NAMED else "this"
-    shown = "" if step.open else f" ({written(step.value)[:40]})"
+    value = "" if step.open else f" ({(written if step.kind is Kind.TEXT else shown)(step.value)[:40]})"
     if wanted is Kind.DATE:
         hint = "Write a date as year-month-day without quotes, such as 2008-04-01. `1/4/2008` is a division."
     elif step.kind is Kind.DATE:
@@ -215,4 +215,4 @@ def wrong_kind(step: Step, wanted: Kind) -> RegimeError:
         hint = "Write a comparison, such as `x > 0`."
     else:
         hint = "Text goes in double quotes, and numbers go without."
-    return WrongKind(f"Expected {wanted.value} here, but {name} is {step.kind.value}{shown}.", hint=hint)
+    return WrongKind(f"Expected {wanted.value} here, but {name} is {step.kind.value}{value}.", hint=hint)
