@@ -1,0 +1,130 @@
+"""Operations whose result jumps: conditions, roundings and order statistics. Each is exact, or NaN."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from regime_engine.batch.floats.rough import Care, Floats, Rough, is_near, nearest_whole, only_where, settled, whole
+
+# Conditions. Adding `x * 0` carries a NaN over.
+
+
+def compared(test: Callable[..., Any], x: Rough, y: Rough) -> Floats:
+    grain = x.grain and y.grain and math.lcm(x.grain, y.grain)
+    gap = settled(x.value - y.value, x.error + y.error, grain)
+    return test(gap, 0) + gap * 0
+
+
+def compared_directly(test: Callable[..., Any], x: Rough, y: Rough) -> Floats:
+    """For floats that stand for their shortest decimals, which are in the same order as they are."""
+    return test(x.value, y.value) + (x.value * 0 + y.value * 0)
+
+
+def negation(x: Rough) -> Floats:
+    return 1 - x.value
+
+
+def select(condition: Rough, if_true: Rough, if_false: Rough) -> Floats:
+    return np.where(condition.value == 1, if_true.value, if_false.value) + condition.value * 0
+
+
+def select_error(result: Rough, condition: Rough, if_true: Rough, if_false: Rough) -> Floats:
+    if result.care is Care.SHARED:
+        return np.maximum(if_true.error, if_false.error)
+    return np.where(condition.value == 1, if_true.error, if_false.error)
+
+
+def after(x: Rough, needed: Rough) -> Floats:
+    return x.value + (needed.value + needed.error) * 0
+
+
+def positive(x: Rough) -> Floats:
+    return only_where(x.value > x.error, x.value)
+
+
+# Rounding to a whole number
+
+
+def _floor(value: Floats, error: Floats, grain: int | None) -> Floats:
+    nearest, gap = nearest_whole(value, error, grain)
+    return nearest - (gap < 0) + gap * 0
+
+
+def floor(x: Rough) -> Floats:
+    return _floor(x.value, x.error, x.grain)
+
+
+def ceil(x: Rough) -> Floats:
+    return -_floor(-x.value, x.error, x.grain)
+
+
+def rounded(mode: str, x: Rough) -> Floats:
+    size = np.abs(x.value)
+    if mode in ("down", "up"):
+        steps = _floor(size, x.error, x.grain) if mode == "down" else -_floor(-size, x.error, x.grain)
+    else:
+        below = np.floor(size)
+        gap = settled(size - below - 0.5, x.error, x.grain and 2 * x.grain)
+        rises = gap >= 0 if mode == "half_up" else (gap > 0) | ((gap == 0) & (below % 2 == 1))
+        steps = below + rises + gap * 0
+    return np.copysign(steps, x.value)
+
+
+# Order statistics. An element that a `where` has left out is infinite.
+
+
+def kth(rank: Rough, *xs: Rough) -> Floats:
+    place, *columns = np.broadcast_arrays(*np.atleast_1d(whole(rank), *(x.value for x in xs)))
+    table = np.stack(columns, axis=1)
+    table.sort(axis=1)
+    known = (place >= 1) & (place <= len(xs)) & ~np.isnan(table[:, -1])
+    found = table[np.arange(len(table)), np.where(known, place, 1).astype(np.intp) - 1]
+    return only_where(known & np.isfinite(found), found)
+
+
+def order_error(result: Rough, *xs: Rough) -> Floats:
+    """An element matters only so far as its error reaches past the result, so `max(0, x)` can be exactly 0."""
+    if result.care is Care.SHARED:
+        return reduce(np.maximum, (x.error for x in xs))
+    return reduce(np.maximum, (x.error - np.abs(x.value - result.value) for x in xs))
+
+
+def kth_error(result: Rough, rank: Rough, *xs: Rough) -> Floats:
+    return order_error(result, *xs)
+
+
+def _candidates(result: Rough, xs: tuple[Rough, ...]) -> dict[Rough, Any]:
+    return {x: is_near(x.value - result.value, x.error + result.error) for x in xs}
+
+
+def position(wanted: Rough, *xs: Rough) -> Floats:
+    near = _candidates(wanted, xs)
+    return only_where(sum(near.values()) == 1, sum(is_it * (xs.index(x) + 1.0) for x, is_it in near.items()))
+
+
+# Whether a step may be on a kink or a jump, given its result and its arguments
+
+
+def sides_tie(result: Rough, x: Rough, y: Rough) -> Any:
+    return is_near(x.value - y.value, x.error + y.error)
+
+
+def at_zero(result: Rough, x: Rough) -> Any:
+    return is_near(x.value, x.error)
+
+
+def on_half_or_whole(result: Rough, x: Rough) -> Any:
+    return is_near(2 * x.value - np.rint(2 * x.value), 2 * x.error)
+
+
+def has_rival(result: Rough, *xs: Rough) -> Any:
+    return sum(_candidates(result, xs).values()) > 1
+
+
+def kth_has_rival(result: Rough, rank: Rough, *xs: Rough) -> Any:
+    return has_rival(result, *xs)

@@ -1,0 +1,101 @@
+"""Each instruction of a kernel, by name. Most are the operators of the same name."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from regime_engine.batch.floats import arithmetic, dates, decisions
+from regime_engine.batch.floats.rough import Floats, Rough
+from regime_engine.graph import operators as ops
+from regime_engine.graph.numbers import ROUNDING_MODES
+from regime_engine.graph.steps import Operator
+
+
+@frozen
+class Rule:
+    value: Callable[..., Floats]
+    """From the arguments."""
+    error: Callable[..., Floats] | None = None
+    """From the result and the arguments. None where the result is exact."""
+    size: Callable[..., Floats] | None = None
+    """A bound on a whole block's results, from the arguments alone. It saves a pass over the block."""
+    tied: Callable[..., Any] | None = None
+
+
+def _ufunc(op: Operator) -> Any:
+    assert op.ufunc
+    return getattr(np, op.ufunc)
+
+
+def _applied(op: Operator) -> Callable[..., Floats]:
+    ufunc = _ufunc(op)
+    return lambda first, *others: reduce(ufunc, (x.value for x in others), first.value) if others else first.value
+
+
+def _unary(op: Operator) -> Callable[[Rough], Floats]:
+    ufunc = _ufunc(op)
+    return lambda x: ufunc(x.value)
+
+
+def directly(op: Operator) -> str:
+    return f"{op.name} directly"
+
+
+def rounding(mode: str) -> str:
+    return f"round {mode}"
+
+
+REPEATED_PRODUCT, POSITIVE = "repeated product", "positive"
+_SIZE = operator.attrgetter("size")
+
+_BY_OPERATOR = {
+    ops.ADD: Rule(_applied(ops.ADD), arithmetic.sum_error, lambda x, y: x.size + y.size),
+    ops.NEGATE: Rule(_unary(ops.NEGATE), arithmetic.unchanged_error, _SIZE),
+    ops.MULTIPLY: Rule(_applied(ops.MULTIPLY), arithmetic.product_error, lambda x, y: x.size * y.size),
+    ops.DIVIDE: Rule(_applied(ops.DIVIDE), arithmetic.quotient_error, lambda x, y: x.size / y.least),
+    ops.POWER: Rule(arithmetic.power, arithmetic.power_error),
+    ops.SQRT: Rule(_unary(ops.SQRT), arithmetic.sqrt_error),
+    ops.EXP: Rule(_unary(ops.EXP), arithmetic.exp_error),
+    ops.LN: Rule(_unary(ops.LN), arithmetic.ln_error),
+    ops.ABS: Rule(_unary(ops.ABS), arithmetic.unchanged_error, _SIZE, decisions.at_zero),
+    ops.NORMAL_PDF: Rule(arithmetic.normal_pdf, arithmetic.normal_pdf_error),
+    ops.NORMAL_CDF: Rule(arithmetic.normal_cdf, arithmetic.normal_cdf_error),
+    ops.NORMAL_QUANTILE: Rule(arithmetic.normal_quantile, arithmetic.normal_quantile_error),
+    ops.NOT: Rule(decisions.negation),
+    ops.SELECT: Rule(decisions.select, decisions.select_error),
+    ops.AFTER: Rule(decisions.after, arithmetic.unchanged_error),
+    ops.FLOOR: Rule(decisions.floor, tied=decisions.on_half_or_whole),
+    ops.CEIL: Rule(decisions.ceil, tied=decisions.on_half_or_whole),
+    ops.MIN: Rule(_applied(ops.MIN), decisions.order_error, tied=decisions.has_rival),
+    ops.MAX: Rule(_applied(ops.MAX), decisions.order_error, tied=decisions.has_rival),
+    ops.KTH: Rule(decisions.kth, decisions.kth_error, tied=decisions.kth_has_rival),
+    ops.POSITION: Rule(decisions.position),
+    ops.MAKE_DATE: Rule(dates.make_date),
+    ops.YEAR: Rule(dates.year),
+    ops.MONTH: Rule(dates.month),
+    ops.DAY: Rule(dates.day),
+    ops.ADD_DAYS: Rule(dates.add_days),
+    ops.ADD_MONTHS: Rule(dates.add_months),
+    ops.DAYS_BETWEEN: Rule(dates.days_between),
+    **{op: Rule(partial(decisions.compared, _ufunc(op)), tied=decisions.sides_tie) for op in ops.COMPARISONS},
+}
+
+RULES: dict[str, Rule] = {
+    **{op.name: rule for op, rule in _BY_OPERATOR.items()},
+    **{
+        directly(op): Rule(partial(decisions.compared_directly, _ufunc(op)), tied=decisions.sides_tie)
+        for op in ops.COMPARISONS
+    },
+    **{
+        rounding(mode): Rule(partial(decisions.rounded, mode), tied=decisions.on_half_or_whole)
+        for mode in ROUNDING_MODES
+    },
+    REPEATED_PRODUCT: Rule(_applied(ops.POWER), arithmetic.repeated_product_error),
+    POSITIVE: Rule(decisions.positive, arithmetic.unchanged_error),
+}

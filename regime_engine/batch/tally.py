@@ -1,0 +1,110 @@
+"""A summary of any number of draws, in fixed memory. Two of them merge into that of all their draws.
+
+The first draws set the edges of narrow bins. Each bin keeps a count and its lowest and highest value, so a
+percentile is known to lie between two values that were really drawn, whatever the distribution.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from regime_engine.batch.floats.rough import Floats
+
+_BINS = 16_384
+_TAIL = 512
+_Z_95 = 1.96
+
+
+@frozen(eq=False)
+class Bins:
+    edges: Floats
+    centre: float
+    scale: float
+    """Powers are summed about the centre and in this unit, so that they neither cancel nor overflow."""
+
+    @classmethod
+    def around(cls, values: Floats, are_all: bool) -> Bins:
+        """The values are sorted. If no others are to come, each gets a bin of its own."""
+        if not len(values):
+            return cls(values, 0.0, 1.0)
+        stride = 1 if are_all else max(1, len(values) // _BINS)
+        edges = np.concatenate([values[:_TAIL], values[_TAIL:-_TAIL:stride], values[_TAIL:][-_TAIL:]])
+        # A value that recurs, such as a floor, gets a bin to itself.
+        recurring = edges[1:][edges[1:] == edges[:-1]]
+        edges = np.unique(np.concatenate([edges, np.nextafter(recurring, np.inf)]))
+        return cls(edges, float(values[len(values) // 2]), float(values[-1] / 2 - values[0] / 2) or 1.0)
+
+
+@frozen(eq=False)
+class Tally:
+    counts: Any
+    lows: Floats
+    highs: Floats
+    powers: Floats
+    """The sums of the first four powers."""
+
+    @classmethod
+    def of(cls, values: Floats, bins: Bins) -> Tally:
+        """The values are sorted."""
+        starts = np.concatenate([[0], np.searchsorted(values, bins.edges), [len(values)]])
+        counts = np.diff(starts)
+        lows, highs, filled = np.full(len(counts), np.inf), np.full(len(counts), -np.inf), counts > 0
+        lows[filled], highs[filled] = values[starts[:-1][filled]], values[starts[1:][filled] - 1]
+        powers = np.zeros(4)
+        with np.errstate(all="ignore"):
+            for start in range(0, len(values), _BINS):
+                gap = (values[start : start + _BINS] - bins.centre) / bins.scale
+                square = gap * gap
+                powers += gap.sum(), square.sum(), (square * gap).sum(), (square * square).sum()
+        return cls(counts, lows, highs, powers)
+
+    def __add__(self, other: Tally) -> Tally:
+        lows, highs = np.minimum(self.lows, other.lows), np.maximum(self.highs, other.highs)
+        return Tally(self.counts + other.counts, lows, highs, self.powers + other.powers)
+
+    @property
+    def count(self) -> int:
+        return int(self.counts.sum())
+
+    def moments(self, bins: Bins) -> tuple[float, float, float]:
+        """The mean, the standard deviation, and the sampling error of that deviation."""
+        count = self.count
+        mean, second, third, fourth = self.powers / count
+        with np.errstate(all="ignore"):
+            variance = max(second - mean**2, 0.0)
+            fourth += 6 * mean**2 * second - 4 * mean * third - 3 * mean**4
+            error = np.sqrt(max(fourth - variance**2, 0.0) / (4 * variance * count)) if variance else 0.0
+        sd = math.sqrt(variance * count / (count - 1))
+        return float(bins.centre + bins.scale * mean), bins.scale * sd, float(bins.scale * error)
+
+    def quantile(self, share: float) -> tuple[float, float]:
+        """As `PERCENTILE.INC`, and the most that the bins can have moved it."""
+        rank = min(max(share, 0.0), 1.0) * (self.count - 1)
+        (low, low_error), (high, high_error) = self._ranked(math.floor(rank)), self._ranked(math.ceil(rank))
+        return low + (rank - math.floor(rank)) * (high - low), max(low_error, high_error)
+
+    def _ranked(self, rank: int) -> tuple[float, float]:
+        ends = np.cumsum(self.counts)
+        at = np.searchsorted(ends, rank, "right")
+        low, high, count = float(self.lows[at]), float(self.highs[at]), int(self.counts[at])
+        place = rank - int(ends[at]) + count
+        if place in (0, count - 1):
+            return high if place else low, 0.0
+        value = low + (high - low) * place / (count - 1)
+        return value, max(value - low, high - value)
+
+    def sampling_error(self, share: float) -> float:
+        """The standard error of a quantile, from the ranks that bracket it 95 times in 100."""
+        reach = _Z_95 * math.sqrt(share * (1 - share) / self.count)
+        return (self.quantile(share + reach)[0] - self.quantile(share - reach)[0]) / (2 * _Z_95)
+
+    def below(self, points: Floats) -> Floats:
+        """About what share of the draws lies below each point."""
+        filled = self.counts > 0
+        ends = np.cumsum(self.counts[filled])
+        values = np.column_stack([self.lows[filled], self.highs[filled]]).ravel()
+        return np.interp(points, values, np.column_stack([ends - self.counts[filled], ends]).ravel() / ends[-1])

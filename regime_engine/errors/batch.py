@@ -1,0 +1,27 @@
+"""Faults in sweeps, batches and simulations."""
+
+from regime_engine.errors.base import RegimeError, RegimeWarning
+
+
+class BadVariation(RegimeError):
+    """The values to try for an input cannot be read. Write `a,b,c` or `LOW..HIGH:STEP`, or give equally long arrays."""
+
+    code = "bad-variation"
+
+
+class WorkersFailed(RegimeError):
+    """The cluster cannot be reached, or its workers cannot do the work. The same seed gives the same answer here."""
+
+    code = "workers-failed"
+
+
+class RejectedDraws(RegimeWarning):
+    """Some draws fail a `require` and are left out, so the statistics describe only the rest."""
+
+    code = "rejected-draws"
+
+
+class NothingUncertain(RegimeWarning):
+    """A simulated value rests on no uncertain input, so every draw gives the same. Give an input a `+/-`."""
+
+    code = "nothing-uncertain"
