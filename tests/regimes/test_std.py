@@ -113,6 +113,7 @@ WORKED = [
         "std.gaussian_kernel(7, [5, 7, 10], [4%, 5%, 7%], 2)",
         np.average([0.04, 0.05, 0.07], weights=[exp(-0.5), 1, exp(-1.125)]),
     ),
+    ("std.gaussian_kernel(5, [5, 30], [4%, 5%], 0.25)", 0.04),
     ("std.nelson_siegel(7, 5%, -2%, 1%, 2)", nelson_siegel(7)),
     ("std.nelson_siegel(0, 5%, -2%, 1%, 2)", 0.03),
     *(
@@ -153,6 +154,9 @@ REFUSED = [
     ('std.rating_notch("bbb")', "not a credit rating"),
     ("std.nelson_siegel(5, 5%, 1%, 1%, -2)", "decay above 0"),
     ('std.npv(5%, [1, 2], "mid")', "timing"),
+    ("std.annuity_factor(5%, -2)", "negative number of years"),
+    ("std.annuity_factor(5%, 2.5)", "whole number"),
+    ("std.three_stage_dividends([1, 2, 3], 2%, -1)[1]", "cannot be negative"),
     ("std.irr([-100, 230, -132])", "more than one"),
     ("std.self_insurance_premium(2, 150)", "between 0% and 100%"),
 ]
