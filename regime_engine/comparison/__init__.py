@@ -1,0 +1,1 @@
+"""Why two regimes, or two cases of one, give different results."""

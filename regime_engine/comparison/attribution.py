@@ -1,0 +1,136 @@
+"""What `diff` finds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from attrs import frozen
+
+from regime_engine.analysis.results import About, Result, plain
+from regime_engine.display import Block, Heading, Paragraph, Table
+from regime_engine.errors import listed
+from regime_engine.graph.names import decimal_text
+from regime_engine.graph.numbers import round_to
+
+_RATES = {"percent": (100, "%"), "fraction": (100, "%"), "bp": (10_000, "bp")}
+_DIGITS_OF_THE_LARGEST = 4
+_MOST_PLACES = 10
+
+
+@frozen
+class Contribution:
+    name: str
+    kind: str
+    """`input`, `option`, `dated`, `table`, `formula`, `function`, `correlation`, or `group` for several as one."""
+    contribution: Fraction
+    before: str = ""
+    after: str = ""
+    members: tuple[str, ...] = ()
+    standard_error: Fraction | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "kind": self.kind,
+            "contribution": plain(self.contribution),
+            "before": self.before,
+            "after": self.after,
+            "members": list(self.members),
+            "standard_error": plain(self.standard_error),
+        }
+
+
+@frozen(repr=False)
+class Diff(Result):
+    name: str
+    unit: str | None
+    sides: tuple[About, About]
+    before: Fraction
+    after: Fraction
+    contributions: tuple[Contribution, ...]
+    """The largest first. They sum to `change`."""
+    orders: int = 0
+    """How many orders of the changes were sampled. Zero if the split is exact."""
+    removed: tuple[str, ...] = ()
+    added: tuple[str, ...] = ()
+    """Like `removed`: values that only one side has. Their effect is counted with the formulas that read them."""
+
+    @property
+    def change(self) -> Fraction:
+        return self.after - self.before
+
+    def data(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "unit": self.unit,
+            "from": plain(self.before),
+            "to": plain(self.after),
+            "change": plain(self.change),
+            "contributions": [found.to_dict() for found in self.contributions],
+            "sampled": bool(self.orders),
+            "orders": self.orders or None,
+            "removed": list(self.removed),
+            "added": list(self.added),
+            "sides": [{"title": side.title, "as_at": side.as_at, "changes": list(side.changes)} for side in self.sides],
+        }
+
+    def figure(self, number: Fraction, signed: bool = False) -> str:
+        """A level or a contribution, all to the same decimals, so that a column of them can be added by eye."""
+        scale, suffix = _RATES.get(self.unit or "", (1, ""))
+        sizes = [abs(self.change), *(abs(found.contribution) for found in self.contributions)]
+        lead = Decimal(decimal_text((max(sizes) or abs(self.before)) * scale)).adjusted()
+        places = max(2 if suffix == "%" else 0, _DIGITS_OF_THE_LARGEST - 1 - lead)
+        sign = "+" if signed and number > 0 else ""
+        suffix = " pp" if signed and suffix == "%" else suffix  # `+0.13%` could be read as a relative change.
+        if places > _MOST_PLACES or abs(number) >= 10**15:
+            return sign + decimal_text(number * scale, _DIGITS_OF_THE_LARGEST if signed else 15) + suffix
+        rounded = Decimal(decimal_text(round_to(number * scale, Fraction(1, 10**places)), 40))
+        return f"{sign}{rounded:.{places}f}{suffix}"
+
+    def side_label(self, side: About) -> str:
+        parts = [side.title] if self.sides[0].title != self.sides[1].title else []
+        parts += [f"as at {side.as_at}"] if side.as_at else []
+        parts += [change for change in side.changes if not change.startswith("as_at =")]
+        return "; ".join(parts) or "as declared"
+
+    def body(self) -> Sequence[Block]:
+        levels = zip(("From", "To"), (self.before, self.after), self.sides, strict=True)
+        rows = [
+            [
+                found.name,
+                found.kind,
+                found.before,
+                found.after,
+                self.figure(found.contribution, True),
+                self._error(found),
+            ]
+            for found in self.contributions
+        ]
+        rows.append(["Total", "", "", "", self.figure(self.change, True), ""])
+        return [
+            Table(
+                ["", self.name, "Case"], [[end, self.figure(n), self.side_label(side)] for end, n, side in levels], [1]
+            ),
+            Table(["Change", "Kind", "From", "To", "Contribution", "Standard error"], rows, [4, 5]),
+            Paragraph("\n".join(self._notes())),
+        ]
+
+    def _error(self, found: Contribution) -> str:
+        return "" if found.standard_error is None else self.figure(found.standard_error, True).lstrip("+")
+
+    def _notes(self) -> list[str]:
+        notes = ["pp: percentage points."] if self.figure(self.change, True).endswith("pp") else []
+        if len(self.contributions) > 1:
+            over = f"{self.orders:,} sampled orders" if self.orders else "every order"
+            notes.append(f"Each contribution is the change's effect, averaged over {over} of making the changes.")
+        for side, names in (("first", self.removed), ("second", self.added)):
+            if names:
+                notes.append(f"Only on the {side} side, and counted with what reads them: {listed(names)}.")
+        return notes
+
+    def without_warnings(self) -> list[Block]:
+        findings = (Paragraph(" ".join(["Finding:", found.message, *found.notes])) for found in self.findings)
+        return [Heading(self.about.title), *self.body(), *findings]
