@@ -1,0 +1,33 @@
+"""What can be wrong with a record."""
+
+from regime_engine.errors.base import RegimeError
+
+
+class NotARecord(RegimeError):
+    """The file is something other than a record that `regime record` wrote."""
+
+    code = "not-a-record"
+
+
+class DamagedRecord(RegimeError):
+    """A record is cut short or garbled, so it cannot be read."""
+
+    code = "damaged-record"
+
+
+class NewerRecord(RegimeError):
+    """A record is in a later version of the format than this program reads."""
+
+    code = "newer-record"
+
+
+class AlteredRecord(RegimeError):
+    """A record has been changed since it was written. Only `replay` accepts it, to show what differs."""
+
+    code = "altered-record"
+
+
+class NotInRecord(RegimeError):
+    """A data file is needed that could not be read when the record was made."""
+
+    code = "not-in-record"
