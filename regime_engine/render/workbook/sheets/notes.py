@@ -1,0 +1,67 @@
+"""The Notes sheet: the case, the sources, how to read the workbook, and the names that had to be respelled."""
+
+from __future__ import annotations
+
+from pathlib import PurePath
+
+import regime_engine
+from regime_engine.render.workbook.layout import NOTES, TOP, Layout
+from regime_engine.render.workbook.paper import Column
+from regime_engine.render.workbook.sheets.draft import Draft
+
+_KEY = {
+    "input": ("Input", "A figure from the source, an option or the date. You may change it."),
+    "judgement": ("Judgement", "An input that the regulator chose by judgement."),
+    "assumption": ("Assumption", "An input that the source does not give. The regime's author supplied it."),
+    "fixed": ("Fixed value", "Worked out on export, since a spreadsheet cannot recompute it."),
+}
+_READING = [
+    ("Names", "Formulas use the regime's names. An element such as rab[3] is rab_3."),
+    ("#N/A", "A value that is not there: an empty input or cell, a date that no rule covers, or a withheld result."),
+    ("#VALUE!, #NUM!, #DIV/0!", "The regime gives no result for these inputs. Run it with them to see why."),
+    (
+        "ROUND(…, 12) and 1E-13",
+        "The engine is exact and a spreadsheet is not. These keep a spreadsheet's tiny errors from tipping a "
+        "rounding or a comparison.",
+    ),
+]
+
+
+def write_notes(draft: Draft) -> None:
+    layout = draft.layout
+    sections = {
+        "This export": _case(layout),
+        "Sources": _sources(layout),
+        "Key": list(_KEY.values()),
+        "Reading the formulas": _READING,
+        "Names that a spreadsheet does not allow, and their spelling here": list(layout.respelled.items()),
+    }
+    columns, rows = [Column("Item", 28), Column("Detail", 112)], sum(1 + len(rows) for rows in sections.values())
+    sheet = draft.sheet(NOTES, "Where this workbook came from, and how to read it.", columns, rows)
+    row = TOP
+    for heading, entries in sections.items():
+        if entries:
+            sheet.band(row, heading)
+            for offset, entry in enumerate(entries, 1):
+                sheet.texts(row + offset, 0, entry)
+            for offset, style in enumerate(_KEY if heading == "Key" else (), 1):
+                sheet.text(row + offset, 0, _KEY[style][0], style)
+            row += 1 + len(entries)
+
+
+def _case(layout: Layout) -> list[tuple[str, str]]:
+    about, program = layout.model.about, layout.model.session.program
+    return [
+        ("Regime", about.title),
+        ("File", PurePath(program.file).name),
+        *([("As at", about.as_at)] if about.as_at else []),
+        *(("Changed", change) for change in about.changes or ["Nothing: the inputs are the regime's own."]),
+        *(("Warning", warning.message) for warning in about.warnings),
+        ("Written by", f"regime-engine {regime_engine.__version__}"),
+    ]
+
+
+def _sources(layout: Layout) -> list[tuple[str, str]]:
+    scopes = layout.model.session.program.root.with_used()
+    found = ((source.name.name, source.reference) for scope in scopes for source in scope.module.sources.values())
+    return list(dict.fromkeys(found))
