@@ -10,6 +10,7 @@ from attrs import frozen
 from regime_engine.analysis.results import displayed
 from regime_engine.analysis.sensitivity import Effect, Sensitivity
 from regime_engine.graph.names import decimal_text, shown
+from regime_engine.graph.numbers import round_to
 
 NUDGE = Fraction(1, 10)
 _MOST_BARS = 12
@@ -80,10 +81,12 @@ class Swings:
         return max((swing.reach for panel in self.panels for swing in panel.swings), default=None) or Fraction(1)
 
     def label(self, change: Fraction) -> str:
-        """Signed, and to the decimal place of the longest bar's third digit, so that labels line up."""
-        places = next((n for n in range(9) if self.reach * 10**n >= 100), None)
-        plain = places is not None and self.reach < 10**15
-        text = f"{float(abs(change)):,.{places}f}" if plain else decimal_text(abs(change), 3)
+        """Signed, and to the decimal place of the longest bar's third digit, if that leaves it any digit."""
+        size, places = abs(change), next((n for n in range(9) if self.reach * 10**n >= 100), 0)
+        if Fraction(1, 10**places) <= size < 10**15:
+            text = f"{float(round_to(size, Fraction(1, 10**places))):,.{places}f}"
+        else:
+            text = decimal_text(size, 1 if places else 3)
         return ("−" if change < 0 else "+") + text
 
 

@@ -23,7 +23,7 @@ class Audit:
     @property
     def failed(self) -> int:
         found = self.verification
-        return sum(not claim.holds for claim in (*found.figures, *found.identities)) if found else 0
+        return sum(not f.holds for f in found.figures) + sum(not p.holds for p in found.identities) if found else 0
 
     @property
     def ok(self) -> bool:

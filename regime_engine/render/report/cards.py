@@ -70,6 +70,11 @@ class Card:
         return _KINDS.get(self.definition.kind, self.definition.kind)
 
     @property
+    def is_plain_series(self) -> bool:
+        """Whether its elements have nothing to show but their values."""
+        return not any(found.steps.filled or found.steps.calls or found.set_by for found in self.elements)
+
+    @property
     def indices(self) -> Sequence[tree.Loop]:
         return _indices(self.definition)
 

@@ -17,7 +17,8 @@ from regime_engine.render.report.links import addresses, anchor, called_in
 from regime_engine.render.report.mathml import period_of, typeset, typeset_text
 from regime_engine.syntax import tree
 
-_MOST_ARMS = 40
+_MOST_ARMS = 16
+_MOST_ARMS_OPENED = 6
 _MOST_FUNCTIONS = 200
 
 
@@ -80,16 +81,18 @@ class Call:
 
     name: str
     target: str
-    body: Markup
+    body: Markup | None
+    """None for a long look-up, which is given once among the functions."""
     filled: Markup | None
     value: str | None
 
     @classmethod
     def of(cls, opened: Opened, unit: str | None) -> Call:
-        function = opened.function
-        body = typeset(function.declaration.body, addresses(function.scope, function.declaration))
-        filled = typeset_text(opened.filled) if opened.filled and opened.filled != opened.formula else None
+        function, expr = opened.function, opened.function.declaration.body
+        is_look_up = isinstance(expr, tree.Match) and len(expr.arms) > _MOST_ARMS_OPENED
+        body = None if is_look_up else typeset(expr, addresses(function.scope, function.declaration))
         value = None if opened.value is None else displayed(opened.value, unit)
+        filled = typeset_text(opened.filled) if opened.filled and opened.filled not in (opened.formula, value) else None
         return cls(opened.name, anchor(opened.name, "fn"), body, filled, value)
 
 
@@ -105,7 +108,9 @@ class Steps:
     def of(cls, entry: Entry) -> Steps:
         worked = entry.working
         formula = one_line(worked.taken.span.text) if worked.taken else None
-        is_new = worked.filled not in (formula, entry.value.display, f'"{entry.value.display}"') and not isinstance(worked.taken, tree.Literal)
+        is_new = worked.filled not in (formula, entry.value.display, f'"{entry.value.display}"') and not isinstance(
+            worked.taken, tree.Literal
+        )
         # Only a call that gives the whole value is known to be in the value's unit.
         whole = (
             isinstance(worked.taken, tree.Call) and bool(worked.calls) and worked.calls[0].value == entry.value.value

@@ -9,7 +9,7 @@ from fractions import Fraction
 from attrs import frozen
 
 from regime_engine import progress
-from regime_engine.analysis.sensitivity import Sensitivity, sensitivity
+from regime_engine.analysis.sensitivity import Effect, Sensitivity, sensitivity
 from regime_engine.errors import RegimeError
 from regime_engine.expansion.setup import Setup
 from regime_engine.render.report import room
@@ -28,6 +28,18 @@ class Influence:
     swings: Swings | None = None
     error: RegimeError | None = None
 
+    @property
+    def effects(self) -> list[Effect]:
+        return _moving(self.result) if self.result else []
+
+    @property
+    def idle(self) -> list[str]:
+        return [effect.input for effect in self.result.sensitivities if effect.derivative == 0] if self.result else []
+
+
+def _moving(result: Sensitivity) -> list[Effect]:
+    return [effect for effect in result.sensitivities if effect.derivative != 0]
+
 
 def numbers_among(outcomes: Sequence[Outcome]) -> list[str]:
     """Each result that is a number, and then the last number of each series."""
@@ -45,7 +57,7 @@ def influences_on(setup: Setup, names: Sequence[str], formulas: bool) -> list[In
         progress.report("sensitivities", done, len(names))
         try:
             result = sensitivity(setup, name, formulas=False)
-            if formulas and len(result.sensitivities) <= room.SLOPES and time.monotonic() < end:
+            if formulas and len(_moving(result)) <= room.SLOPES and time.monotonic() < end:
                 result = sensitivity(setup, name)
             found.append(Influence(name, result, Swings.of(result)))
         except RegimeError as error:

@@ -33,24 +33,27 @@ from regime_engine.syntax.parser import parse_expression
 
 _LONGEST_TYPESET = 3_000
 _DEEPEST = 40
-_LONGEST_STACKED = 90
+_LONGEST_STACKED = 80
 _ELISION = re.compile(r"… [\d,]+ in all")
 
 
-def typeset(expr: tree.Expr, links: Mapping[tree.Expr, str] | None = None) -> Markup:
-    """`links` holds the address for each name that has one. A formula too big to read this way stays as text."""
+def typeset(expr: tree.Expr, links: Mapping[tree.Expr, str] | None = None, width: int = _LONGEST_STACKED) -> Markup:
+    """`links` holds the address for each name that has one. A formula too big to read this way stays as text.
+
+    A fraction, a root or an exponent cannot wrap, so one of more than `width` characters is set on the line.
+    """
     if expr.span.end - expr.span.start > _LONGEST_TYPESET or _depth(expr) > _DEEPEST:
         return _as_text(expr.span.text)
-    pieces = _Setter(links or {}).pieces(expr)
+    pieces = _Setter(links or {}, width).pieces(expr)
     return Markup("<wbr>").join(Markup('<math displaystyle="true">{}</math>').format(piece) for piece in pieces)
 
 
-def typeset_text(text: str) -> Markup:
+def typeset_text(text: str, width: int = _LONGEST_STACKED) -> Markup:
     """The same for text in the language's notation, such as a formula with its numbers filled in."""
     if len(text) > _LONGEST_TYPESET:
         return _as_text(text)
     try:
-        return typeset(parse_expression(Source("", _ELISION.sub(r'"\g<0>"', text))))
+        return typeset(parse_expression(Source("", _ELISION.sub(r'"\g<0>"', text))), width=width)
     except RegimeError:
         return _as_text(text)
 
@@ -72,9 +75,12 @@ def _depth(expr: tree.Expr) -> int:
 @frozen
 class _Setter:
     links: Mapping[tree.Expr, str]
+    width: int
 
     def pieces(self, expr: tree.Expr) -> Pieces:
         match expr:
+            case tree.Literal(value=str()) if len(expr.span.text) > LONGEST_UNBROKEN:
+                return [tag("mtext", part.replace(" ", "\u00a0")) for part in re.findall(r"\S+\s*", expr.span.text)]
             case tree.Literal():
                 return [_literal(expr)]
             case tree.Name() | tree.Field() if isinstance(expr, tree.Name) or expr in self.links:
@@ -145,11 +151,12 @@ class _Setter:
     def pair(self, key: Pieces, value: tree.Expr) -> Pieces:
         return glued(key, mark(":"), self.pieces(value))
 
-    @staticmethod
-    def stacks(expr: tree.Product) -> bool:
-        """A fraction cannot wrap, so a long one keeps its slash."""
+    def fits(self, text: str) -> bool:
+        return len(one_line(text)) <= self.width
+
+    def stacks(self, expr: tree.Product) -> bool:
         above = expr.span.source.text[expr.span.start : expr.operands[-2].span.end]
-        return all(len(one_line(text)) <= _LONGEST_STACKED for text in (above, expr.operands[-1].span.text))
+        return self.fits(above) and self.fits(expr.operands[-1].span.text)
 
     def fractions(self, expr: tree.Product) -> Pieces:
         """From the left, as it is worked out: `a * b / c * d` is ab over c, times d."""
@@ -166,13 +173,15 @@ class _Setter:
         base = self.pieces(expr.left)
         if isinstance(expr.left, tree.Cased) or (isinstance(expr.left, tree.Call) and _is_series_sum(expr.left)):
             base = fenced(expr.left, base)
+        if not self.fits(expr.right.span.text):
+            return base + glued(sign("^"), self.pieces(expr.right))
         return [*base[:-1], tag("msup", row(base[-1:]), self.bare(expr.right))]
 
     def call(self, call: tree.Call) -> Pieces:
         name = ".".join(part.name for part in call.path)
         # A regime's own function may have a built-in's name. It then has a link, and no special sign.
         only = call.arguments[0] if len(call.arguments) == 1 and not call.named and call not in self.links else None
-        if only and name == "sqrt" and len(one_line(only.span.text)) <= _LONGEST_STACKED:
+        if only and name == "sqrt" and self.fits(only.span.text):
             return [tag("msqrt", self.bare(only))]
         if isinstance(only, tree.Comprehension) and _is_series_sum(call):
             loop = only.loops[0]

@@ -16,6 +16,7 @@ from regime_engine.expansion.guards import condition_of
 from regime_engine.expansion.nodes import Node
 from regime_engine.expansion.session import Session
 from regime_engine.expansion.setup import Setup
+from regime_engine.program.files import SUFFIX
 from regime_engine.program.modules import PARENT
 from regime_engine.program.program import Guard
 from regime_engine.program.scopes import Function
@@ -87,7 +88,7 @@ def gather(setup: Setup, name: str, slope_formulas: bool = True) -> Page:
         {id: network.links(map(network.label, dependencies(node))) for id, node in figures.items()},
         functions,
         _sources(session, functions),
-        [*dict.fromkeys([program.file, *program.files.read_so_far()])],
+        _files(session, functions),
         frozenset(network.entries),
     )
 
@@ -119,6 +120,15 @@ def _verdict(guard: Guard, node: Node) -> tuple[tree.Guard, bool | None]:
 def _own_functions(session: Session) -> Iterator[Function]:
     root = session.program.root
     return (Function(name, found, root) for name, found in root.module.functions.items() if not name.startswith(PARENT))
+
+
+def _files(session: Session, functions: Sequence[FunctionNote]) -> list[str]:
+    """Every file of the library has been scanned, but only those whose functions are called belong here."""
+    program = session.program
+    regimes = [layer.source.file for scope in program.root.with_used() for layer in reversed(scope.module.layers)]
+    library = [note.function.declaration.span.source.file for note in functions]
+    data = [file for file in program.files.read_so_far() if not file.endswith(SUFFIX)]
+    return list(dict.fromkeys([*regimes, *data, *library]))
 
 
 def _sources(session: Session, functions: Sequence[FunctionNote]) -> list[tuple[str, str]]:

@@ -41,6 +41,15 @@
     if (next?.matches("input")) next.setSelectionRange(active.selectionStart, active.selectionEnd);
   }
 
+  // What the user is reading stays in its place in the window, though parts above it grow or shrink.
+  function steadily(change) {
+    const top = (part) => part.getBoundingClientRect().top;
+    const reading = [...document.querySelectorAll("section, #workings .card")].findLast((part) => part.offsetParent && top(part) < 100);
+    const before = reading && top(reading);
+    change();
+    if (reading && byId(reading.id)) scrollBy(0, top(byId(reading.id)) - before);
+  }
+
   // Fields are replaced only if they must be, since the user may be in the middle of using one.
   function updateForm(page, isReloaded) {
     const [old, fresh] = [byId("case"), page.getElementById("case")];
@@ -78,12 +87,13 @@
     try {
       if (!hasResults) {
         byId("report").ariaBusy = "true";
-        show(await fetched(search, signal));
+        const page = await fetched(search, signal);
+        steadily(() => show(page));
       }
       if (byId("trouble").childElementCount) return;
       const page = await fetched(`${search}&complete`, signal);
       if (page.getElementById("view").dataset.version !== version) return;
-      for (const id of ["verdict", "verification", "sensitivity"]) swap(page, id);
+      steadily(() => ["verdict", "verification", "sensitivity"].forEach((id) => swap(page, id)));
     } catch (error) {
       if (!signal.aborted) showFailure(error);
     }
@@ -95,11 +105,11 @@
     version = byId("view").dataset.version = view.dataset.version;
     swap(page, "commands");
     if (page.getElementById("report").childElementCount) {
-      const { scrollY } = window;
+      const height = byId("verification")?.offsetHeight ?? 0;
       document.title = page.title;
       swap(page, "report");
       graph.show();
-      scrollTo(0, scrollY);
+      byId("verification").style.minHeight = `${height}px`; // Its table is on the way.
     }
     showTrouble([...page.getElementById("trouble").children]);
   }
