@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import chain, islice
+from typing import Any, NamedTuple
 
 from attrs import evolve
 
@@ -25,7 +26,7 @@ from regime_engine.syntax import tree
 
 _FIRST_SAMPLES, _NEARBY_SAMPLES, _SPECIAL_SAMPLES = 2, 12, 60
 _MOST_STARTS = 12
-_MOST_SHAPES = 130
+_MOST_SHAPES = 24
 _MOST_RESTORED = 80
 _OUTSIDE_THE_CLAIM = (
     *(faults.DivisionByZero, faults.Undefined, faults.NoRoot, faults.ManyRoots, faults.NoDerivative),
@@ -57,7 +58,7 @@ def _decided(setup: Setup, claim: Claim[tree.Identity], start: Point) -> Proof:
     )
     if trial.example:
         note = " ".join(filter(None, [identity.because, _described(trial.example, trial.declared)]))
-        example = {str(ref): value for ref, value in trial.example.present.items()}
+        example = {str(ref): value for ref, value in trial.example.inputs.items()}
         status = "erratum" if identity.erratum else "refuted"
         return evolve(proof, status=status, holds=identity.erratum, counter_example=example, note=note)
     if proved:
@@ -67,15 +68,21 @@ def _decided(setup: Setup, claim: Claim[tree.Identity], start: Point) -> Proof:
     return evolve(proof, note=limit if proved is None else trial.obstacle)
 
 
-def _described(example: Posed, declared: Point) -> str:
-    left, right = (side.value for side in example.sides)
+class _Example(NamedTuple):
+    inputs: Point
+    left: Any
+    right: Any
+
+
+def _described(example: _Example, declared: Point) -> str:
+    inputs, left, right = example
     digits = next((n for n in (6, 12) if _text(left, n) != _text(right, n)), None)
     outcome = (
         f"the sides are {_text(left, digits)} and {_text(right, digits)}"
         if digits
         else f"the sides differ by {_text(abs(left - right), 3)}"
     )
-    moved = [f"{ref} = {_text(x, 30)}" for ref, x in example.present.items() if declared.get(ref) != x]
+    moved = [f"{ref} = {_text(x, 30)}" for ref, x in inputs.items() if declared.get(ref) != x]
     return f"With {listed(moved, most=8)}, {outcome}." if moved else f"At the present inputs {outcome}."
 
 
@@ -93,7 +100,7 @@ class _Trial:
         self.setup, self.claim, self.start = setup, claim, start
         self.declared: Point = {}
         self.ignored: tuple[Ref, ...] = ()
-        self.example: Posed | None = None
+        self.example: _Example | None = None
         self.obstacle = "No proof was found, and no counter-example either."
 
     def is_proved(self) -> bool:
@@ -166,22 +173,23 @@ class _Trial:
             values = posed.values_at(trial)
             return values is not None and posed.differ(values)
 
-        if not (seems_to(point) and self._confirmed(posed.point | point)):
+        if not (seems_to(point) and self._confirmed(posed, point)):
             return False
         fewer = dict(point)  # A counter-example is easier to follow the fewer inputs it moves.
-        for ref in list(point)[:_MOST_RESTORED]:
-            if seems_to(trial := {other: value for other, value in fewer.items() if other != ref}):
+        for ref in list(point)[:_MOST_RESTORED] * 2:
+            if ref in fewer and seems_to(trial := {other: value for other, value in fewer.items() if other != ref}):
                 fewer = trial
         if fewer != point:
-            self._confirmed(posed.point | fewer)
+            self._confirmed(posed, fewer)
         return True
 
-    def _confirmed(self, point: Point) -> bool:
+    def _confirmed(self, posed: Posed, point: Point) -> bool:
         """By a run of its own, as the user would check it."""
-        run = pose(self.setup, self.claim, point, live=False)
+        run = pose(self.setup, self.claim, posed.point | point, live=False)
         if run.failure or not run.differ({}):
             return False
-        self.example = run
+        single = {ref: value for ref, value in posed.present.items() if ref not in posed.several}
+        self.example = _Example(single | point, *(side.value for side in run.sides))
         return True
 
 

@@ -25,8 +25,8 @@ from regime_engine.graph.numbers import Inexact
 from regime_engine.graph.rewrite import smooth
 from regime_engine.graph.steps import Kind, Step, ordered
 from regime_engine.program.program import Guard
-from regime_engine.symbolic.proofs.normal_form import is_unsettled
 from regime_engine.symbolic.proofs.prover import Statement
+from regime_engine.symbolic.symbols import is_input, is_unsettled
 from regime_engine.syntax import tree
 
 _NOISE = Fraction(1, 10**60)
@@ -47,7 +47,7 @@ class Posed:
 
     @cached_property
     def steps(self) -> list[Step]:
-        roots = [*self.sides, *(condition_of(node) for _, node in self.requires)]
+        roots = [*self.sides, *(condition_of(node) for _, node in self.requires), *assumptions_of(self.nodes)]
         return ordered(roots, lambda step: () if step in self.inputs else step.args)
 
     @cached_property
@@ -113,7 +113,7 @@ def pose(setup: Setup, claim: Claim[tree.Identity], point: Point, live: bool = T
         same = next((found for found in passes(session, identity) if found.id == claim.id), None)
         if same is None:
             raise Undefined(f'The `for` of "{claim.id}" reads an input that has no value.', identity.id_span)
-        held = {step.note.ref for step in ordered(session.assumptions) if step.op is ops.NAMED and step.note.leaf}
+        held = {step.note.ref for step in ordered(session.assumptions) if is_input(step)}
         sides = [_side(session, same, side) for side in (identity.left, identity.right)]
         guards = [(guard, node) for guard, node in session.guards(sides) if guard.declaration.kind == "require"]
         guards = [(guard, node) for guard, node in guards if not untested(guard, node)]

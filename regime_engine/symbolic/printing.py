@@ -19,6 +19,7 @@ from regime_engine.symbolic.translation import KTH, SOLVE
 Binding = IntEnum("Binding", "CHOICE OR AND NOT RELATION SUM PRODUCT POWER ATOM")
 Piece = tuple[str, Binding]
 _FLOAT_SAFE = 10**18
+_WIDTH = 100
 
 
 def python_names(exprs: Sequence[Expr], names: Iterable[str] = ()) -> dict[str, str]:
@@ -169,3 +170,18 @@ def _is_negative(exponent: Expr) -> bool:
 def _natural(text: str) -> str:
     """Sorts `rab[2]` before `rab[10]`."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(12), text.casefold())
+
+
+def wrapped(text: str) -> str:
+    """A long line of text, broken before the operators that bind least."""
+    lines, start, depth = [], 0, 0
+    breaks: list[tuple[int, int]] = []
+    for found in re.finditer(r'"(?:[^"\\]|\\.)*"|[()]| (?=([-+*/]|else) )|$', text):
+        if found.start() - start > _WIDTH and breaks:
+            _, place = min(breaks, key=lambda spot: (spot[1] - start < _WIDTH // 8, spot[0], -spot[1]))
+            lines.append(text[start:place])
+            start, breaks = place + 1, [spot for spot in breaks if spot[1] > place]
+        depth += (found[0] == "(") - (found[0] == ")")
+        if found[1]:
+            breaks.append((4 * depth + {"else": 0, "/": 2, "*": 3}.get(found[1], 1), found.start()))
+    return "\n    ".join([*lines, text[start:]])

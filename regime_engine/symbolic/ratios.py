@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
+from itertools import compress
 from typing import Any, TypeAlias
 
 import sympy
@@ -23,7 +24,8 @@ Poly: TypeAlias = Any
 """A sparse sympy polynomial with whole coefficients. It maps each term's tuple of exponents to its coefficient."""
 
 MOST_VARIABLES = 2_048
-_MOST_PRODUCTS = 200_000
+_MOST_TERMS = 20_000
+_HIGHEST_DEGREE = 1_000
 _MOST_BITS = 8 * limits.EXACT_DIGITS
 _FACTORED_TERMS, _FACTORED_VARIABLES, _FACTORED_DEGREE = 80, 12, 24
 
@@ -37,6 +39,12 @@ def variables(count: int) -> tuple[Poly, ...]:
 
 def variables_in(poly: Poly) -> list[int]:
     return [index for index, powers in enumerate(zip(*poly, strict=True)) if any(powers)]
+
+
+def value_at(poly: Poly, point: Sequence[Any]) -> Any:
+    return sum(
+        int(size) * math.prod(map(pow, compress(point, term), filter(None, term))) for term, size in poly.items()
+    )
 
 
 @frozen(cache_hash=True)
@@ -102,11 +110,25 @@ class Ratio:
         above = frozenset((poly, power) for poly, power in self.factors if power > 0)
         return Ratio(self.coefficient, above), Ratio(Fraction(1), self.factors - above) ** -1
 
+    def new_terms(self) -> int:
+        """At most how many more terms the numerator has when it is multiplied out."""
+        sums = [(poly, power) for poly, power in self.factors if len(poly) > 1 and power > 0]
+        if sum(power for _, power in sums) < 2:
+            return 0
+        degree = sum(power * max(map(sum, poly)) for poly, power in sums)
+        if degree > _HIGHEST_DEGREE:
+            return _MOST_TERMS**2
+        count = len({index for poly, _ in sums for index in variables_in(poly)})
+        products = math.prod(math.comb(len(poly) + power - 1, power) for poly, power in sums)
+        return min(products, math.comb(count + degree, count))
+
     def terms(self) -> list[Ratio]:
         """What it is the sum of, once its numerator is multiplied out."""
         above, below = self.split()
         if not above.factors:
             return [self] if self else []
+        if above.new_terms() > _MOST_TERMS:
+            raise TooLarge
         poly, scale = _expanded(dict(above.factors)), number(above.coefficient) / below
         return [Ratio.of(poly.ring.from_dict({term: size})) * scale for term, size in poly.terms()]
 
@@ -122,7 +144,8 @@ def number(value: int | Fraction) -> Ratio:
 ZERO, ONE = number(0), number(1)
 
 
-def total(ratios: Iterable[Ratio]) -> Ratio:
+def total(ratios: Iterable[Ratio], most: int = _MOST_TERMS) -> Ratio:
+    """The sum. It is TooLarge if it could take more than so many new terms to put it over one denominator."""
     terms = [term for term in ratios if term]
     if len(terms) < 2:
         return terms[0] if terms else ZERO
@@ -135,7 +158,10 @@ def total(ratios: Iterable[Ratio]) -> Ratio:
     lowest = {poly: min(powers) if len(powers) == len(terms) else min(0, *powers) for poly, powers in held.items()}
     common = _product(Fraction(1, math.lcm(*(term.coefficient.denominator for term in terms))), lowest)
     ring, summed = next(iter(held)).ring, Counter[tuple[int, ...]]()
-    for rest in (term / common for term in terms):
+    rests = [term / common for term in terms]
+    if sum(rest.new_terms() for rest in rests) > most:
+        raise TooLarge
+    for rest in rests:
         for exponents, size in (_expanded(dict(rest.factors)) if rest.factors else ring.one).items():
             summed[exponents] += size * rest.coefficient.numerator
     return Ratio.of(ring.from_dict(summed), [poly for poly, power in common.in_order() if power < 0]) * common
@@ -152,27 +178,21 @@ def _product(coefficient: Fraction, powers: Mapping[Poly, int]) -> Ratio:
 
 
 def _expanded(powers: Mapping[Poly, int]) -> Poly:
-    result, products = None, 0
+    result = None
     for poly, power in sorted(powers.items(), key=lambda factor: len(factor[0])):
-        for part in [poly**power] if len(poly) == 1 else (poly for _ in range(power)):
-            products += len(result or ()) * len(part)
-            if products > _MOST_PRODUCTS:
-                raise TooLarge
-            seconds_left()
-            result = part if result is None else result * part
+        seconds_left()
+        result = poly**power if result is None else result * poly**power
     return result
 
 
 def _quotient(poly: Poly, divisor: Poly) -> Poly | None:
     """Long division is slow to fail, so the two are first tried as whole numbers."""
 
-    def sample(of: Poly) -> int:
-        return sum(
-            int(size) * math.prod((7 * index + 11) ** power for index, power in enumerate(term) if power)
-            for term, size in of.items()
-        )
-
-    if max(map(sum, poly)) > _MOST_BITS or ((below := sample(divisor)) and sample(poly) % below):
+    if max(map(sum, poly)) > _HIGHEST_DEGREE:
+        return None
+    seconds_left()
+    point = range(11, 11 + 7 * poly.ring.ngens, 7)
+    if (below := value_at(divisor, point)) and value_at(poly, point) % below:
         return None
     quotient, remainder = divmod(poly, divisor)
     return None if remainder else poly.ring.from_dict(quotient)

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 
 import sympy
 
-from regime_engine.symbolic.effort import TooLarge
-from regime_engine.symbolic.ratios import Poly, Ratio, number, total, variables, variables_in
+from regime_engine.symbolic.effort import TooLarge, seconds_left
+from regime_engine.symbolic.ratios import Poly, Ratio, number, total, value_at, variables, variables_in
 from regime_engine.symbolic.sizes import Expr, Sizes, number_text
 
 _MOST_TERMS = 400
 _MOST_PARTS = 256
+_SHORT_BRACKET, _MOST_OPENED = 4, 8
 
 
 def is_arithmetic(expr: Expr) -> bool:
@@ -53,13 +55,13 @@ class Algebra:
                 self._ratios[expr] = (base.factored() if expr.exp < 0 else base) ** int(expr.exp)
             else:
                 ratios = [self.ratio(arg) for arg in expr.args]
-                self._ratios[expr] = total(ratios) if expr.is_Add else math.prod(ratios, start=number(1))
+                self._ratios[expr] = total(ratios, _MOST_TERMS) if expr.is_Add else math.prod(ratios, start=number(1))
         return self._ratios[expr]
 
-    def written(self, ratio: Ratio) -> Expr:
-        ratio = ratio.factored()
-        if sum(len(poly) for poly, _ in ratio.factors) > _MOST_TERMS:
+    def written(self, ratio: Ratio, most: int = _MOST_TERMS) -> Expr:
+        if sum(len(poly) for poly, _ in ratio.factors) > min(most, _MOST_TERMS):
             raise TooLarge
+        ratio = ratio.factored()
         outer, factors = ratio.coefficient, []
         for poly, power in ratio.in_order():
             if len(poly) == 1:
@@ -89,11 +91,7 @@ class Algebra:
         """At the present inputs, so that the bracket is `1 - leverage` and not `leverage - 1`."""
         if any(self.values[index] is None for index in variables_in(poly)) or max(map(sum, poly)) > _MOST_TERMS:
             return bool(poly.get(poly.ring.zero_monom, sum(poly.values())) >= 0)
-        terms = (
-            int(size) * math.prod(value**power for value, power in zip(self.values, term, strict=False) if power)  # type: ignore[operator]
-            for term, size in poly.items()
-        )
-        return bool(sum(terms) >= 0)
+        return bool(value_at(poly, self.values) >= 0)
 
 
 def _unit(poly: Poly, outer: Fraction, power: int) -> Fraction:
@@ -122,27 +120,58 @@ def cancelled(expr: Expr) -> Expr:
 
 def readable(expr: Expr, values: Mapping[Expr, Fraction]) -> Expr:
     """An equal expression, wherever this one has a value. `values` are the symbols' present ones."""
-    sizes, done = Sizes(), dict[Expr, Expr]()
+    return _Tidier(values).best(expr)
 
-    def piecemeal(outer: Expr) -> Expr:
-        args = [best(arg) for arg in outer.args]
-        return outer if tuple(args) == outer.args else outer.func(*args)
 
-    def whole(outer: Expr) -> Expr | None:
-        try:
-            algebra = Algebra(outer, values)
-            ratio = algebra.ratio(outer)
-            algebra.parts = [best(part) for part in algebra.parts]
-            return algebra.written(ratio)
-        except TooLarge:
-            return None
+class _Tidier:
+    def __init__(self, values: Mapping[Expr, Fraction]) -> None:
+        self.values, self.sizes = values, Sizes()
+        self._best: dict[Expr, Expr] = {}
 
-    def best(outer: Expr) -> Expr:
-        if outer not in done:
-            found = whole(outer) if is_arithmetic(outer) and sizes[outer].depth > 1 else None
-            done[outer] = (
-                found if found is not None and sizes[found].pieces <= sizes[outer].pieces else piecemeal(outer)
-            )
-        return done[outer]
+    def best(self, expr: Expr) -> Expr:
+        if not expr.args or isinstance(expr, sympy.floor | sympy.ceiling):  # A rounding is known by its shape.
+            return expr
+        if expr not in self._best:
+            seconds_left()
+            forms = [self._together(expr)]
+            if len(groups := _by_denominator(expr)) > 1:
+                forms.append(sympy.Add(*map(self._together, groups)))
+            self._best[expr] = min(forms, key=lambda form: self.sizes[form].pieces)
+        return self._best[expr]
 
-    return best(expr)
+    def _together(self, expr: Expr) -> Expr:
+        """As one fraction if that is no longer, and otherwise in its own shape, with each part at its best."""
+        if is_arithmetic(expr) and self.sizes[expr].depth > 1:
+            with suppress(TooLarge):
+                algebra = Algebra(expr, self.values)
+                ratio = algebra.ratio(expr)
+                algebra.parts = [self.best(part) for part in algebra.parts]
+                found = algebra.written(ratio, most=2 * self.sizes[expr].pieces)
+                if self.sizes[found].pieces <= self.sizes[expr].pieces:
+                    return found
+        args = tuple(map(self.best, expr.args))
+        return expr if args == expr.args else expr.func(*args)
+
+
+def _by_denominator(expr: Expr) -> list[Expr]:
+    """Parts that sum to it, one for each denominator. Short brackets with fractions in them are multiplied out."""
+
+    def divisors(term: Expr) -> frozenset[Expr]:
+        return frozenset(f.base for f in sympy.Mul.make_args(term) if f.is_Pow and f.base.is_Add and f.exp.is_negative)
+
+    def opens(factor: Expr) -> bool:
+        if not factor.is_Add or len(factor.args) > _SHORT_BRACKET:
+            return False
+        return any(divisors(term) or any(map(opens, sympy.Mul.make_args(term))) for term in factor.args)
+
+    groups: dict[frozenset[Expr], list[Expr]] = defaultdict(list)
+    pending, opened = list(sympy.Add.make_args(expr)), 0
+    while pending:
+        factors = list(sympy.Mul.make_args(term := pending.pop()))
+        if opened < _MOST_OPENED and (bracket := next(filter(opens, factors), None)) is not None:
+            factors.remove(bracket)
+            pending += [sympy.Mul(*factors, inner) for inner in bracket.args]
+            opened += 1
+        else:
+            groups[divisors(term)].append(term)
+    return [sympy.Add(*terms) for terms in groups.values()]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 
 from regime_engine import limits
@@ -18,6 +19,7 @@ LONGEST = 2_000
 _SMALL_GRAPH = 5_000
 """In a graph of so many steps every slope is tried, since a huge one may cancel to very little."""
 _MOST_PIECES = 3_000
+_LONG_PIECES = 300
 _TIDYING_SHARE = 0.3
 
 
@@ -63,7 +65,7 @@ def _written(session: Session, slopes: list[Step], names: dict[Step, str]) -> di
     import sympy
 
     from regime_engine.symbolic.printing import python_text
-    from regime_engine.symbolic.readable import readable
+    from regime_engine.symbolic.readable import cancelled, readable
     from regime_engine.symbolic.translation import Translation
 
     symbols = {step: sympy.Symbol(name) for step, name in names.items()}
@@ -84,7 +86,10 @@ def _written(session: Session, slopes: list[Step], names: dict[Step, str]) -> di
 
     def tidy() -> None:
         for slope, expr in sorted(exprs.items(), key=lambda pair: translation.sizes[pair[1]]):
-            texts[slope] = python_text(readable(expr, values))
+            with suppress(TooLarge):  # A long one is worth the effort only if most of it cancels.
+                is_long = translation.sizes[expr].pieces > _LONG_PIECES
+                if translation.sizes[short := cancelled(expr) if is_long else expr].pieces <= _LONG_PIECES:
+                    texts[slope] = python_text(readable(short, values))
 
     end = time.monotonic() + limits.SYMBOLIC_SECONDS
     within(limits.SYMBOLIC_SECONDS, write)

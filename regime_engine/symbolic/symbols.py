@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from regime_engine.errors.evaluation import Unexplored
 from regime_engine.expansion.named import is_real
 from regime_engine.expansion.nodes import Node
 from regime_engine.expansion.references import node_at
@@ -13,6 +14,11 @@ from regime_engine.graph.tasks import run
 
 def is_input(step: Step) -> bool:
     return step.op is ops.NAMED and bool(step.note.leaf)
+
+
+def is_unsettled(step: Step) -> bool:
+    """Whether the step says what happens at the present inputs, and nothing about any others."""
+    return step.op is ops.MEASURED or (step.op is ops.FAIL and bool(step.note or isinstance(step.value, Unexplored)))
 
 
 def own_node(session: Session, step: Step) -> Node | None:

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import sympy
 
-from regime_engine.errors.evaluation import Unexplored
+from regime_engine.errors.evaluation import MissingCell, MissingInput
 from regime_engine.graph import operators as ops
 from regime_engine.graph.builder import Builder
 from regime_engine.graph.evaluate import downstream
@@ -16,7 +16,7 @@ from regime_engine.graph.steps import Step, ordered
 from regime_engine.symbolic.effort import TooLarge
 from regime_engine.symbolic.readable import cancelled, rational
 from regime_engine.symbolic.sizes import Expr, Sizes
-from regime_engine.symbolic.symbols import is_input
+from regime_engine.symbolic.symbols import is_input, is_unsettled
 from regime_engine.symbolic.walking import LABELS, Walk, present, spelled_out
 
 SOLVE = sympy.Function("solve")
@@ -102,7 +102,7 @@ class Translation(Walk[Expr]):
 
     def _is_undefined(self, step: Step) -> bool:
         if step.failed and self._is_plain(step):
-            self.complete &= not (isinstance(step.value, Unexplored) or (step.op is ops.FAIL and step.note))
+            self.complete &= not (is_unsettled(step) or isinstance(step.value, MissingInput | MissingCell))
             return True
         return False
 

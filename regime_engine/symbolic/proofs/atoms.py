@@ -30,8 +30,10 @@ class Outgrown(Exception):
 class Atoms:
     """`settled` holds the tests whose outcome is assumed, in the case that is being proved."""
 
-    def __init__(self, room: int) -> None:
+    def __init__(self, room: int, thorough: bool) -> None:
         self.room = room
+        self.thorough = thorough
+        """Whether a large sum is worth putting over one denominator."""
         self.degrees: dict[Ratio, int] = {}
         """Every fractional power of a base is a whole power of one root, of this degree."""
         self.settled: Mapping[Atom, bool] = {}
@@ -161,9 +163,11 @@ class Atoms:
         factor = Ratio.of(poly)
         if self.lone(factor, "sign"):
             return ONE
-        below = self.negative(factor)
-        sign = number(-1 if below else 1) if isinstance(below, bool) else self.value("sign", below, power=(2, ONE))
-        return factor * sign
+        return factor * self.sign(self.negative(factor))
+
+    def sign(self, test: Test) -> Ratio:
+        """-1 if the test holds, and otherwise 1."""
+        return number(-1 if test else 1) if isinstance(test, bool) else self.value("sign", test, power=(2, ONE))
 
     def floor(self, ratio: Ratio) -> Ratio:
         """Whole numbers that are added inside it come out."""

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from regime_engine.errors.evaluation import Unexplored
 from regime_engine.graph import operators as ops
 from regime_engine.graph.builder import Builder
 from regime_engine.graph.evaluate import body
@@ -14,8 +13,10 @@ from regime_engine.graph.numbers import HALF, Inexact
 from regime_engine.graph.steps import Kind, Operator, Step
 from regime_engine.symbolic.effort import TooLarge
 from regime_engine.symbolic.proofs.atoms import Atoms, Test
-from regime_engine.symbolic.proofs.powers import exponential, fractional_power, general_power, logarithm
-from regime_engine.symbolic.ratios import ONE, ZERO, Ratio, number, total
+from regime_engine.symbolic.proofs.powers import exponential, fractional_power, general_power, is_whole, logarithm
+from regime_engine.symbolic.proofs.sums import added
+from regime_engine.symbolic.ratios import ONE, ZERO, Ratio, number
+from regime_engine.symbolic.symbols import is_unsettled
 from regime_engine.symbolic.walking import LABELS, Walk, present, spelled_out
 
 
@@ -26,11 +27,6 @@ class Form(NamedTuple):
 
 
 NOWHERE = Form(ZERO, False)
-
-
-def is_unsettled(step: Step) -> bool:
-    """Whether the step says what happens at the present inputs, and nothing about any others."""
-    return step.op is ops.MEASURED or (step.op is ops.FAIL and bool(step.note or isinstance(step.value, Unexplored)))
 
 
 class NormalForm(Walk[Form]):
@@ -139,19 +135,12 @@ def _is_constant(step: Step) -> bool:
     return not any(type(part.value) is Inexact for part in rounded)
 
 
-def _sum(atoms: Atoms, *terms: Ratio) -> Ratio:
-    try:
-        return atoms.reduced(total(terms))
-    except TooLarge:
-        return atoms.value("sum", *sorted(terms, key=hash))
-
-
 def _positive(atoms: Atoms, x: Ratio) -> Test:
     return atoms.opposite(atoms.any([atoms.negative(x), atoms.zero(x)]))
 
 
 def _equal(atoms: Atoms, x: Any, y: Any) -> Form:
-    return Form(atoms.zero(_sum(atoms, x, -y)) if isinstance(x, Ratio) else atoms.either(x, y, atoms.opposite(y)))
+    return Form(atoms.zero(added(atoms, [x, -y])) if isinstance(x, Ratio) else atoms.either(x, y, atoms.opposite(y)))
 
 
 def _power(atoms: Atoms, base: Ratio, exponent: Ratio) -> Form:
@@ -163,7 +152,7 @@ def _power(atoms: Atoms, base: Ratio, exponent: Ratio) -> Form:
     real = atoms.opposite(atoms.negative(base))
     if not exponent.factors:
         return Form(fractional_power(atoms, base, exponent.coefficient), atoms.all([finite, real]))
-    real = real is True or atoms.any([real, atoms.zero(exponent - atoms.floor(exponent))])
+    real = real is True or atoms.any([real, is_whole(atoms, exponent)])
     return Form(general_power(atoms, base, exponent), atoms.all([finite, real]))
 
 
@@ -191,9 +180,9 @@ def _normal_quantile(atoms: Atoms, p: Ratio) -> Form:
 _RULES: dict[Operator, Callable[..., Form]] = {
     ops.NOT: lambda a, x: Form(a.opposite(a.negative(x) if isinstance(x, Ratio) else x)),
     ops.EQUAL: _equal,
-    ops.LESS: lambda a, x, y: Form(a.negative(_sum(a, x, -y))),
-    ops.AT_MOST: lambda a, x, y: Form(a.opposite(a.negative(_sum(a, y, -x)))),
-    ops.ADD: lambda a, *xs: Form(_sum(a, *xs)),
+    ops.LESS: lambda a, x, y: Form(a.negative(added(a, [x, -y]))),
+    ops.AT_MOST: lambda a, x, y: Form(a.opposite(a.negative(added(a, [y, -x])))),
+    ops.ADD: lambda a, *xs: Form(added(a, xs)),
     ops.NEGATE: lambda a, x: Form(-x),
     ops.MULTIPLY: lambda a, x, y: Form(x * y),
     ops.DIVIDE: lambda a, x, y: Form(x / y, a.opposite(a.zero(y))) if y else NOWHERE,

@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import sympy
 
-from regime_engine.symbolic.proofs.atoms import Atoms, Outgrown
+from regime_engine.symbolic.proofs.atoms import Atoms, Outgrown, Test
 from regime_engine.symbolic.ratios import ONE, ZERO, Ratio, number, total
 
 _LARGEST_PRIME = 10_000
@@ -72,15 +72,32 @@ def exponential(atoms: Atoms, ratio: Ratio) -> Ratio:
     return atoms.reduced(result)
 
 
+def is_whole(atoms: Atoms, ratio: Ratio) -> Test:
+    """Only the algebra knows what this test means. Unbounded whole numbers send z3 on an endless search."""
+    rest = total(term for term in ratio.terms() if term.factors or term.coefficient.denominator > 1)
+    return atoms.test("whole", Ratio(abs(rest.coefficient), rest.factors)) if rest.factors else not rest
+
+
+def _alternating(atoms: Atoms, exponent: Ratio) -> Ratio:
+    """-1 to a whole power. If each term of the exponent is whole too, that is the product of their signs."""
+
+    def sign(whole: Ratio) -> Ratio:
+        return atoms.sign(atoms.test("odd", whole) if whole.factors else True)
+
+    def unit(term: Ratio) -> Ratio:
+        return Ratio(Fraction(1, term.coefficient.denominator), term.factors)
+
+    terms = exponent.terms()
+    each = math.prod((sign(unit(term)) ** (term.coefficient.numerator % 2) for term in terms), start=ONE)
+    otherwise = sign(exponent)
+    return atoms.choice(atoms.all(is_whole(atoms, unit(term)) for term in terms), atoms.reduced(each), otherwise)
+
+
 def general_power(atoms: Atoms, base: Ratio, exponent: Ratio) -> Ratio:
     """A negative base has only whole powers, whose sign alternates, and zero has only 0 and 1."""
     size = exponential(atoms, atoms.reduced(exponent * logarithm(atoms, base)))
-    below, half = atoms.negative(base), exponent / number(2)
-    sign = (
-        ONE
-        if below is False
-        else atoms.choice(below, atoms.choice(atoms.zero(half - atoms.floor(half)), ONE, -ONE), ONE)
-    )
+    below = atoms.negative(base)
+    sign = ONE if below is False else atoms.choice(below, _alternating(atoms, exponent), ONE)
     vanishes = atoms.zero(base)
     return atoms.choice(
         vanishes, ZERO if vanishes is False else atoms.choice(atoms.zero(exponent), ONE, ZERO), size * sign

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from attrs import frozen
 
@@ -15,6 +15,7 @@ from regime_engine.symbolic.proofs.atoms import Atom, Atoms, Outgrown, Test
 from regime_engine.symbolic.proofs.normal_form import NormalForm
 from regime_engine.symbolic.proofs.signs import Search, parts_of, search
 
+T = TypeVar("T")
 Point: TypeAlias = dict[Any, Fraction]
 _SPARE_ATOMS = 12
 _FIRST_TRY_SECONDS = 1.0
@@ -41,8 +42,8 @@ class Statement:
         return forms.atoms.all([forms.holds(step) for step in self.requires])
 
 
-def _with_atoms(statement: Statement, work: Callable[[Atoms], Any]) -> Any:
-    atoms = Atoms(1 << (len(statement.inputs) + _SPARE_ATOMS).bit_length())
+def _with_atoms(statement: Statement, work: Callable[[Atoms], T], thorough: bool = False) -> T:
+    atoms = Atoms(1 << (len(statement.inputs) + _SPARE_ATOMS).bit_length(), thorough)
     while True:
         try:
             return work(atoms)
@@ -81,14 +82,14 @@ def prove(statement: Statement, refutes: Callable[[Point], bool]) -> bool:
                 proved &= found.impossible
         return proved
 
-    return bool(_with_atoms(statement, all_cases))
+    return _with_atoms(statement, all_cases, thorough=True)
 
 
 def _conditions(atoms: Atoms, claim: Test) -> Iterator[Atom]:
     """The innermost tests that choose a number in what is left of the claim. Settling one lets more cancel."""
     choices = [atom.args[0] for atom in parts_of(atoms, [claim]) if atom.kind in ("choice", "sign")]
     for atom in parts_of(atoms, reversed(choices)):
-        if atom.kind in ("negative", "zero") and atom not in atoms.settled:
+        if atom.kind in ("negative", "zero", "whole") and atom not in atoms.settled:
             yield atom
 
 
@@ -109,7 +110,7 @@ def defined_point(statement: Statement) -> Point | None:
         forms = NormalForm(statement.b, atoms, statement.inputs)
         return search(atoms, [statement.allowed(forms), forms.of(statement.claim).defined], _FIRST_TRY_SECONDS).point
 
-    return _with_atoms(statement, find)  # type: ignore[no-any-return]
+    return _with_atoms(statement, find)
 
 
 def uncovered(statements: list[Statement]) -> Search:
@@ -122,4 +123,4 @@ def uncovered(statements: list[Statement]) -> Search:
             tests += [statement.allowed(forms), atoms.opposite(statement.kept(forms))]
         return search(atoms, tests, math.inf)
 
-    return _with_atoms(statements[0], find)  # type: ignore[no-any-return]
+    return _with_atoms(statements[0], find)

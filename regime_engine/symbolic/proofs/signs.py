@@ -124,6 +124,8 @@ class _Problem:
                 return args[0] < 0
             case "zero":
                 return args[0] == 0
+            case "whole" | "odd":
+                return z3.Bool(f"v{len(self.terms)}", self.context)
             case "not":
                 return z3.Not(args[0])
             case "all":
