@@ -35,7 +35,7 @@ def batch(setup: Setup, names: Sequence[str], inputs: Any, executor: Executor | 
     with working(executor) as workers:
         cases.work_out(workers)
     result = Batch({leaf.name: cells.array() for leaf, cells in cases.cells.items()})
-    result.findings, result.warnings = cases.findings, cases.notices.warnings()
+    result.findings, result.warnings = cases.findings(), cases.notices.warnings()
     return result
 
 
@@ -64,7 +64,9 @@ def _column(name: str, values: Any) -> Column:
             f"`{name}` is given as {type(values).__name__}, not as rows.", hint="Give a list or an array."
         )
     if hasattr(values, "__array__"):
-        array = values.astype(object).filled(np.nan) if np.ma.is_masked(values) else np.asarray(values)
+        array = (
+            np.array(values.tolist(), object) if hasattr(values, "filled") else np.asarray(values)
+        )  # A masked cell is None.
         if array.ndim == 1 and array.dtype.kind in "fiubM":
             return Array(name, array)
         values = array.tolist() if array.dtype.kind in "OUT" else array

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from regime_engine import progress
-from regime_engine.batch.columns import Column, Feed
+from regime_engine.batch.columns import Admits, Column, Feed, Texts
 from regime_engine.batch.conditions import verdicts
 from regime_engine.batch.floats.evaluating import Accuracy
 from regime_engine.batch.floats.rough import Floats
@@ -30,6 +30,7 @@ from regime_engine.graph import operators as ops
 from regime_engine.graph.names import Ref
 from regime_engine.graph.series import is_missing
 from regime_engine.graph.steps import Kind, Step, ordered
+from regime_engine.places import Place
 from regime_engine.program.program import Guard
 
 _MOST_LISTED = 8
@@ -58,11 +59,12 @@ class Cases:
         self.count = len(columns[0])
         self.names = list(dict.fromkeys(name.strip() for name in names)) or setup.program.outputs
         self.names = self.names or [str(setup.session().ref(None))]
-        for name in (*self.names, *(column.name for column in columns)):
+        for name in self.names:
             parse_name(setup.program, name)
+        for column in columns:
+            _check_name(setup, column)
         self.cells: dict[Leaf, Cells] = {}
-        self.failing: dict[Guard, Any] = {}
-        """The rows in which each `check` is false."""
+        self._failing: dict[Guard, Any] = {}
         self.notices = Notices()
         self.irregular: Any = None
         self.refs: list[Ref] = []
@@ -88,12 +90,12 @@ class Cases:
         """Numbers and dates stay live. An option, a text or a truth is fixed within a group of rows."""
         with _in_row(0):
             changes = [column.change(0) for column in self.columns]
-            session = self.setup.setting(changes).session()
+            session = self._first = self.setup.setting(changes).session()
         self.refs, boldest = _refs(session, changes), []
         for column, ref in zip(self.columns, self.refs, strict=True):
             definition, value = self.setup.program.definitions[ref.name], session.case.settings[ref].source.value
             if definition.kind != "option" and isinstance(value, Step) and value.kind in (Kind.NUMBER, Kind.DATE):
-                feed = self._feeds[str(ref)] = column.feed(value.kind, definition.unit_at(ref.path))
+                feed = self._feeds[str(ref)] = column.feed(Admits(value.kind, definition.unit_at(ref.path), ref.is_sd))
                 boldest += [column.change(feed.boldest)] if feed.boldest else []
         odd = [feed.irregular for feed in self._feeds.values() if feed.irregular is not None]
         self.irregular = reduce(np.logical_or, odd) if odd else None
@@ -144,15 +146,15 @@ class Cases:
                     self.cells[label] = Cells(label.name, self.count, self.accuracy is None)
                 self.cells[label].put(rows, value)
             elif isinstance(label, Guard) and value is not True and not np.all(value):
-                if label not in self.failing:
-                    self.failing[label] = np.zeros(self.count, bool)
-                self.failing[label][index(rows)] = np.logical_not(value)
+                if label not in self._failing:
+                    self._failing[label] = np.zeros(self.count, bool)
+                self._failing[label][index(rows)] = np.logical_not(value)
         self._done += 1 if isinstance(rows, int) else len(rows)
         progress.report("rows", self._done, self.count)
 
     def run(self, row: int) -> Callable[[], Shape | None]:
         with _in_row(row):
-            session = self._setup(row).session()
+            session = self._setup(row).session() if row else self._first
             answers = {name: session.ask(name) for name in self.names}
             self.notices.hear(session.vouch(answers.values()).warnings)
         readers = [answer.reader for answer in answers.values()]
@@ -173,32 +175,43 @@ class Cases:
         """None if the arms that the row does not take are past a limit."""
         live = {ref for ref in self.refs if str(ref) in self._feeds}
         with suppress(RegimeError):
-            session = self._setup(row).session(live=lambda node: node.ref in live)
+            session = self._setup(row).session(live=lambda node: node.pin is not None and node.pin.ref in live)
             answers = {name: session.ask(name) for name in self.names}
             self.notices.follow(session, [answer.reader for answer in answers.values()])
             leaves = self._leaves(session, answers)
             outputs: dict[Hashable, Step] = {leaf: step for leaf, step in leaves if step.live or not is_missing(step)}
             outputs.update(verdicts(session, list(answers.values()), applied).items())
-            sources = {
-                step: Source(name := str(step.note.ref), self._feeds[name].input)
-                for step in ordered([*outputs.values(), *session.assumptions])
-                if step.op is ops.NAMED and step.note.ref in live and step.note.pin is session.case.pin(step.note.ref)
-            }
+            # A setting may feed several steps: `xs.sd` is the error of each element.
+            feeds = {session.case.settings[ref]: Source(str(ref), self._feeds[str(ref)].input) for ref in live}
+            named = (step for step in ordered([*outputs.values(), *session.assumptions]) if step.op is ops.NAMED)
+            sources = {step: feeds[step.note.pin] for step in named if step.note.pin in feeds}
             return Shape(session, sources, outputs, self.accuracy)
         return None
 
     # Afterwards
 
-    @cached_property
+    def failed_checks(self) -> list[tuple[Guard, list[int]]]:
+        """Each `check` that is false anywhere, in the regime's order, with those rows."""
+        guards = (guard for guard in self.setup.program.guards.all if guard in self._failing)
+        return [(guard, np.flatnonzero(self._failing[guard]).tolist()) for guard in guards]
+
     def findings(self) -> tuple[RegimeWarning, ...]:
         found = []
-        for guard in (guard for guard in self.setup.program.guards.all if guard in self.failing):
-            rows = np.flatnonzero(self.failing[guard]).tolist()
+        for guard, rows in self.failed_checks():
             numbers = listed(map(self._label, rows), most=_MOST_LISTED)
             note = f"It fails in {len(rows):,} of {self.count:,} rows: {numbers}."
             note += f" The first has {self._described(rows[0])}."
             found.append(CheckFailed(guard.declaration.message, guard.declaration.condition.span, notes=[note]))
         return tuple(found)
+
+
+def _check_name(setup: Setup, column: Column) -> None:
+    try:
+        parse_name(setup.program, column.name)
+    except RegimeError as error:
+        if isinstance(column, Texts) and column.places:
+            error.where = Place(column.places[0].file)
+        raise
 
 
 def _refs(session: Session, changes: Sequence[Change]) -> list[Ref]:

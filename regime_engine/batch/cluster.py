@@ -18,14 +18,14 @@ WORKER_SECONDS = 30
 
 @contextmanager
 def cluster(address: str) -> Iterator[Cluster]:
-    try:
-        distributed = import_module("distributed")
-    except ImportError:
-        hint = 'Install it with `pip install "regime-engine[dask]"`.'
-        raise WorkersFailed("A cluster needs Dask, which is not installed.", hint=hint) from None
     hint = "Give the address that `dask scheduler` prints when it starts, as `tcp://HOST:PORT`."
     if not address.strip():  # Dask would start a cluster of its own.
         raise WorkersFailed("The scheduler's address is empty.", hint=hint)
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        extra = 'Install it with `pip install "regime-engine[dask]"`.'
+        raise WorkersFailed("A cluster needs Dask, which is not installed.", hint=extra) from None
     with _quietly():
         try:
             client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from regime_engine.batch.floats.compiling import FINEST_GRAIN, as_float
+from regime_engine.batch.floats.assembling import FINEST_GRAIN, as_float
 from regime_engine.batch.floats.dates import EPOCH, FIRST, LAST
 from regime_engine.batch.floats.kernel import Input
 from regime_engine.batch.floats.rough import Floats
@@ -34,6 +34,31 @@ def text_of(name: str, value: object) -> str:
     except (BadSetting, ValueError):  # pandas's missing date passes for a date until it is read.
         hint = "Give a number, a date or text. A missing value is never taken for zero: fill it in, or drop the row."
         raise BadSetting(f"`{name}` cannot be `{value}`.", hint=hint) from None
+
+
+@frozen
+class Admits:
+    """What an input takes without question. Any other value is left to a run of its own to judge."""
+
+    kind: Kind
+    unit: str | None
+    is_sd: bool
+
+    @property
+    def is_rate(self) -> bool:
+        return self.unit in RATE_SUFFIX
+
+    @property
+    def is_whole(self) -> bool:
+        return self.unit == "integer" and not self.is_sd
+
+    def doubts(self, number: Any, is_bare: bool) -> Any:
+        """For a Fraction, or for each float of an array."""
+        return (
+            (self.is_rate and is_bare) & (abs(number) >= 1)
+            | self.is_whole & (number % 1 != 0)
+            | self.is_sd & (number < 0)
+        )
 
 
 @frozen(eq=False)
@@ -73,8 +98,8 @@ class Texts:
     def groups(self) -> Any:
         return self.codes
 
-    def feed(self, kind: Kind, unit: str | None) -> Feed:
-        read = [_read(text, kind, unit) for text in self.texts]
+    def feed(self, admits: Admits) -> Feed:
+        read = [_read(text, admits) for text in self.texts]
         values = [value for value, _ in read]
         floats = np.array([_as_float(value) for value in values])
         grain: int | None = 1
@@ -92,18 +117,17 @@ class Texts:
         )
 
 
-def _read(text: str, kind: Kind, unit: str | None) -> tuple[object, bool]:
+def _read(text: str, admits: Admits) -> tuple[object, bool]:
     """The value, or None if it is irregular, and whether it is a rate without its `%`."""
     literal = None
     with suppress(RegimeError):
         literal = read_literal(text)
-    if literal is None or kind_of(literal.value) is not kind:
+    if literal is None or kind_of(literal.value) is not admits.kind:
         return None, False
     if not isinstance(literal.value, Fraction):
         return literal.value, False
-    is_bare = unit in RATE_SUFFIX and not literal.suffix
-    refused = (is_bare and abs(literal.value) >= 1) or (unit == "integer" and literal.value.denominator != 1)
-    return None if refused else literal.value, is_bare
+    is_bare = not literal.suffix
+    return None if admits.doubts(literal.value, is_bare) else literal.value, is_bare and admits.is_rate
 
 
 def _as_float(value: object) -> float:
@@ -128,8 +152,8 @@ class Array:
     def groups(self) -> Any:
         return np.unique(self.values, return_inverse=True)[1]
 
-    def feed(self, kind: Kind, unit: str | None) -> Feed:
-        return self._dates() if kind is Kind.DATE else self._numbers(unit)
+    def feed(self, admits: Admits) -> Feed:
+        return self._dates() if admits.kind is Kind.DATE else self._numbers(admits)
 
     def _dates(self) -> Feed:
         dates = self.values.astype("M8[D]")
@@ -137,21 +161,22 @@ class Array:
         irregular = (days < FIRST) | (days > LAST)
         return Feed(days, lambda row: dates[row].item(), Input(1), irregular if irregular.any() else None)
 
-    def _numbers(self, unit: str | None) -> Feed:
+    def _numbers(self, admits: Admits) -> Feed:
         values = self.values
         is_whole = values.dtype.kind != "f"
         # A shorter float means its own shortest decimal, which is not that of the double that equals it.
         floats = np.asarray(values if is_whole or values.itemsize == 8 else values.astype(str), float)
-        boldest = max(floats.argmin(), floats.argmax(), key=lambda row: abs(floats[row]))
-        size, limit = float(abs(floats[boldest])), 1 if unit in RATE_SUFFIX else math.inf
-        grain = 1 if is_whole else _grain(floats, size)
-        irregular = None
-        if not size < limit or (unit == "integer" and grain != 1):
-            irregular = ~(np.abs(floats) < limit) | ((floats != np.rint(floats)) & (unit == "integer"))
+        ends = [int(floats.argmin()), int(floats.argmax())]
+        boldest = max(ends, key=lambda row: abs(floats[row]))
+        size = float(abs(floats[boldest]))
+        grain, irregular = 1 if is_whole else _grain(floats, size), None
+        with np.errstate(invalid="ignore"):
+            if not math.isfinite(size) or admits.doubts(floats[ends], True).any() or (admits.is_whole and grain != 1):
+                irregular = ~np.isfinite(floats) | admits.doubts(floats, True)
         shortest = size < 2**53 if is_whole else values.itemsize <= 8
         given = Input(grain, shortest, size if math.isfinite(size) else None)
-        is_bold = limit == 1 and irregular is None
-        return Feed(floats, lambda row: Fraction(str(values[row])), given, irregular, int(boldest) if is_bold else None)
+        is_bold = admits.is_rate and irregular is None
+        return Feed(floats, lambda row: Fraction(str(values[row])), given, irregular, boldest if is_bold else None)
 
 
 def _grain(floats: Floats, size: float) -> int | None:

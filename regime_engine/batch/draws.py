@@ -33,7 +33,8 @@ from regime_engine.graph.steps import Step, ordered
 PILOT = 4 * BLOCK
 """The first draws, which are kept whole and set the bins."""
 _ACCURACY = Accuracy(1e-6, scale=1)  # Only what is far past the sampling error is worth an exact second look.
-_TASK_COST = 400
+_NORMAL = Input(shortest=True, size=16)  # numpy's method cannot draw past 14.
+_TASK_COST, _MOST_BLOCKS = 400, 8
 _MOST_FLOATS = 2**23
 _REJECTED, _VALUE = "rejected", "value"
 
@@ -51,7 +52,7 @@ class Model(NamedTuple):
         b = self.session.b
         outputs = {_REJECTED: self.rejected, _VALUE: b.select(self.rejected, b.zero, self.value)}
         steps = ordered([*outputs.values(), *self.session.assumptions])
-        sources = {step: Source(str(step.note), Input(shortest=True)) for step in steps if step.op is ops.DRAW}
+        sources = {step: Source(str(step.note), _NORMAL) for step in steps if step.op is ops.DRAW}
         return Shape(self.session, sources, outputs, _ACCURACY, all_in_floats=True)
 
     def drawn(self) -> str:
@@ -147,7 +148,7 @@ def tallied(question: Question, shape: Shape, draws: int, workers: Workers) -> t
 
     def samples(start: int, stop: int, bins: Bins | None) -> Iterator[tuple[Any, Floats]]:
         sampler = Sampler(question.seed, tuple(shape.sieve for shape in server.shapes), bins)
-        size = BLOCK * (min(max(_TASK_COST // (shape.sieve.cost() + 1), 1), 4) if bins else 1)
+        size = BLOCK * (min(max(_TASK_COST // (shape.sieve.cost() + 1), 1), _MOST_BLOCKS) if bins else 1)
         stretches = (Stretch(at, min(at + size, stop)) for at in range(start, stop, size))
         found: Iterable[Sample] = workers.map(sampler, stretches)
         for done, (kept, unserved) in enumerate(found, 1):

@@ -77,8 +77,8 @@ def sweep(setup: Setup, names: Sequence[str], vary: Mapping[str, object], file: 
     order = {name: at for at, name in enumerate(dict.fromkeys((*inputs, *cases.names)))}
     leaves = sorted(cases.cells, key=lambda leaf: order[leaf.asked])
     failed = [""] * cases.count
-    for guard, rows in cases.failing.items():
-        for row in rows.nonzero()[0].tolist():
+    for guard, rows in cases.failed_checks():
+        for row in rows:
             failed[row] = f"{failed[row]} {guard.declaration.message}".lstrip()
     values = {leaf: cases.cells[leaf].array().tolist() for leaf in leaves}
     return Sweep(_about(setup, inputs, cases), inputs, tuple(cases.names), values, failed)
@@ -89,4 +89,4 @@ def _about(setup: Setup, inputs: Sequence[str], cases: Cases) -> About:
     shared = tuple(change for change in setup.changes.settings if change.name not in inputs)
     about = About.of(evolve(setup, changes=evolve(setup.changes, settings=shared)).session())
     as_at = None if "as_at" in inputs else about.as_at
-    return evolve(about, as_at=as_at, findings=cases.findings, warnings=cases.notices.warnings())
+    return evolve(about, as_at=as_at, findings=cases.findings(), warnings=cases.notices.warnings())

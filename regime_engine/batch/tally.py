@@ -59,7 +59,7 @@ class Tally:
             for start in range(0, len(values), _BINS):
                 gap = (values[start : start + _BINS] - bins.centre) / bins.scale
                 square = gap * gap
-                powers += gap.sum(), square.sum(), (square * gap).sum(), (square * square).sum()
+                powers += gap.sum(), square.sum(), np.einsum("i,i", square, gap), np.einsum("i,i", square, square)
         return cls(counts, lows, highs, powers)
 
     def __add__(self, other: Tally) -> Tally:

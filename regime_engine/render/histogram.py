@@ -3,29 +3,20 @@
 from __future__ import annotations
 
 import os
-import textwrap
-from fractions import Fraction
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import Bbox
 
 from regime_engine.batch.simulating import Simulation
-from regime_engine.graph.names import shown
+from regime_engine.render.labels import headed, in_unit
 from regime_engine.render.plotting import FALL, INK, NEUTRAL, RISE, plot
 
 _TAIL = 0.0005
 _MOST_BARS = 80
-
-
-def in_unit(unit: str | None) -> FuncFormatter:
-    """Labels an axis as the values themselves are shown."""
-    return FuncFormatter(
-        lambda number, _: shown(Fraction(f"{number:.10g}") if abs(number) > 1e-15 else Fraction(0), unit)
-    )
 
 
 def histogram(simulation: Simulation, file: str | os.PathLike[str]) -> None:
@@ -34,7 +25,7 @@ def histogram(simulation: Simulation, file: str | os.PathLike[str]) -> None:
         edges = _bars(axes, simulation)
         _normal_curve(axes, simulation, edges)
         _percentiles(axes, simulation)
-        axes.figure.suptitle(textwrap.fill(simulation.about.title, 80), x=0.01, ha="left", weight="bold")
+        headed(axes.figure, simulation.about)
         axes.set_title(simulation.summary(), fontsize=10, weight="normal", pad=18)
         axes.set_ylabel("Share of the draws")
         axes.xaxis.set_major_formatter(in_unit(simulation.unit))

@@ -16,12 +16,12 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
-from regime_engine.batch.floats.compiling import as_float
+from regime_engine.batch.floats.assembling import as_float
 from regime_engine.batch.results import Leaf
 from regime_engine.batch.sweeping import Sweep
 from regime_engine.errors.program import Usage
 from regime_engine.graph.names import Plain, shown
-from regime_engine.render.histogram import in_unit
+from regime_engine.render.labels import headed, in_unit
 from regime_engine.render.plotting import INK, RISE, plot
 
 _MOST_PANELS, _MOST_LINES, _MOST_MARKERS, _MOST_TICKS = 6, 10, 30, 9
@@ -43,8 +43,8 @@ def plot_sweep(sweep: Sweep, file: str | os.PathLike[str]) -> None:
     with plot(file, 8 if across == 1 else 12, 4.8 if down == 1 else 3.6 * down) as first:
         figure = first.figure
         first.remove()
-        rest = f" (the first {len(panels)} of {len(results)} values)" if len(results) > len(panels) else ""
-        figure.suptitle(textwrap.fill(sweep.about.title + rest, 80), x=0.01, ha="left", weight="bold")
+        rest = f"These are the first {len(panels)} of {len(results)} values." if len(results) > len(panels) else ""
+        headed(figure, sweep.about, rest)
         for place, leaf in enumerate(panels, 1):
             _panel(figure.add_subplot(down, across, place), sweep, varied, leaf)
 

@@ -14,9 +14,13 @@ from regime_engine.batch.floats.rough import Care, Floats, Rough, is_near, neare
 # Conditions. Adding `x * 0` carries a NaN over.
 
 
-def compared(test: Callable[..., Any], x: Rough, y: Rough) -> Floats:
+def compared(test: Callable[..., Any], x: Rough, y: Rough, *origins: Rough) -> Floats:
+    """Two values with one origin are equal, as `max(a, b)` and `a` are when `a` is the larger."""
     grain = x.grain and y.grain and math.lcm(x.grain, y.grain)
-    gap = settled(x.value - y.value, x.error + y.error, grain)
+    error = x.error + y.error
+    if origins:
+        error = error * (origins[0].value != origins[1].value)
+    gap = settled(x.value - y.value, error, grain)
     return test(gap, 0) + gap * 0
 
 
@@ -107,10 +111,18 @@ def position(wanted: Rough, *xs: Rough) -> Floats:
     return only_where(sum(near.values()) == 1, sum(is_it * (xs.index(x) + 1.0) for x, is_it in near.items()))
 
 
+def origin(result: Rough, *both: Rough) -> Floats:
+    """The origin of the element that an order statistic has picked. The elements come first, and then their origins."""
+    xs, origins = both[: len(both) // 2], both[len(both) // 2 :]
+    near = _candidates(result, xs)
+    picked = sum(np.where(is_it, origins[xs.index(x)].value, 0) for x, is_it in near.items())
+    return only_where(sum(near.values()) == 1, picked)
+
+
 # Whether a step may be on a kink or a jump, given its result and its arguments
 
 
-def sides_tie(result: Rough, x: Rough, y: Rough) -> Any:
+def sides_tie(result: Rough, x: Rough, y: Rough, *_: Rough) -> Any:
     return is_near(x.value - y.value, x.error + y.error)
 
 

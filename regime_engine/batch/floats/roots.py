@@ -39,8 +39,7 @@ class _Function:
         self.residual, self.read = residual, read
 
     def rough(self, trial: Floats, rows: Any, care: Care) -> Rough:
-        variable = Rough(trial, care) if care is Care.NONE else measured(trial, care)
-        return self.residual([variable, *(arg.taken(rows, care) for arg in self.read)], care)
+        return self.residual([measured(trial, care), *(arg.taken(rows, care) for arg in self.read)], care)
 
     def __call__(self, trial: Floats, rows: Any) -> Floats:
         return np.broadcast_to(self.rough(trial, rows, Care.NONE).value, np.broadcast(trial, rows).shape)

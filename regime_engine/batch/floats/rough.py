@@ -16,7 +16,7 @@ EPSILON = 2.0**-52
 
 
 class Care(Enum):
-    NONE = "no bounds, for the trial values of a root"
+    NONE = "no bounds: they are known already, or these are the trial values of a root"
     SHARED = "one bound for all the rows, which costs next to nothing"
     EACH = "a bound for each row"
 
@@ -36,7 +36,8 @@ class Rough:
     def size(self) -> Floats:
         """No value is further than this from zero."""
         if self.known_size is None:
-            self.known_size = max(np.abs(self._ends())) if self.care is Care.SHARED else np.abs(self.value)
+            is_shared = self.care is Care.SHARED and self.value.ndim
+            self.known_size = max(map(abs, self._ends())) if is_shared else np.abs(self.value)
         return self.known_size
 
     @property
@@ -48,7 +49,7 @@ class Rough:
         return np.maximum(max(low, -high) - self.error, 0.0)
 
     def _ends(self) -> tuple[float, float]:
-        if not np.ndim(self.value):
+        if not self.value.ndim:
             return self.value, self.value
         return np.fmin.reduce(self.value), np.fmax.reduce(self.value)
 
@@ -60,7 +61,7 @@ class Rough:
 def measured(value: Floats, care: Care, grain: int | None = None, size: float | None = None) -> Rough:
     """Floats that are each the nearest to their exact value."""
     found = Rough(value, care, 0.0, grain, size if care is Care.SHARED else None)
-    found.error = EPSILON * found.size
+    found.error = 0.0 if care is Care.NONE else EPSILON * found.size
     return found
 
 

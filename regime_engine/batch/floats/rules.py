@@ -35,7 +35,7 @@ def _ufunc(op: Operator) -> Any:
 
 def _applied(op: Operator) -> Callable[..., Floats]:
     ufunc = _ufunc(op)
-    return lambda first, *others: reduce(ufunc, (x.value for x in others), first.value) if others else first.value
+    return lambda *xs: reduce(ufunc, [x.value for x in xs])
 
 
 def _unary(op: Operator) -> Callable[[Rough], Floats]:
@@ -51,7 +51,7 @@ def rounding(mode: str) -> str:
     return f"round {mode}"
 
 
-REPEATED_PRODUCT, POSITIVE = "repeated product", "positive"
+REPEATED_PRODUCT, POSITIVE, ORIGIN = "repeated product", "positive", "origin"
 _SIZE = operator.attrgetter("size")
 
 _BY_OPERATOR = {
@@ -97,5 +97,6 @@ RULES: dict[str, Rule] = {
         for mode in ROUNDING_MODES
     },
     REPEATED_PRODUCT: Rule(_applied(ops.POWER), arithmetic.repeated_product_error),
+    ORIGIN: Rule(decisions.origin),
     POSITIVE: Rule(decisions.positive, arithmetic.unchanged_error),
 }
