@@ -121,8 +121,7 @@ def _declared(side: Side, ref: Ref, with_spread: bool) -> _Declared:
     if ref in side.pins:
         return _Declared(side.pins[ref], (), spread)
     if isinstance(declaration, tree.Table):
-        cells = {name: list(column) for name, column in side.table(ref.name).columns.items()}
-        return _Declared((shape(declaration.by), cells), (), ())
+        return _Declared((shape(declaration.by), side.cells(ref.name)), (), ())
     expr = declaration.default if isinstance(declaration, tree.Option) else declaration.value
     words = shape(getattr(declaration, "indices", ()), expr)
     return _Declared(words, meaning(definition.scope, body_of(declaration), side.date_in), spread)

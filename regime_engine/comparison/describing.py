@@ -15,7 +15,10 @@ _LONGEST = 160
 
 
 def described(cause: Cause, side: Side) -> str:
-    text = _described(cause, side)
+    try:
+        text = _described(cause, side)
+    except RegimeError:
+        return "none"
     return text if len(text) <= _LONGEST else text[: _LONGEST - 3] + "..."
 
 
@@ -33,8 +36,5 @@ def _described(cause: Cause, side: Side) -> str:
         return rows if is_inline else f"{rows} of {PureWindowsPath(table.file).name}"
     if cause.kind == "formula" and isinstance(declaration, tree.Formula):
         return one_line(declaration.value.span.text)
-    try:
-        answer = side.session.ask(cause.slot)
-    except RegimeError:
-        return "none"
+    answer = side.session.ask(cause.slot)
     return "none" if answer.failure else Quantity.of(answer, side.session).display

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from attrs import fields
 
-from regime_engine.program.mentions import Scoped, mentions
+from regime_engine.program.mentions import Mention, Scoped, body_of, mentions
 from regime_engine.program.scopes import Definition, Function, Scope
 from regime_engine.program.written_values import literal_value
 from regime_engine.syntax import tree
@@ -40,24 +40,42 @@ def shape(*roots: object) -> Fingerprint:
 def meaning(scope: Scope, body: Iterable[Scoped], date_in: Callable[[Scope], object]) -> Fingerprint:
     """What the names stand for, and the dates that are read. The same words may mean something else elsewhere."""
     found: list[object] = []
-    for expr, _, target in mentions(scope, body):
+    for inside, (expr, _, target) in _with_scenarios(scope, body):
         if isinstance(target, Definition):
             found.append(date_in(target.scope) if target.kind == "date" else target.name)
         elif isinstance(expr, tree.Dated):
-            found.append(date_in(scope))
+            found.append(date_in(inside))
         elif isinstance(expr, tree.Call):
-            function = scope.function(expr.path)
+            function = inside.function(expr.path)
             found.append(function.name if isinstance(function, Function) else None)
         elif isinstance(expr, tree.Cased):
-            found += [shape(scenario[0].settings) for scenario in _scenarios(scope, expr) if scenario]
+            found += [shape(scenario.settings) for scenario, _ in _scenarios(inside, expr)]
     return tuple(found)
 
 
-def _scenarios(scope: Scope, expr: tree.Cased) -> Iterator[tuple[tree.Scenario, Scope] | None]:
-    return (scope.scenario(change.path) for change in expr.changes if isinstance(change, tree.WithScenario))
+def _scenarios(scope: Scope, expr: tree.Cased) -> Iterator[tuple[tree.Scenario, Scope]]:
+    return filter(
+        None, (scope.scenario(change.path) for change in expr.changes if isinstance(change, tree.WithScenario))
+    )
+
+
+def _with_scenarios(scope: Scope, body: Iterable[Scoped]) -> Iterator[tuple[Scope, Mention]]:
+    """A scenario's settings count as written where `with` names it."""
+    pending, seen = [(scope, body)], set()
+    for inside, roots in pending:
+        for mention in mentions(inside, roots):
+            yield inside, mention
+            for scenario, home in _scenarios(inside, mention[0]) if isinstance(mention[0], tree.Cased) else ():
+                if (scenario, home) not in seen:
+                    seen.add((scenario, home))
+                    pending.append((home, body_of(scenario)))
 
 
 def calls(scope: Scope, body: Iterable[Scoped]) -> Iterator[Function]:
     """The functions, written in the language, that these expressions call."""
-    found = (scope.function(expr.path) for expr, _, _ in mentions(scope, body) if isinstance(expr, tree.Call))
+    found = (
+        inside.function(expr.path)
+        for inside, (expr, _, _) in _with_scenarios(scope, body)
+        if isinstance(expr, tree.Call)
+    )
     return (function for function in found if isinstance(function, Function))

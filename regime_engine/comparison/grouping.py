@@ -11,7 +11,10 @@ from regime_engine.comparison.causes import Cause, Sides
 from regime_engine.comparison.mixing import Mixer, Unmixable
 from regime_engine.comparison.shapley import Game
 from regime_engine.errors import RegimeError
+from regime_engine.expansion.nodes import reached
+from regime_engine.graph.names import Ref
 from regime_engine.graph.numbers import equal
+from regime_engine.graph.steps import Step
 
 _MAY_BE_EQUAL = ("input", "option", "dated")
 _NO_MIX = "The two sides are too unlike to be mixed."
@@ -79,17 +82,16 @@ def _effective(mixer: Mixer) -> list[int]:
 
 
 def _moves(mixer: Mixer, bit: int, cause: Cause) -> bool:
-    def own_value(mix: int) -> list[object]:
-        steps = mixer.session(mix).ask(cause.slot).steps()
-        return [(ref, None if step.failed else step.value) for ref, step in steps]
+    def seen(mix: int) -> list[tuple[Ref | None, object]]:
+        """The result, and each value that the cause takes where the result reads it."""
+        answer = mixer.session(mix).ask(mixer.sides[0].answer.ref)
+        nodes = (node for node in reached([answer.reader]) if node.ref and cause.slot.contains(node.ref))
+        return [(node.ref, node.value.value) for node in (answer.reader, *nodes) if isinstance(node.value, Step)]
 
     if cause.kind not in _MAY_BE_EQUAL or cause.is_certain:
         return True
     try:
-        return any(
-            own_value(end) != own_value(end ^ bit) or _result(mixer, end) != _result(mixer, end ^ bit)
-            for end in (0, (1 << len(mixer.causes)) - 1)
-        )
+        return any(seen(end) != seen(end ^ bit) for end in (0, (1 << len(mixer.causes)) - 1))
     except RegimeError:
         return True
 

@@ -9,7 +9,8 @@ from attrs import evolve, frozen
 
 from regime_engine.comparison.fingerprints import calls
 from regime_engine.comparison.pins import Pin, detached
-from regime_engine.data.table import Table
+from regime_engine.data.table import Cell, Table
+from regime_engine.errors import RegimeError
 from regime_engine.expansion.nodes import reached
 from regime_engine.expansion.session import Answer, Remarks, Session
 from regime_engine.expansion.setup import Setup
@@ -64,6 +65,13 @@ class Side:
         declaration = self.definitions[name].declaration
         assert isinstance(declaration, tree.Table)
         return self.session.program.table(declaration, self.session.ex.data.get(name))
+
+    def cells(self, name: str) -> dict[str, list[Cell]] | None:
+        """None if the table cannot be read, which is no fault where only the other side needs it."""
+        try:
+            return {column: list(cells) for column, cells in self.table(name).columns.items()}
+        except RegimeError:
+            return None
 
     def functions(self, names: Iterable[str]) -> dict[str, Function]:
         """The functions that these values call, directly or through other functions."""

@@ -53,6 +53,21 @@ def test_an_at_inside_the_regime_keeps_its_own_date():
     assert split(base, base.at("2006-01-01")) == {"t": 2, "age": 50}
 
 
+def test_a_dated_value_that_the_date_does_not_move_is_no_change():
+    base = regime(
+        "as_at 2001-01-01\nparam t = dated { before 2005-01-01: 1, from 2005-01-01: 3 }\nparam a = 1\n"
+        "let f = a * dated { from 2000-01-01: 2 }\noutput y = f + (t at 2002-01-01)"
+    )
+    assert split(base, base.at("2006-01-01").set(a=2)) == {"a": 2}
+
+
+def test_a_scenario_inside_a_formula_may_read_the_date():
+    base = regime(
+        "as_at 2001-01-01\nparam a = 0\nparam b = 0\nscenario s { a = year(as_at) }\nlet f = a with s\noutput y = f + b"
+    )
+    assert split(base, base.at("2006-01-01").set(b=1)) == {"f": 5, "b": 1}
+
+
 def test_the_date_of_a_used_regime():
     base = regime("use nz.transpower_2007 as old\noutput y = old.post_tax_wacc")
     assert set(split(base, base.set({"old.as_at": "2008-04-01"}))) == {"old.corporate_tax", "old.investor_tax"}
@@ -123,6 +138,11 @@ def test_a_child_and_its_parent(tmp_path):
         },
     )
     assert split(*(regime_engine.load(tmp_path / f"{name}.regime") for name in ("old", "new"))) == {"f": 1, "b": 2}
+
+
+def test_a_table_that_only_one_side_can_read():
+    first = "table t\n| v: number |\n| 1 |\noutput y = sum(t.v)"
+    assert split(first, 'table t = file("absent.csv") { v: number }\noutput y = 5') == {"y + t": 4}
 
 
 def test_another_data_file(tmp_path):
