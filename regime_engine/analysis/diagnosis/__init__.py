@@ -17,9 +17,11 @@ def diagnose(setup: Setup, subject: Subject) -> str | None:
     node = subject.evaluate(session)
     value = step_of(node).value
     found: list[Explanation] = list(choices.other_choices(setup, subject, session, node))
+    values_tried = 0
     if figure.step and isinstance(value, Fraction):
         found += [*rounding.truncation(figure, value), *slips.in_the_figure(figure, value)]
         if trials := Trials.of(setup, subject, node):
+            values_tried = len(trials.values)
             for search in (rounding.intermediates, slips.in_an_input, digits.unprinted):
                 found += search(trials.renewed())
-    return worded(found, figure)
+    return worded(found, figure, values_tried)

@@ -41,13 +41,15 @@ def unprinted(trials: Trials) -> Iterator[Explanation]:
             if shares := _shares(trials, {step: move}):
                 low, high = (shown(end, node.unit, 15) for end in sorted(step.value + move * share for share in shares))
                 span = low if low == high else f"{low} to {high}"
-                yield Explanation(Rank.DIGITS, "digits", f"an input has unprinted digits (`{node.ref}` of {span})")
+                rank = Rank.DIGITS if significant_digits(step.value, digit) > 1 else Rank.VAGUE_DIGITS
+                yield Explanation(rank, "digits", f"an input has unprinted digits (`{node.ref}` of {span})")
                 return
     trials = trials.renewed()
     if len(moves) > 1 and _shares(trials, moves):
         ends = [_moved(trials.renewed(), moves, side * _ALMOST_HALF) for side in (1, -1)]
         span = " to ".join(map(trials.figure.like, sorted(trials.result.value if end is None else end for end in ends)))
-        yield Explanation(Rank.DIGITS, "digits", f"several inputs have unprinted digits (together they allow {span})")
+        clause = f"several inputs have unprinted digits (together they allow {span})"
+        yield Explanation(Rank.VAGUE_DIGITS, "digits", clause)
 
 
 def _moved(trials: Trials, moves: Moves, share: Fraction) -> Fraction | None:

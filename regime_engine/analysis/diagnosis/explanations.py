@@ -13,6 +13,7 @@ from regime_engine.analysis.figures import Printed
 _MOST_EQUALS = 3
 _MOST_RIVALS = 2
 _TELLING_DIGITS = 3
+_MANY_VALUES = 100
 
 
 class Rank(IntEnum):
@@ -24,9 +25,10 @@ class Rank(IntEnum):
     COARSE = 3
     INPUT_SLIP = 4
     DIGITS = 5
+    VAGUE_DIGITS = 6
 
 
-_FAR_FETCHED = (Rank.COARSE, Rank.INPUT_SLIP)
+_FAR_FETCHED = (Rank.COARSE, Rank.INPUT_SLIP, Rank.VAGUE_DIGITS)
 """Worth telling only when nothing simpler fits."""
 
 
@@ -44,7 +46,7 @@ def significant_digits(number: Fraction, step: Fraction) -> int:
     return len(str(units)) if units else 0
 
 
-def worded(explanations: Iterable[Explanation], figure: Printed) -> str | None:
+def worded(explanations: Iterable[Explanation], figure: Printed, values_tried: int) -> str | None:
     found = sorted(explanations, key=lambda explanation: explanation.rank)
     if not found:
         return None
@@ -61,7 +63,7 @@ def worded(explanations: Iterable[Explanation], figure: Printed) -> str | None:
         sentences.append(f"Less simply, if {_either(list(rivals.values())[:_MOST_RIVALS], _MOST_RIVALS)}.")
     if equals:
         sentences.append("The figure alone cannot tell these apart.")
-    elif best.rank >= Rank.COARSE or _is_short(figure):
+    elif best.rank >= Rank.COARSE or _is_short(figure) or (best.cause == "rounding" and values_tried > _MANY_VALUES):
         sentences.append("This may be chance.")
     return " ".join(sentences)
 

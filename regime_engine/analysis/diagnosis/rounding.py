@@ -16,6 +16,7 @@ from regime_engine.graph.numbers import round_to
 _RATES = {"percent": (100, "%"), "fraction": (100, "%"), "bp": (10_000, "bp")}
 _BASIS_POINT, _HUNDREDTH = Fraction(1, 10_000), Fraction(1, 100)
 _MOST_DIGITS = 6
+_HIGHEST_RATE = Fraction(1, 5)
 
 
 def truncation(figure: Printed, value: Fraction) -> Iterator[Explanation]:
@@ -71,7 +72,8 @@ def _rank(node: Node, step: Fraction, figure: Printed) -> Rank:
     """A rounding is usual if it keeps the digits that a table would print."""
     assert figure.step
     if node.unit in _RATES:
-        fine = step <= max(_BASIS_POINT, figure.step if figure.step <= _HUNDREDTH else 0)
+        is_rate = figure.suffix or (isinstance(figure.value, Fraction) and abs(figure.value) < _HIGHEST_RATE)
+        fine = step <= max(_BASIS_POINT, figure.step if is_rate else 0)
     else:
         digits = significant_digits(step_of(node).value, step)
         fine = digits >= (2 if step <= _HUNDREDTH else 3)
