@@ -7,6 +7,7 @@ python fuzz/records.py -max_total_time=120 -timeout=10
 import json
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import atheris
@@ -15,6 +16,8 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
 with atheris.instrument_imports(include=["regime_engine"]):
+    from regime_engine.errors import RegimeError
+    from regime_engine.records.reading import read_record
     from tests.records.making import places, resealed, status_of
 
 RECORD = (ROOT / "tests/records/fixtures/version-1.json").read_bytes()
@@ -45,9 +48,8 @@ def replay(data):
         content = json.dumps(document).encode()
     except (ValueError, RecursionError):
         return
-    status = status_of(content)
-    assert status != "same" or document == ORIGINAL
-    if status:
+    with suppress(RegimeError):
+        assert read_record(content, "r.json").altered or document == ORIGINAL
         status_of(resealed(document))
 
 
