@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import product
 from math import prod
 from typing import Any
@@ -31,8 +32,10 @@ from regime_engine.expansion.changes import Change, Changes
 from regime_engine.expansion.correlations import correlations
 from regime_engine.expansion.guards import condition_of, refusal, untested
 from regime_engine.expansion.nodes import reached
-from regime_engine.expansion.session import Session
+from regime_engine.expansion.references import node_at
+from regime_engine.expansion.session import Answer, Session
 from regime_engine.expansion.setup import Setup
+from regime_engine.expansion.spreads import checked_sd
 from regime_engine.graph.names import Ref, written
 from regime_engine.graph.series import failure_of
 from regime_engine.graph.steps import ordered
@@ -145,8 +148,10 @@ def _tried(setup: Setup, first: bool) -> Iterator[Problem]:
             if isinstance(failure, _WRONG_ANYWHERE) or (always and _is_fault(failure, first)):
                 yield failure  # type: ignore[misc]
         if definition.spread and not answer.failure:
-            failure = session.ask(f"{answer.name}.sd").failure
-            yield from [failure] if failure and _is_fault(failure, first) else ()
+            yield from (failure for failure in _in_spread(session, answer) if _is_fault(failure, first))
+        if always and isinstance(answer.failure, MissingInput):  # It may hide a fault that needs no input.
+            steps = ordered(step for _, step in answer.steps())
+            yield from (step.value for step in steps if _is_fault(step.value, first))
     yield from (
         condition_of(n).value for g, n in guards if _is_fault(condition_of(n).value, first) and not untested(g, n)
     )
@@ -154,6 +159,15 @@ def _tried(setup: Setup, first: bool) -> Iterator[Problem]:
         note for node in reached(a.reader for a in answers) for note in node.notes if isinstance(note, RegimeWarning)
     )
     yield from _in_claims(session) if first else ()
+
+
+def _in_spread(session: Session, answer: Answer) -> Iterator[RegimeError]:
+    for ref, _ in answer.steps():
+        node = run(node_at(session.ex, ref, session.case))
+        if node and (
+            failure := failure_of(session.expand(partial(checked_sd, session.ex, node)).value or session.b.true)
+        ):
+            yield failure
 
 
 def _is_fault(failure: object, first: bool) -> bool:

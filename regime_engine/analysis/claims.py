@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 from attrs import frozen
 
 from regime_engine.errors import did_you_mean
+from regime_engine.errors.evaluation import EmptyClaim
 from regime_engine.errors.program import DeclaredTwice, UnknownName
 from regime_engine.expansion.loops import turns
 from regime_engine.expansion.nodes import Frame
@@ -42,7 +43,13 @@ def passes(session: Session, declaration: C) -> Iterator[Claim[C]]:
 def claims(session: Session, kind: type[C]) -> list[Claim[C]]:
     found: dict[str, Claim[C]] = {}
     for declaration in session.program.root.module.every(kind):
-        for claim in passes(session, declaration):
+        made = list(passes(session, declaration))
+        if not made:
+            warning = EmptyClaim(
+                "This tests nothing: its `for` has no passes.", declaration.id_span, "Check its `where`."
+            )
+            session.warnings.append(warning)
+        for claim in made:
             first = found.setdefault(claim.id, claim)
             if first is not claim:
                 hint = 'Give each its own. Under `for`, put the loop\'s variable in it: `"row-{r.year}"`.'

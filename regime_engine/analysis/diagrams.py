@@ -13,7 +13,7 @@ _INPUT_FILL = "#dce9f7"
 
 def _label(entry: Entry) -> list[str]:
     value = [] if isinstance(entry.value.value, dict) else [entry.value.display]
-    return [entry.name, *value, *([entry.kind] if entry.kind in ("judgement", "assume", "pinned") else [])]
+    return [entry.label, *value, *([entry.kind] if entry.kind in ("judgement", "assume", "pinned") else [])]
 
 
 def _edges(entries: Sequence[Entry]) -> Iterator[tuple[int, int]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -114,7 +114,7 @@ def _rows(entries: Sequence[Entry]) -> Iterator[list[str]]:
             *entry.citations,
             *(c for call in entry.working.calls[:1] for c in call.citations if not entry.citations),
         ]
-        yield [indent + entry.name, _value(entry), "\n".join(_working(entry)), joined(sources)]
+        yield [indent + entry.label, _value(entry), "\n".join(_working(entry)), joined(sources)]
         below: list[Entry | str] = [waiting.pop(name) for name in entry.depends_on if name in waiting]
         cells = [found for found in below if isinstance(found, Entry) and found.kind == "cell" and not _is_set(found)]
         if len(cells) > _MOST_CELLS:
@@ -173,6 +173,7 @@ def explain(
         reader = value_of(session, claim)
         remarks = session.remarks([reader], session.guards([reader]), [failure_of(reader.value or session.b.true)])
         entries = tracer.expression(f"figure {figure}", reader, claim.declaration)
+    entries = _plainly_named(entries)
     if through is not None:
         entries = _through(entries, session.ref(through))
     if depth is not None:
@@ -180,6 +181,20 @@ def explain(
             raise Usage("The depth cannot be negative.")
         entries = _within(entries, depth)
     return Explanation(About.of(session, remarks), tuple(entries), tracer.grounds([reader]))
+
+
+def _plainly_named(entries: list[Entry]) -> list[Entry]:
+    """A value that appears in only one case needs no more than its own name."""
+    counts = Counter(entry.ref for entry in entries)
+    names = {entry.name: str(entry.ref) for entry in entries if entry.case and counts[entry.ref] == 1}
+    if not names:
+        return entries
+    return [
+        evolve(
+            entry, name=names.get(entry.name, entry.name), depends_on=tuple(names.get(n, n) for n in entry.depends_on)
+        )
+        for entry in entries
+    ]
 
 
 def _reach(starts: list[str], edges: Mapping[str, Sequence[str]]) -> set[str]:

@@ -18,14 +18,13 @@ from regime_engine.expansion.session import Session
 from regime_engine.expansion.settings import written_settings
 from regime_engine.expansion.tables import row_indices
 from regime_engine.graph import operators as ops
-from regime_engine.graph.names import Member, Plain, decimal_text, written
+from regime_engine.graph.names import SCALES, Member, Plain, decimal_text, written
 from regime_engine.graph.numbers import round_to
 from regime_engine.graph.series import Value, as_step, failure_of
 from regime_engine.graph.steps import Step
 from regime_engine.graph.tasks import Task
 from regime_engine.syntax import tree
 
-_SCALES = {"%": 100, "bp": 10_000, "": 1}
 _SUFFIXES = {"percent": "%", "bp": "bp"}
 
 
@@ -50,7 +49,7 @@ class Printed:
         """Another value in this figure's notation, with a few more digits."""
         if not (self.step and isinstance(value, Fraction)):
             return written(value)
-        scale = _SCALES[self.suffix]
+        scale = SCALES[self.suffix]
         step = self.step * scale / 10**more_digits
         places = max(0, len(str(step.denominator)) - 1)
         return f"{Decimal(decimal_text(round_to(value * scale, step), 60)):.{places}f}{self.suffix}"

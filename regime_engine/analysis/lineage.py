@@ -40,11 +40,18 @@ class Entry:
     remark: str | None = None
     """Who set the value, or which rows of a file were read."""
     node: Node | None = field(default=None, eq=False, repr=False)
+    case: str = ""
+    """The `with` and `at` that reach it."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.ref} {self.case}".rstrip()
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "name": self.name,
             "kind": self.kind,
+            "case": self.case or None,
             "formula": self.formula,
             "filled": self.working.filled,
             "value": self.value.to_dict(),
@@ -177,6 +184,7 @@ class Tracer:
             declaration.description,
             uncertainty=one_line(spread.span.text) if spread and node.kind != "sd" else None,
             node=node,
+            case=name.removeprefix(str(node.ref)).strip(),
         )
         if node.pin:
             place = node.pin.span.place if node.pin.span else entry.place

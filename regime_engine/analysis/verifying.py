@@ -34,7 +34,8 @@ def verify(setup: Setup, regime: str) -> Verification:
     guards = session.guards(None)
     session.remarks([], guards)
     expected = claims(session, tree.Expect)
-    figures, readers, errors = [], [], []
+    errors: list[RegimeError] = []
+    figures, readers = [], []
     for done, claim in enumerate(expected):
         progress.report("figures", done, len(expected))
         try:
@@ -43,7 +44,7 @@ def verify(setup: Setup, regime: str) -> Verification:
         except Exhausted:
             raise
         except RegimeError as error:
-            if error not in errors:
+            if all((error.message, error.place) != (other.message, other.place) for other in errors):
                 error.notes += (f'The figure "{claim.id}" needs it.',)
                 errors.append(error)
     raise_all(errors)

@@ -12,10 +12,9 @@ from attrs import frozen
 from regime_engine.analysis.results import About, Result, plain
 from regime_engine.display import Block, Heading, Paragraph, Table
 from regime_engine.errors import listed
-from regime_engine.graph.names import decimal_text
+from regime_engine.graph.names import decimal_text, notation
 from regime_engine.graph.numbers import round_to
 
-_RATES = {"percent": (100, "%"), "fraction": (100, "%"), "bp": (10_000, "bp")}
 _DIGITS_OF_THE_LARGEST = 4
 _MOST_PLACES = 10
 
@@ -79,7 +78,7 @@ class Diff(Result):
 
     def figure(self, number: Fraction, signed: bool = False) -> str:
         """A level or a contribution, all to the same decimals, so that a column of them can be added by eye."""
-        scale, suffix = _RATES.get(self.unit or "", (1, ""))
+        scale, suffix = notation(self.unit)
         sizes = [abs(self.change), *(abs(found.contribution) for found in self.contributions)]
         lead = Decimal(decimal_text((max(sizes) or abs(self.before)) * scale)).adjusted()
         places = max(2 if suffix == "%" else 0, _DIGITS_OF_THE_LARGEST - 1 - lead)

@@ -150,6 +150,12 @@ class UnreachedChange(RegimeWarning):
 
 
 class ErrorsCut(RegimeWarning):
-    """A formula has been set, so the uncertainty of its inputs is left out of `sd` and of a simulation."""
+    """Setting a formula, or overriding an input, has left an uncertainty out of `sd` or a simulation."""
 
     code = "errors-cut"
+
+
+class EmptyClaim(RegimeWarning):
+    """The `for` of an `expect` or an `identity` has no passes, so nothing is tested."""
+
+    code = "empty-claim"

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
+
+from attrs import frozen
 
 from regime_engine.errors import RegimeError
 from regime_engine.expansion.expander import Expander
@@ -62,10 +64,38 @@ def merge(ex: Expander, condition: Step, if_true: Value, if_false: Value) -> Val
     elif isinstance(if_true, Series) and isinstance(if_false, Series):
         if not (if_true.masks or if_false.masks) and list(if_true.keys) == list(if_false.keys):
             return Series(if_true.keys, _either(ex, condition, if_true.item, if_false.item), columns=if_true.columns)
-    elif isinstance(if_true, Row) and isinstance(if_false, Row) and list(if_true.columns) == list(if_false.columns):
-        cell = _either(ex, condition, if_true.cell, if_false.cell)
-        return Row(lambda: (if_true if ex.assume(condition) else if_false).key(), if_true.columns, cell)
+    elif isinstance(if_true, Row) and isinstance(if_false, Row):
+        return _either_row(ex, condition, if_true, if_false)
     return if_true if ex.assume(condition) else if_false
+
+
+@frozen
+class _Columns(Collection[str]):
+    """The columns of one of two rows. Which row it is need not be settled to read a column that both have."""
+
+    rows: tuple[Row, Row]
+    taken: Callable[[], Row]
+
+    def __contains__(self, name: object) -> bool:
+        return all(name in row.columns for row in self.rows) or name in self.taken().columns
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.taken().columns)
+
+    def __len__(self) -> int:
+        return len(self.taken().columns)
+
+
+def _either_row(ex: Expander, condition: Step, if_true: Row, if_false: Row) -> Row:
+    def taken() -> Row:
+        return if_true if ex.assume(condition) else if_false
+
+    def cell(name: str) -> Task[Value]:
+        return either(name) if name in if_true.columns and name in if_false.columns else taken().cell(name)
+
+    either = _either(ex, condition, if_true.cell, if_false.cell)
+    alike = if_true.columns is if_false.columns
+    return Row(lambda: taken().key(), if_true.columns if alike else _Columns((if_true, if_false), taken), cell)
 
 
 def _fails(value: Value) -> bool:

@@ -8,12 +8,14 @@ from types import GeneratorType
 from regime_engine.errors import RegimeError
 from regime_engine.expansion import calculus
 from regime_engine.expansion.expander import Expander, expands
+from regime_engine.expansion.loops import sampled
 from regime_engine.expansion.nodes import Frame, Local
 from regime_engine.functions import Builtin, Takes
 from regime_engine.functions.registry import Sample
 from regime_engine.graph.series import Series, Value, as_series, as_step, failure_of
 from regime_engine.graph.tasks import Task
 from regime_engine.places import Span
+from regime_engine.program.call_counts import fewest_calls
 from regime_engine.program.calls import bind
 from regime_engine.program.scopes import LIBRARY, Function
 from regime_engine.syntax import tree
@@ -53,6 +55,8 @@ def _built_in(
             given.append(ex.b.constant(parameter.default))
         elif parameter.takes is Takes.ONE:
             given.append((yield from ex.step(argument, frame)))
+        elif parameter.takes is Takes.SAMPLE and type(argument) is tree.Comprehension:
+            given.append((yield from sampled(ex, argument, frame)))
         else:
             series = as_series((yield from ex.value(argument, frame)), argument.span)
             ex.b.span = argument.span
@@ -104,6 +108,7 @@ def _written(
     node = frame.case.nodes.get(key)
     if node is None:
         ex.b.span = call.span
+        ex.afford(fewest_calls(function, ex.call_counts))
         ex.spend(1)
         node = frame.case.nodes[key] = ex.thunk(function.declaration.body, inner)
     value = yield from ex.read(node)

@@ -20,8 +20,8 @@ from regime_engine.program.mentions import mentions
 from regime_engine.program.scopes import Definition, Scope
 from regime_engine.syntax import tree
 
-_COST_OF_A_CASE = 2
-_NEAR = 16
+# A recursion that forks would take minutes to reach the limit on values if each of its cases counted as one.
+_COST_OF_RECURRING = 40
 
 
 def chain_settings(ex: Expander, expr: tree.Cased, frame: Frame) -> Task[list[Setting]]:
@@ -72,8 +72,8 @@ def _cased(ex: Expander, expr: tree.Cased, frame: Frame) -> Task[Value]:
     settings = yield from chain_settings(ex, expr, frame)
     case = yield from case_for(ex, settings, frame.case)
     ex.b.span = expr.span
-    ex.spend(_COST_OF_A_CASE)
-    if ex.entered and case.guarded and ex.program.guards.all and any(site is expr for site, _ in ex.entered[-_NEAR:]):
+    ex.spend(_COST_OF_RECURRING if ex.recurring else 1)
+    if ex.recurring and case.guarded and ex.program.guards.all:
         yield from _stop_recursion(ex, settings, case)
     return (
         yield from within(ex, expr, settings, frame.under(case), partial(ex.value, expr.subject, frame.under(case)))

@@ -13,7 +13,7 @@ from regime_engine.expansion.nodes import Case, Frame
 from regime_engine.expansion.references import locate, reach
 from regime_engine.graph import operators as ops
 from regime_engine.graph.builder import Builder
-from regime_engine.graph.names import Ref
+from regime_engine.graph.names import SD, Ref
 from regime_engine.graph.series import Series, failure_of
 from regime_engine.graph.steps import Step
 from regime_engine.graph.tasks import Task
@@ -58,6 +58,9 @@ def _pairs(ex: Expander, declaration: tree.Correlate, frame: Frame) -> Task[list
     sides: list[list[Ref]] = []
     for target in (declaration.first, declaration.second):
         ref = yield from locate(ex, target, frame)
+        # Where an override has no uncertainty of its own, the correlation stays with what it replaced.
+        holder = ex.program.definitions[ref.name].uncertain
+        ref = ref._replace(name=holder.name) if holder and not frame.case.pin(ref.child(SD)) else ref
         value = yield ex.force(ex.wrap(lambda: reach(ex, ref, frame.case, target.span)))  # noqa: B023
         if ref.path and (error := failure_of(value)):
             raise error

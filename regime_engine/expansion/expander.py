@@ -21,6 +21,7 @@ from regime_engine.syntax import tree
 F = TypeVar("F", bound=Callable[..., Task[Value]])
 _HANDLERS: dict[type, Callable[[Expander, Any, Frame], Task[Value]]] = {}
 _LOOP_SHOWN = 24
+_NEAR = 16
 
 
 def expands(kind: type[tree.Expr]) -> Callable[[F], F]:
@@ -58,6 +59,7 @@ class Expander:
         self.unknowns = 0
         self.entered: list[tuple[tree.Node, int]] = []
         self.spent = 0
+        self.call_counts: dict[tree.Function, int] = {}
         self.warned = False
         self.traces_roots = False
         """Whether to read a `solve`'s condition again at its root, so that lineage has numbers for it."""
@@ -68,6 +70,11 @@ class Expander:
     def case(self, settings: Mapping[Ref, Setting], guarded: bool = True, drawn: bool = True) -> Case:
         key = (frozenset(settings.values()), guarded, drawn)
         return self._cases.get(key) or self._cases.setdefault(key, Case(settings, guarded, drawn))
+
+    @property
+    def recurring(self) -> bool:
+        """Whether the innermost `with` in progress lies inside itself."""
+        return any(site is self.entered[-1][0] for site, _ in self.entered[-_NEAR:-1])
 
     # Expanding
 

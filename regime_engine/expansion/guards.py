@@ -21,7 +21,9 @@ def applied(ex: Expander, case: Case, needs: int, checks: bool) -> Task[list[tup
     """Each guard that applies, with its condition. What one guard needs can bring in another."""
     waiting = [guard for guard in ex.program.guards.all if checks or guard.declaration.kind == "require"]
     found: dict[Guard, Node] = {}
-    while due := [guard for guard in waiting if guard not in found and (guard.triggers & needs or needs == EVERYTHING)]:
+    while due := [
+        guard for guard in waiting if guard not in found and (guard.triggers & needs or (checks and not guard.triggers))
+    ]:
         for guard in due:
             inner = ex.case(case.settings, False, case.drawn) if guard.re_evaluates else case
             node = found[guard] = inner.nodes.setdefault(

@@ -10,16 +10,20 @@ from regime_engine.errors.evaluation import RepeatedKey, WrongKind
 from regime_engine.expansion.branches import truth
 from regime_engine.expansion.expander import Expander, expands
 from regime_engine.expansion.nodes import Frame, Node
+from regime_engine.functions.registry import Sample
 from regime_engine.graph.names import Key, as_key, written
 from regime_engine.graph.numbers import Inexact, snapped
 from regime_engine.graph.series import Row, Series, Value, as_series, as_step
 from regime_engine.graph.steps import Kind, Step
-from regime_engine.graph.tasks import Task
+from regime_engine.graph.tasks import Task, run
 from regime_engine.places import Span
 from regime_engine.syntax import tree
 
 Turn = tuple[Frame, Step]
 """One pass through the loops, and the condition under which it counts."""
+_MOST_INDICES = 8
+_SURVEYED = 20
+_CHOICES = tree.If | tree.Match | tree.Dated | tree.Logic
 
 
 def turns(ex: Expander, loops: Sequence[tree.Loop], frame: Frame, masked: bool = False) -> Task[list[Turn]]:
@@ -79,10 +83,38 @@ def _comprehension(ex: Expander, expr: tree.Comprehension, frame: Frame) -> Task
     return Series(keys, item, {key: masks.get(key, ex.b.true) for key in keys} if masks else None)
 
 
+def sampled(ex: Expander, expr: tree.Comprehension, frame: Frame) -> Task[Sample]:
+    """A comprehension whose every element is needed at once. None then needs a node, which halves the memory."""
+    passes = yield from turns(ex, expr.loops, frame, masked=True)
+    masks = [mask for _, mask in passes]
+    steps: list[Step] = []
+    costs: set[int] = set()
+    passes.reverse()
+    while passes:
+        (inner, mask), spent = passes.pop(), ex.spent
+        if mask.open or mask.value is True:
+            value = yield from ex.attempt(ex.value(expr.item, inner))
+        else:
+            value = yield from ex.guess(partial(ex.value, expr.item, inner))
+        steps.append(as_step(ex.b, value, expr.item.span))
+        if 1 < len(steps) <= _SURVEYED:
+            costs.add(ex.spent - spent)
+        if (
+            len(steps) == _SURVEYED
+            and len(costs) == 1
+            and not any(isinstance(p, _CHOICES) for p in tree.walk(expr.item))
+        ):
+            ex.b.span = expr.span
+            ex.afford(costs.pop() * len(masks))  # Every pass costs the same, so the total is known.
+    return Sample(range(1, len(steps) + 1), steps, None if all(mask is ex.b.true for mask in masks) else masks)
+
+
 def key_of(ex: Expander, value: Value, span: Span) -> Key:
     """A value as a key. A row stands for its own key."""
     if isinstance(value, Row):
         return value.key()
+    if isinstance(value, Series) and value.ready and value.columns is None and 1 < len(value.keys) <= _MOST_INDICES:
+        return joined_key([key_of(ex, run(value.item(part)), span) for part in value.keys])  # As `keys` gives it.
     ex.b.span = span
     step = as_step(ex.b, value, span)
     plain = ex.assume(step)
@@ -99,7 +131,9 @@ def joined_key(parts: Sequence[Key]) -> Key:
 def index_frames(ex: Expander, formula: tree.Formula, frame: Frame) -> Task[dict[Key, Frame]]:
     """The frame of each element of an indexed formula."""
     frames: dict[Key, Frame] = {}
-    for inner, _ in (yield from turns(ex, formula.indices, frame)):
+    passes = yield from turns(ex, formula.indices, frame)
+    ex.spent -= len(passes)  # Each element is counted when it is read.
+    for inner, _ in passes:
         parts = []
         for loop in formula.indices:
             parts.append(key_of(ex, (yield from ex.fetch(inner.local[loop.name.name])), loop.source.span))

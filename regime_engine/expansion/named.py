@@ -45,7 +45,7 @@ def named(declared: Declared, ex: Expander, node: Node) -> Task[Value]:
         node.reads.append(node.parent)
         node.needs = node.parent.needs
     guards = ex.program.guards
-    if ref.name in guards.bits and (node.pin or node.definition.is_input or ref.name in guards.constant):
+    if ref.name in guards.bits and (node.pin or node.definition.is_input):
         node.needs |= 1 << guards.bits[ref.name]
     if node.pin and node.pin.ref == ref:
         value = yield from ex.read(node.pin.source)
@@ -100,12 +100,12 @@ def _admitted(ex: Expander, node: Node, value: Step) -> Step:
             allowed = b.either(b.compare("==", value, choice), allowed) if choice.kind is value.kind else allowed
         return b.select(allowed, value, failure)
     wanted = UNIT_KINDS.get(node.unit, value.kind)
-    if wanted is not value.kind and not value.failed:
+    if wanted is not value.kind and (value.live or not value.failed):
         hint = "Write a date as 2008-04-01, text in double quotes, and a number without."
         return b.fail(WrongKind(f"`{node.ref}` must be {wanted.value}, but this is {described(value)}.", hint=hint))
-    if node.unit != "integer" or value.failed or node.kind == "sd":
+    if node.unit != "integer" or node.kind == "sd":
         return value
-    if not value.live and snapped(value.value).denominator == 1:
+    if not value.live and (value.failed or snapped(value.value).denominator == 1):
         return value
     error = Undefined(f"`{node.ref}` must be a whole number.", hint="Its unit is `integer`.")
     return b.select(b.compare("==", b.make(ops.FLOOR, value), value), value, b.fail(error))

@@ -106,6 +106,8 @@ class Session:
         self.b = self.ex.b
         self.case, self.origins = callers_case(self.ex, changes)
         self.frame = Frame(program.root, self.case)
+        self.warnings: list[RegimeWarning] = []
+        """Those that an analysis adds, to go with every result."""
 
     @property
     def assumptions(self) -> list[Step]:
@@ -194,7 +196,7 @@ class Session:
             for guard, node in false
         ]
         nodes = reached([*readers, *(node for _, node in guards)]) if self.ex.warned else []
-        warnings = self.program.warnings
+        warnings = [*self.program.warnings, *self.warnings]
         warnings += [note for node in nodes for note in node.notes if isinstance(note, RegimeWarning)]
         warnings += [warning for guard, node in guards if (warning := untested(guard, node))]
         warnings += self._unreached(readers) if self.origins or self.ex.data else ()

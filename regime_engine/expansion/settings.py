@@ -30,7 +30,9 @@ def setting(ex: Expander, ref: Ref, source: Node, span: Span | None, by_caller: 
     definition = ex.program.definitions[ref.name]
     # Two places that set a real input to one number are told apart, or a derivative would move both.
     discrete = definition.kind in ("option", "date") or definition.unit == "integer"
-    if discrete and isinstance(value, Step) and not (value.live or value.failed):
+    # A recursion reaches one value by many paths. Where nothing will be moved, those are one case.
+    by_value = discrete or (ex.recurring and not (ex.b.watch_ties or ex.live or ex.noise))
+    if by_value and isinstance(value, Step) and not (value.live or value.failed):
         value = ex.b.constant(value.value)
     key = (ref, value, by_caller, None if discrete and isinstance(value, Step) else span)
     if key not in ex.shared:

@@ -27,13 +27,17 @@ def is_uncertain(ex: Expander, ref: Ref, case: Case) -> bool:
 
 
 def cut_errors(node: Node) -> ErrorsCut | None:
-    """A formula that the caller sets no longer passes on the errors of what it read."""
-    if not (node.pin and node.pin.by_caller and node.definition) or node.definition.is_input:
+    """A warning where setting a formula, or overriding an input, has dropped an uncertainty."""
+    definition, ref = node.definition, node.ref
+    if not (definition and ref) or ref.is_sd or definition.spread or node.frame.case.pin(ref.child(SD)):
         return None
-    if node.ref is None or node.ref.is_sd or node.definition.spread or node.frame.case.pin(node.ref.child(SD)):
+    if definition.is_input and definition.uncertain:
+        message = f"`{definition.name}` overrides an uncertain input, but has no uncertainty of its own."
+        return ErrorsCut(message, definition.declaration.name.span, "Give it one with `+/-`, or `+/- 0` for none.")
+    if definition.is_input or not (node.pin and node.pin.by_caller):
         return None
-    read, _ = read_through_formulas(node.definition.scope, body_of(node.definition.declaration))
-    cut = listed(sorted(f"`{found.name}`" for found in read if found.spread and found is not node.definition), most=5)
+    read, _ = read_through_formulas(definition.scope, body_of(definition.declaration))
+    cut = listed(sorted(f"`{found.name}`" for found in read if found.spread), most=5)
     message = f"`{node.pin.ref}` is set, so the uncertainty in {cut} no longer passes through it."
     return ErrorsCut(message, hint=f"Set its inputs instead, or set `{node.pin.ref}.sd` too.") if cut else None
 

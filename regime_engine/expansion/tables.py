@@ -62,7 +62,7 @@ def rows(ex: Expander, node: Node) -> Series:
     table, indices = cells_of(ex, definition), row_indices(ex, definition)
     for warning in table.warnings:
         ex.warn(node, warning)
-    plain = _plain_columns(definition.declaration, node.frame.case.sets(definition.name))
+    plain = plain_columns(definition.declaration, node.frame.case.sets(definition.name))
 
     members = {c.name.name: (Member(c.name.name), c.unit.name) for c in definition.declaration.columns}
 
@@ -93,7 +93,7 @@ def rows(ex: Expander, node: Node) -> Series:
     return Series(indices, row, columns=table.columns, ready=True, column=whole_column)
 
 
-def _plain_columns(declaration: tree.Table, is_set: bool) -> Collection[str]:
+def plain_columns(declaration: tree.Table, is_set: bool) -> Collection[str]:
     """Columns that only say which row is which: keys, and a file's dates and texts. Their cells get no nodes."""
     plain = {name.name for name in declaration.by}
     if isinstance(declaration, tree.FileTable) and not is_set:

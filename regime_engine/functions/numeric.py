@@ -37,7 +37,7 @@ def present(c: Context, cell: Step) -> Step:
     while (inner := unnamed(cell)).op is ops.SELECT:  # A cell picked by a key that may vary.
         choices.append((inner.args[0], present(c, inner.args[1])))
         cell = inner.args[2]
-    result = c.b.false if is_missing(cell) else c.b.after(cell, c.b.true) if cell.failed else c.b.true
+    result = c.b.false if is_missing(cell) else c.b.after(cell, c.b.true)
     for condition, arm in reversed(choices):
         result = c.b.select(condition, arm, result)
     return result

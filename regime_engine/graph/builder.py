@@ -43,7 +43,12 @@ class Builder:
 
     def constant(self, value: Plain) -> Step:
         # Hashing a Fraction takes a modular inverse, and True would equal 1.
-        key = (type(value), value.numerator, value.denominator) if isinstance(value, Fraction) else value
+        key: object = value
+        if isinstance(value, Fraction):
+            top, bottom = value.as_integer_ratio()
+            key = top if bottom == 1 and type(value) is Fraction else (type(value), top, bottom)
+        elif type(value) is bool:
+            key = (bool, value)
         step = self._steps.get(key)
         if step is None:
             step = self._steps[key] = Step(ops.CONSTANT, (), None, value, kind_of(value), 0, 0, next(self._ids))

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 Plain: TypeAlias = Fraction | datetime.date | str | bool
 Key: TypeAlias = "int | Fraction | datetime.date | str | tuple[Key, ...]"
+SCALES = {"": 1, "%": 100, "bp": 10_000}
 
 
 class Member(NamedTuple):
@@ -82,11 +83,17 @@ def bare(value: Plain | Key) -> str:
     return decimal_text(value, 30) if isinstance(value, Fraction) else str(value)
 
 
+def notation(unit: str | None) -> tuple[int, str]:
+    """What a value of this unit is multiplied by to be shown, and the sign that then follows it."""
+    suffix = {"percent": "%", "fraction": "%", "bp": "bp"}.get(unit or "", "")
+    return SCALES[suffix], suffix
+
+
 def shown(value: Plain, unit: str | None = None, digits: int | None = None) -> str:
     """A value as an economist would quote it: rates in percent or basis points, and no more digits than help."""
     if not isinstance(value, Fraction):
         return bare(value)
-    scale, suffix = {"percent": (100, "%"), "fraction": (100, "%"), "bp": (10_000, "bp")}.get(unit or "", (1, ""))
+    scale, suffix = notation(unit)
     number = value * scale
     if digits is None:
         size = len(str(int(abs(number)))) if abs(number) < 10**21 else 0

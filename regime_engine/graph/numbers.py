@@ -109,6 +109,7 @@ def power(base: Fraction, exponent: Fraction) -> Fraction:
             raise DivisionByZero("This raises zero to a negative power, which divides by zero.")
         return settled(ZERO if exponent else ONE, approximate)
     if base < 0:
+        exponent = inexact(snapped(exponent)) if type(exponent) is Inexact else exponent
         if exponent.denominator != 1:
             raise Undefined("A negative number has no fractional power or square root.", hint="Check its sign.")
         size = power(negate(base), exponent)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from regime_engine.errors import RegimeError, listed
 from regime_engine.errors.evaluation import ManyRoots, NoRoot
@@ -18,6 +18,8 @@ from regime_engine.graph.numbers import HALF, inexact
 
 CELLS = 64
 _PRECISION = Fraction(1, 10**76)
+DECADE = [Fraction(n, 100_000) for n in (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)]
+RESCAN = 16
 _GOLDEN = Fraction(381966, 10**6)
 
 
@@ -63,10 +65,13 @@ def all_roots(function: Callable[[Fraction], Fraction | RegimeError], low: Fract
     grid = [(point, samples.at(point)) for point in _grid(low, high)]
     if samples.failure and all(value is None for _, value in grid):
         raise samples.failure
+    roots = list(_dips(samples, grid))
     for (left, left_value), (right, right_value) in pairwise(grid):
         if (left_value is None) != (right_value is None):
-            _approach_edge(samples, *((left, right) if right_value is None else (right, left)))
-    roots = list(_dips(samples, grid))
+            roots += _approach_edge(samples, *((left, right) if right_value is None else (right, left)))
+        elif left_value is not None and right_value is not None and left_value * right_value <= 0:
+            for part in range(1, RESCAN):  # One change of sign may hide three roots.
+                samples.at(left + (right - left) * part / RESCAN)
     points = samples.in_order()
     roots += [point for point, value in points if value == 0]
     for (left, left_value), (right, right_value) in pairwise(points):
@@ -78,7 +83,10 @@ def all_roots(function: Callable[[Fraction], Fraction | RegimeError], low: Fract
 def _grid(low: Fraction, high: Fraction) -> list[Fraction]:
     """Even steps, and a point just inside each end so that a dip in an end cell shows."""
     shares = [Fraction(cell, CELLS) for cell in range(CELLS + 1)] + [Fraction(1, 2**20), 1 - Fraction(1, 2**20)]
-    return [low + (high - low) * share for share in sorted(shares)]
+    points = {low + (high - low) * share for share in shares}
+    # A bracket is often far wider than its roots are apart, so it also gets ten points a decade near zero.
+    sizes = takewhile(lambda size: size < 4 * (high - low) / CELLS, (m * 10**e for e in range(24) for m in DECADE))
+    return sorted(points | {point for size in sizes for point in (size, -size) if low < point < high})
 
 
 def _distinct(samples: _Samples, roots: list[Fraction]) -> list[Fraction]:
@@ -90,13 +98,16 @@ def _distinct(samples: _Samples, roots: list[Fraction]) -> list[Fraction]:
     return sorted(kept)
 
 
-def _approach_edge(samples: _Samples, inside: Fraction, outside: Fraction) -> None:
+def _approach_edge(samples: _Samples, inside: Fraction, outside: Fraction) -> list[Fraction]:
+    """Sample up to the edge of the domain. It is a root if it is within the domain and the function is zero there."""
     # Most edges are a pole on a grid point, which one step settles.
-    if samples.at(outside + (inside - outside) / 2**100) is not None:
-        return
-    for _ in range(100):
+    if samples.at(outside + (inside - outside) / 2**200) is not None:
+        return []
+    for _ in range(200):
         middle = (inside + outside) / 2
         inside, outside = (inside, middle) if samples.at(middle) is None else (middle, outside)
+    edge = inside.limit_denominator(10**25)
+    return [edge] if samples.low <= edge <= samples.high and samples.at(edge) == 0 else []
 
 
 def _dips(samples: _Samples, grid: list[tuple[Fraction, Fraction | None]]) -> Iterator[Fraction]:

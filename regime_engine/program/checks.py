@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
 from itertools import pairwise
 
 from attrs import define, field
@@ -21,7 +22,15 @@ from regime_engine.graph.names import written
 from regime_engine.program.calls import bind, unknown_function
 from regime_engine.program.mentions import Local, body_of, mentions, settings_of, spread_of
 from regime_engine.program.scopes import Definition, Function, Scope, Unknown, is_library_call, target_root
-from regime_engine.program.written_values import bad_choices, bare_rates, choices_of, is_among, unit_of
+from regime_engine.program.written_values import (
+    bad_choices,
+    bare_margin,
+    bare_rates,
+    choices_of,
+    is_among,
+    literal_value,
+    unit_of,
+)
 from regime_engine.syntax import tree
 
 Errors = Iterator[RegimeError]
@@ -94,17 +103,23 @@ class Checker:
     def _around(self, declaration: tree.Declaration) -> Errors:
         yield from self._citations(declaration.citations)
         yield from self._settings(settings_of(declaration))
-        if isinstance(declaration, tree.Input | tree.Formula) and declaration.unit and not declaration.unit.quoted:
+        if isinstance(declaration, tree.Input | tree.Formula):
+            unit = self.scope.module.unit_of(declaration)
             values = [declaration.value] if isinstance(declaration, tree.Input) and declaration.value else []
             for value in (*values, *(declaration.spread.arguments if declaration.spread else ())):
-                yield from bare_rates(declaration.name.name, declaration.unit.name, value)
+                yield from bare_rates(declaration.name.name, unit, value)
         elif isinstance(declaration, tree.Option) and declaration.default:
             option = self.scope.values[declaration.name.name]
             yield from bad_choices(option if option.declaration is declaration else None, declaration.default)
+        elif isinstance(declaration, tree.Expect) and declaration.within:
+            yield from bare_margin(declaration.printed, declaration.within)
         elif isinstance(declaration, tree.Correlate):
+            size = literal_value(declaration.value)
+            if isinstance(size, Fraction) and abs(size) > 1:
+                yield BadCorrelation("A correlation must be from -1 to 1.", declaration.value.span, "Write 30% as 0.3.")
             for target in (declaration.first, declaration.second):
                 found, _ = target_root(self.scope, target)
-                if found and not found.spread:
+                if found and not found.uncertain:
                     message = f"`{found.name}` has no uncertainty to correlate."
                     yield BadCorrelation(message, target.span, "Give it one with `+/-`.")
 

@@ -57,6 +57,8 @@ def _reading_order(error: RegimeError) -> tuple[str, int, int]:
 
 def _no_such_regime(name: str, span: Span | None) -> NoSuchRegime:
     hint = did_you_mean(name, shipped_names()) or "`regime list` shows the shipped regimes."
+    if name == LIBRARY:
+        hint = f"The library needs no `use`: call its functions as `{LIBRARY}.name(…)`."
     looked = f"`{name.replace('.', '/')}{SUFFIX}` was looked for here, in REGIME_PATH and among the shipped regimes."
     is_name = all(part.isidentifier() for part in name.split("."))
     return NoSuchRegime(f"There is no regime or file `{name}`.", span, hint, [looked] if is_name else [])

@@ -46,6 +46,15 @@ class Module:
         for kind in (tree.Guard, tree.Correlate, tree.Claim):
             yield from self.every(kind)
 
+    def unit_of(self, declaration: ValueDeclaration) -> str | None:
+        """An input that overrides a rate is one too, so that a bare 4.04 is still refused."""
+        unit: tree.Unit | None = getattr(declaration, "unit", None)
+        if unit or not (declaration.override and isinstance(declaration, tree.Input)):
+            return unit.name if unit else None
+        older = self.values.get(self.inherited(self.values, declaration.name.name, declaration.span.source) or "")
+        name = self.unit_of(older) if older and not isinstance(older, tree.Use) else None
+        return name if name in ("percent", "bp") else None
+
     def inherited(self, names: Mapping[str, tree.Declaration], name: str, reader: Source) -> str | None:
         """What `parent.name` means in the reader's file."""
         older = []

@@ -19,7 +19,7 @@ class Guard:
     declaration: tree.Guard
     scope: Scope
     triggers: int
-    """The bits of the values whose use makes it apply."""
+    """The bits of the values whose use makes it apply. With none, because it reads no input, it always does."""
     re_evaluates: bool
 
 
@@ -27,9 +27,7 @@ class Guard:
 class Guards:
     all: tuple[Guard, ...]
     bits: dict[str, int]
-    """A bit for each value that a guard reads. A formula's counts only when it is pinned, or is in `constant`."""
-    constant: frozenset[str]
-    """The formulas read by guards that read no input at all."""
+    """A bit for each value that a guard reads. A formula's counts only when it is pinned."""
 
 
 @frozen(eq=False)
@@ -66,17 +64,15 @@ class Program:
     @cached_property
     def guards(self) -> Guards:
         bits: dict[str, int] = {}
-        constant: set[str] = set()
         guards = []
         for scope in self.root.with_used():
             for declaration in scope.module.every(tree.Guard):
                 read, re_evaluates = read_through_formulas(scope, body_of(declaration))
                 names = sorted(found.name for found in read)
-                if not any(found.is_input for found in read):
-                    constant.update(names)
+                names = names if any(found.is_input for found in read) else []
                 triggers = sum(1 << bits.setdefault(name, len(bits)) for name in names)
                 guards.append(Guard(declaration, scope, triggers, re_evaluates))
-        return Guards(tuple(guards), bits, frozenset(constant))
+        return Guards(tuple(guards), bits)
 
     def table(self, declaration: tree.Table, replacement: str | None = None) -> Table:
         """A table's cells, from where it is declared or from the file that the caller gives instead."""

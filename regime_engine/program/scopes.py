@@ -34,6 +34,14 @@ class Definition:
     def spread(self) -> tree.Spread | None:
         return getattr(self.declaration, "spread", None)
 
+    @property
+    def uncertain(self) -> Definition | None:
+        """The value if it has an uncertainty, or else the nearest that it overrides which has."""
+        found: Definition | None = self
+        while found and not found.spread:
+            found = found.scope.values.get(PARENT + found.name.removeprefix(found.scope.prefix))
+        return found
+
     def column(self, name: str) -> tree.Column | None:
         columns = self.declaration.columns if isinstance(self.declaration, tree.Table) else ()
         return next((column for column in columns if column.name.name == name), None)
@@ -77,8 +85,7 @@ class Scope:
     def define(self, name: str, declaration: ValueDeclaration) -> None:
         kind = "option" if isinstance(declaration, tree.Option) else getattr(declaration, "kind", "table")
         kind = "date" if declaration.name.name == AS_AT else kind
-        unit: tree.Unit | None = getattr(declaration, "unit", None)
-        self.values[name] = Definition(self.prefix + name, declaration, self, kind, unit.name if unit else None)
+        self.values[name] = Definition(self.prefix + name, declaration, self, kind, self.module.unit_of(declaration))
 
     def own(self) -> list[Definition]:
         """The values in force, in written order."""

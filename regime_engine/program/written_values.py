@@ -68,6 +68,16 @@ def bare_rates(name: str, unit: str | None, expr: tree.Expr) -> Iterator[RegimeE
             )
 
 
+def bare_margin(figure: tree.Expr, margin: tree.Expr) -> Iterator[RegimeError]:
+    """`is 0.5% within 0.1` would allow ten percentage points, and so could never fail."""
+    number = bare_number(margin)
+    if not (number and isinstance(figure, tree.Literal) and figure.suffix and isinstance(figure.value, Fraction)):
+        return
+    if number > max(abs(figure.value), Fraction(1, 100)):
+        message = f"The figure is a rate, so a bare {margin.span.text} would allow {written(number * 100)}%."
+        yield BareRate(message, margin.span, f"Write `{margin.span.text}{figure.suffix}`.")
+
+
 def choices_of(definition: Definition | None) -> list[Plain] | None:
     declaration = definition and definition.declaration
     return [choice.value for choice in declaration.choices] if isinstance(declaration, tree.Option) else None

@@ -73,7 +73,7 @@ def test_library_functions_and_roots_are_opened():
     assert (call.name, call.value) == ("std.vanilla_wacc", Fraction(7, 100))
     assert "6.00%" in call.filled
     root = model.explain("needed")
-    assert float(root["premium with (premium = 0.05)"].value) == pytest.approx(0.05)
+    assert float(root["premium"].value) == pytest.approx(0.05)
 
 
 def test_depth_through_and_figure():
@@ -86,7 +86,7 @@ def test_depth_through_and_figure():
         "rf": ("term",),
         "term": (),
     }
-    assert model.explain(figure="short")["rf with (term = 3)"].citations[0].where == "short"
+    assert model.explain(figure="short")["rf"].case == "with (term = 3)"
     with pytest.raises(Usage):
         model.explain(through="spare")
 

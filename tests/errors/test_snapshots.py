@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import tomllib
 from pathlib import Path
 
@@ -27,7 +28,10 @@ def _update(file, id, stderr):
 def test_message(file, case, tmp_path):
     write(tmp_path, {"t.regime": case.get("regime", ""), **case.get("files", {})})
     write(tmp_path, {name: xlsx(sheets) for name, sheets in case.get("workbooks", {}).items()})
-    stderr = portable(command(*case["args"], folder=tmp_path).stderr, tmp_path)
+    with socket.create_server(("127.0.0.1", 0)) as taken:  # For a case that needs a port that is in use.
+        port = str(taken.getsockname()[1])
+        args = [port if arg == "TAKEN" else arg for arg in case["args"]]
+        stderr = portable(command(*args, folder=tmp_path).stderr, tmp_path).replace(f"Port {port} ", "Port TAKEN ")
     assert f"[{case['code']}]" in stderr
     if os.environ.get("REGIME_UPDATE_SNAPSHOTS"):
         _update(file, case["id"], stderr)

@@ -59,6 +59,8 @@ fn pick(c, x, y = x + 1) = if c then x else y
         ("grid[3, 2] + count(grid)", 38),
         ('pairs[1, "v"].z + by_pair[1, "u"]', 11),
         ("sum(k[1] * k[2] for k in keys(grid))", 25),
+        ("sum(pairs[k].z for k in keys(pairs))", 11),
+        ("(-2)^(sqrt(2)^2)", 4),
         ('doubled["q"] + sum(doubled[r] for r in t)', 46),
         ('t["p"].sd + t.sd["q"] + sum([r for r in t].sd)', 30),
         ("sum(r.size for r in t where present(r.size))", 1),
@@ -123,9 +125,11 @@ def test_value(formula, expected):
         ("dated { from 2009-01-01: 1, until 2009-12-31 }", OutsideDates),
         ("result + 1", Cycle),
         ("result with (a = 1)", Cycle),
+        ("result with (a = a)", Cycle),
         ("result at 2011-01-01", Cycle),
         ("sum(1..1e9)", LimitError),
         ("sum(i for i in 1..2000 for j in 1..2000)", LimitError),
+        ("sum(sum(i * j for j in 1..3000) for i in 1..3000)", LimitError),
         ("result with (a = a + 1) + result with (a = a + 2)", LimitError),
     ],
 )
@@ -143,6 +147,8 @@ def test_recursion_through_with():
     factorial = "param n = 1\nlet f = if n == 0 then 1 else n * f with (n = n - 1)"
     assert value("f with (n = 5)", factorial) == 120
     assert value("f with (n = 5) + 0 * derivative(n, n)", factorial) == 120
+    fibonacci = "param n = 60\nlet f = if n < 2 then n else f with (n = n - 1) + f with (n = n - 2)"
+    assert value("f", fibonacci) == 1_548_008_755_920
     assert value("g with (n = 990)", "param n = 0\nlet g = if n == 0 then 0 else 1 + g with (n = n - 1)") == 990
 
 
@@ -152,6 +158,13 @@ def test_long_chains_need_no_stack():
     assert value("x[5000]", "let x[n in 0..5000] = if n == 0 then 0 else x[n - 1] + 1") == 5000
     functions = "\n".join(f"fn f{n}(x) = f{n - 1}(x) + f{n - 1}(x) - x" for n in range(1, 1500))
     assert value("f1499(3)", f"fn f0(x) = x\n{functions}") == 3
+
+
+def test_a_function_that_doubles_at_every_level_is_refused():
+    functions = "\n".join(f"fn f{n}(x) = f{n - 1}(x + 1) + f{n - 1}(2 * x)" for n in range(1, 40))
+    assert value("f2(1)", f"fn f0(x) = x\n{functions}") == 14
+    with pytest.raises(LimitError):
+        value("f39(1)", f"fn f0(x) = x\n{functions}")
 
 
 @pytest.mark.parametrize(

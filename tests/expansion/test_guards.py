@@ -78,3 +78,8 @@ def test_a_guard_on_a_pinned_formula_or_a_used_regime(tmp_path, monkeypatch):
     (tmp_path / "old.regime").write_text(f'regime "old"\n{GEARED}', "utf-8")
     with pytest.raises(RequireFailed):
         value("old.beta with (old.lev = 2)", "use old")
+
+
+def test_a_guard_that_reads_no_input_always_applies():
+    with pytest.raises(RequireFailed):
+        value("1", 'let total = 60% + 50%\nrequire total == 1 else "Weights."')

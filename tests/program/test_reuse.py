@@ -104,3 +104,15 @@ def test_a_data_path_may_not_leave_the_folder(tmp_path, monkeypatch):
     with pytest.raises(RegimeError, match="path-outside"):
         model.value()
     assert model.changed(data={"t": "../secret.csv"}).value().value == 1
+
+
+def test_an_override_keeps_a_rates_unit_and_its_correlations(load, tmp_path):
+    with pytest.raises(RegimeError, match="bare-rate"):
+        load('regime "t" extends base\noverride param rf = 4.04')
+    write(
+        tmp_path,
+        {"pair.regime": 'regime "p"\nparam a = 1 +/- 1\nparam b = 1 +/- 1\ncorrelate a, b = 1\noutput s = sd(a + b)'},
+    )
+    assert load('regime "t" extends pair\noverride let a = 2 * parent.a').value().value == 3
+    certain = load('regime "t" extends pair\noverride param a = 5').value()
+    assert (certain.value, [warning.code for warning in certain.warnings]) == (1, ["errors-cut"])

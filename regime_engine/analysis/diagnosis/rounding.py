@@ -10,10 +10,9 @@ from regime_engine.analysis.diagnosis.explanations import Explanation, Rank, sig
 from regime_engine.analysis.diagnosis.trials import Trials
 from regime_engine.analysis.figures import Printed, step_of
 from regime_engine.expansion.nodes import Node
-from regime_engine.graph.names import bare, decimal_text, shown
+from regime_engine.graph.names import bare, decimal_text, notation, shown
 from regime_engine.graph.numbers import round_to
 
-_RATES = {"percent": (100, "%"), "fraction": (100, "%"), "bp": (10_000, "bp")}
 _BASIS_POINT, _HUNDREDTH = Fraction(1, 10_000), Fraction(1, 100)
 _MOST_DIGITS = 6
 _HIGHEST_RATE = Fraction(1, 5)
@@ -57,21 +56,21 @@ def _steps(nodes: list[Node]) -> Iterator[Fraction]:
     tens = [Fraction(10) ** (lead - digit) for digit in range(_MOST_DIGITS)]
     usual = _usual_step(nodes[0])
     tens.sort(key=lambda step: max(step / usual, usual / step))
-    halves = [5 * usual, 25 * usual, 50 * usual] if nodes[0].unit in _RATES else [5 * usual]
-    coarsest = largest / 10 if nodes[0].unit in _RATES else largest
+    halves = [5 * usual, 25 * usual, 50 * usual] if notation(nodes[0].unit)[1] else [5 * usual]
+    coarsest = largest / 10 if notation(nodes[0].unit)[1] else largest
     for step in (*tens, *halves):
         if step <= max(coarsest, min(usual, largest)) and any(value % step for value in values):
             yield step
 
 
 def _usual_step(node: Node) -> Fraction:
-    return _BASIS_POINT if node.unit in _RATES else _HUNDREDTH
+    return _BASIS_POINT if notation(node.unit)[1] else _HUNDREDTH
 
 
 def _rank(node: Node, step: Fraction, figure: Printed) -> Rank:
     """A rounding is usual if it keeps the digits that a table would print."""
     assert figure.step
-    if node.unit in _RATES:
+    if notation(node.unit)[1]:
         is_rate = figure.suffix or (isinstance(figure.value, Fraction) and abs(figure.value) < _HIGHEST_RATE)
         fine = step <= max(_BASIS_POINT, figure.step if is_rate else 0)
     else:
@@ -82,7 +81,7 @@ def _rank(node: Node, step: Fraction, figure: Printed) -> Rank:
 
 def _clause(name: str, nodes: list[Node], step: Fraction) -> str:
     unit = nodes[0].unit
-    scale, suffix = _RATES.get(unit or "", (1, ""))
+    scale, suffix = notation(unit)
     size = bare(step * scale) + suffix
     if len({node.ref for node in nodes}) > 1:
         return f"each `{name}` is rounded to {size}"
