@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from fractions import Fraction
@@ -21,7 +21,7 @@ from regime_engine.batch.workers import working
 from regime_engine.display import Block, Paragraph, Table
 from regime_engine.errors import LimitError, RegimeError, RegimeWarning, listed
 from regime_engine.errors.batch import NothingUncertain, RejectedDraws
-from regime_engine.errors.evaluation import RequireFailed
+from regime_engine.errors.evaluation import RequireFailed, SuspectFraction
 from regime_engine.errors.program import Usage
 from regime_engine.expansion.setup import Setup
 from regime_engine.graph.names import bare, shown
@@ -135,7 +135,7 @@ def simulate(
     found = {key: tally.quantile(share) for key, share in shares.items()}
     errors: dict[str, float | None] = {key: tally.sampling_error(share) for key, share in shares.items()}
     return Simulation(
-        evolve(about, warnings=_warnings(about, model, draws, draws - tally.count)),
+        evolve(about, warnings=(*_warnings(about, model, draws, draws - tally.count), *_doubts(percentiles))),
         answer.name,
         answer.unit,
         mean,
@@ -166,6 +166,13 @@ def _percentile(text: str) -> Fraction:
     if literal and isinstance(literal.value, Fraction) and not literal.suffix and 0 <= literal.value <= 100:
         return literal.value
     raise Usage(f"`{text}` is not a percentile.", hint="Give a number from 0 to 100: 75 for the upper quartile.")
+
+
+def _doubts(percentiles: Sequence[str]) -> Iterator[RegimeWarning]:
+    for text in percentiles:
+        if "%" not in text and 0 < (rank := _percentile(text)) < 1:
+            message = f"Percentile {text} has only {text}% of the draws below it."
+            yield SuspectFraction(message, hint=f"If you meant {bare(100 * rank)}, write that. If not, write {text}%.")
 
 
 def _warnings(about: About, model: Model, draws: int, rejected: int) -> tuple[RegimeWarning, ...]:

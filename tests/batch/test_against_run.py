@@ -1,21 +1,24 @@
-"""`batch` and `sweep` give what `run` gives, row by row, on generated regimes."""
+"""`batch`, `sweep` and `simulate` give what `run` gives, row by row, on generated regimes."""
 
 import os
 import random
+import statistics
 from fractions import Fraction
 
 import pytest
 
 from regime_engine import RegimeError
+from regime_engine.batch.sampling import stream
+from regime_engine.errors.evaluation import RequireFailed
 from tests.batch.generated import regime_text, rows_of_inputs
 from tests.support import regime
 
-SEEDS = range(int(os.environ.get("REGIME_BATCH_SEEDS", "60")))
+SEEDS = range(int(os.environ.get("REGIME_BATCH_SEEDS", "40")))
 
 
-def outcome(model, row):
+def outcome(model, row, *names):
     try:
-        return model.set(row).run()
+        return model.set(row).run(*names)
     except RegimeError as error:
         return error
 
@@ -58,3 +61,23 @@ def test_generated_regime(seed, tmp_path):
     assert values["z"] == [run["z"].value for run in runs], text
     assert sweep.failed_checks == [" ".join(finding.message for finding in run.findings) for run in runs], text
     assert [found.message for found in arrays.findings] == [found.message for found in sweep.findings]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_generated_simulation(seed):
+    text = regime_text(random.Random(seed), calculus=seed % 3 == 0)
+    model = regime(f'{text}\nrequire a + b < 3.2 else "Large."')
+    normals = zip(*(stream(seed, 0, name).standard_normal(20) for name in "ab"), strict=True)
+    rows = [{"a": 1 + Fraction(str(a)) / 10, "b": 2 + Fraction(str(b)) / 5} for a, b in normals]
+    base, *outcomes = (outcome(model, row, "y") for row in [{}, *rows])
+    errors = [found for found in outcomes if isinstance(found, RegimeError) and not isinstance(found, RequireFailed)]
+    if isinstance(base, RegimeError) or errors:
+        with pytest.raises(RegimeError):
+            model.simulate("y", 20, seed, keep_rounding=True)
+        return
+    values = [float(found["y"]) for found in outcomes if not isinstance(found, RequireFailed)]
+    result = model.simulate("y", 20, seed, keep_rounding=True)
+    expected = (20 - len(values), statistics.mean(values), statistics.stdev(values), statistics.median(values))
+    assert (result.rejected, result.mean, result.sd, result.percentiles["50"]) == pytest.approx(expected, rel=1e-9), (
+        text
+    )

@@ -240,6 +240,9 @@ def test_roots(solve, root):
         ("k in 0..9 where (k - 1.2) * (k - 10 / a) == 0", 2, ManyRoots),
         ("k in 0..9 where (k - 1.2) * ((k - 5.01)^2 + a - 0.5) == 0", 0.4999999, ManyRoots),
         ("k in 0..9 where (k - 1.2) * ((k - 5.01)^2 + a - 0.5) == 0", 0.5, ManyRoots),
+        ("k in 0..9 where (k - 5) * ((k - 5)^2 + a - 0.5) == 0", 0.4996, ManyRoots),
+        ("k in -99..99 where (k - 0.05) * ((k - 0.2)^2 + a - 0.5) == 0", 0.4975, ManyRoots),
+        ("k in 0..9 where (k - 5) * (sqrt(k - 1.1) + a - 0.5) == 0", 0.5, ManyRoots),
         ("k in 0..9 where min(k, 4) == a", 4, ManyRoots),
     ],
 )

@@ -177,6 +177,12 @@ def test_arguments_that_cannot_be_used(arguments):
         regime("output y = 0 +/- 1").simulate(**arguments)
 
 
+def test_a_percentile_that_looks_like_a_share():
+    result = regime("output y = 0 +/- 1").simulate(percentiles=[97.5, "0.5%", 0.75])
+    assert list(result.percentiles) == ["0.5", "0.75", "97.5"]
+    assert [warning.hint for warning in result.warnings] == ["If you meant 75, write that. If not, write 0.75%."]
+
+
 def test_an_executor_that_fails():
     executor = ThreadPoolExecutor(1)
     executor.shutdown()

@@ -6,22 +6,25 @@ to the exact search.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from regime_engine.batch.floats.rough import EPSILON, Care, Floats, Rough, measured, only_where
-from regime_engine.graph.roots import CELLS
+from regime_engine.graph.roots import CELLS, DECADE, RESCAN
 
 Residual = Callable[[Sequence[Rough], Care], Rough]
 """From the trial values, followed by what the residual reads."""
 
-EVALUATIONS = CELLS + 20
+EVALUATIONS = 2 * CELLS
 """About how often the residual is worked out for one root."""
 _SHARES = np.sort([*np.linspace(0, 1, CELLS + 1), 2.0**-20, 1 - 2.0**-20])
+_SIZES = np.array([float(size * 10**power) for power in range(24) for size in DECADE])
 _HAIR, _HALVINGS = 2.0**-20, 40
 _JUMP = 1e-4  # A change of sign that shrinks less than this when it is narrowed is a pole or a jump.
+_EDGE = 1e-2  # A function that shrinks to this on the way to its domain's edge may be zero there.
 _CLEAR = 1e-6  # A dip that keeps this share of its depth does not touch zero.
 
 
@@ -50,23 +53,36 @@ def only_root(residual: Residual, args: Sequence[Rough], care: Care) -> Rough:
     low, high, *read = args
     function, count = _Function(residual, read), max(np.size(arg.value) for arg in args)
     with np.errstate(all="ignore"):
-        # Where all rows share a bracket, what rests on the trial value alone is worked out once.
-        points = [low.value + (high.value - low.value) * share for share in _SHARES[:-1]] + [high.value]
+        points = _points(low.value, high.value)
         heights = np.empty((len(points), count))
         for at, point in enumerate(points):
+            # Where all rows share a bracket, what rests on the trial value alone is worked out once.
             heights[at] = function.rough(point, slice(None), Care.NONE).value
-        grid = np.broadcast_to(np.reshape(np.broadcast_arrays(*points), (len(points), -1)), heights.shape)
-        brackets = [_crossings(grid, heights), *_beside_edges(function, grid, heights)]
+        grid = np.broadcast_to(points.reshape(len(points), -1), heights.shape)
+        beside, on_edge = _beside_edges(function, grid, heights)
+        brackets = [_rescanned(function, _crossings(grid, heights)), *beside]
         rows, roots = _narrowed(function, _Brackets(*map(np.concatenate, zip(*brackets, strict=True))))
         root = np.full(count, np.nan)
         root[rows] = roots
         root[np.bincount(rows, minlength=count) != 1] = np.nan
-        root[_unclear(function, grid, heights)] = np.nan
+        root[_unclear(function, grid, heights)] = root[on_edge] = np.nan
         if care is Care.NONE:
-            return Rough(root, care)
+            return Rough(only_where(low.value < high.value, root), care)
         error = _certain_distance(function, root, high.value - low.value)
         inside = (root - error > low.value + low.error) & (root + error < high.value - high.error)
         return Rough(only_where(inside, root), care, error)
+
+
+def _points(low: Floats, high: Floats) -> Floats:
+    """Even steps, and ten points a decade near zero. Each is one number if the rows share a bracket."""
+    width = high - low
+    points = [low + width * share for share in _SHARES[:-1]] + [high + 0 * width]
+    sizes = _SIZES[4 * np.fmax.reduce(width, axis=None) / CELLS > _SIZES]
+    for at, point in enumerate([*sizes, *-sizes], 1):
+        inside = (low < point) & (point < high)
+        if inside.any():  # A row that has no room for the point gets a spare one, at an odd place.
+            points.append(np.where(inside, point, low + width * (at * math.pi % 1)))
+    return np.sort(points, axis=0) if np.ndim(width) else np.unique(points)
 
 
 def _cells(found: Any) -> tuple[Any, Any]:
@@ -87,23 +103,34 @@ def _crossings(grid: Floats, heights: Floats) -> _Brackets:
     return _brackets(rows, grid[at, rows], heights[at, rows], grid[at + 1, rows], heights[at + 1, rows])
 
 
-def _beside_edges(function: _Function, grid: Floats, heights: Floats) -> Iterator[_Brackets]:
-    """Changes of sign between the last point with a value and the edge of the function's domain."""
+def _rescanned(function: _Function, brackets: _Brackets) -> _Brackets:
+    """One change of sign may hide three roots."""
+    rows, one, other, _ = brackets
+    if not len(rows):
+        return brackets
+    grid = np.linspace(one, other, RESCAN + 1)
+    finer = _crossings(grid, np.array([function(points, rows) for points in grid]))
+    return finer._replace(rows=rows[finer.rows])
+
+
+def _beside_edges(function: _Function, grid: Floats, heights: Floats) -> tuple[list[_Brackets], Any]:
+    """The changes of sign on the way to each edge of the function's domain, and the rows that may be zero on one."""
     undefined = np.isnan(heights)
     at, rows = _cells(undefined[:-1] != undefined[1:])
     leaves = undefined[at + 1, rows]
-    inside, height, outside = grid[at + ~leaves, rows], heights[at + ~leaves, rows], grid[at + leaves, rows]
+    inside, outside = grid[at + ~leaves, rows], grid[at + leaves, rows]
+    start = heights[at + ~leaves, rows]
+    height, going, found = start.copy(), np.arange(len(rows)), []
     for turn in range(_HALVINGS):
-        if not len(rows):
-            return
-        trial = outside + (inside - outside) * (0.5 if turn else _HAIR)
-        found = function(trial, rows)
-        yield _brackets(rows, inside, height, trial, found)
-        lost = np.isnan(found)
-        inside, height = np.where(lost, inside, trial), np.where(lost, height, found)
-        outside = np.where(lost, trial, outside)
-        if not turn:  # Most edges are a pole on a point of the grid, which the first step settles.
-            rows, inside, height, outside = rows[lost], inside[lost], height[lost], outside[lost]
+        if not len(going):
+            break
+        trial = outside[going] + (inside[going] - outside[going]) * (0.5 if turn else _HAIR)
+        value = function(trial, rows[going])
+        found.append(_brackets(rows[going], inside[going], height[going], trial, value))
+        lost = np.isnan(value)
+        inside[going[~lost]], height[going[~lost]], outside[going[lost]] = trial[~lost], value[~lost], trial[lost]
+        going = going if turn else going[lost]  # Most edges are a pole on a point of the grid: one step settles them.
+    return found, rows[np.abs(height) < _EDGE * np.abs(start)]
 
 
 def _narrowed(function: _Function, brackets: _Brackets) -> tuple[Any, Floats]:

@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import TYPE_CHECKING
 
 import click
@@ -13,9 +13,10 @@ if TYPE_CHECKING:
 
 def _count(text: str | int) -> int:
     """A whole number, which may be written as 1e6 or 1_000_000."""
-    if not float(text).is_integer():
-        raise ValueError(f"{text} is not a whole number.")
-    return int(float(text))
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise click.BadParameter(f"`{text}` is not a whole number. Write a million as 1000000 or 1e6.")
 
 
 @click.command("simulate")
