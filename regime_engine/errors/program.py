@@ -123,6 +123,12 @@ class Usage(RegimeError):
     code = "usage"
 
 
+class DigitsForStep(RegimeWarning):
+    """`round(x, 2)` rounds to a multiple of 2. For two decimals the step is `0.01`."""
+
+    code = "digits-for-step"
+
+
 class UnusedInput(RegimeWarning):
     """No formula, guard or figure reads this input."""
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from attrs import define, field
 
-from regime_engine.errors import RegimeError, did_you_mean, listed
+from regime_engine.errors import RegimeError, RegimeWarning, did_you_mean, listed
 from regime_engine.errors.evaluation import BadCorrelation, NoSuchKey
 from regime_engine.errors.program import (
     FunctionReadsValue,
@@ -19,7 +19,7 @@ from regime_engine.errors.program import (
 )
 from regime_engine.functions import BUILTINS
 from regime_engine.graph.names import written
-from regime_engine.program.calls import bind, unknown_function
+from regime_engine.program.calls import bind, digits_for_step, unknown_function
 from regime_engine.program.mentions import Local, body_of, mentions, settings_of, spread_of
 from regime_engine.program.scopes import Definition, Function, Scope, Unknown, is_library_call, target_root
 from regime_engine.program.written_values import (
@@ -63,6 +63,7 @@ class Checker:
     load: Callable[[str], None]
     library: Callable[[], list[str]]
     calls: dict[tree.Function, list[tuple[tree.Function, tree.Call]]] = field(factory=dict)
+    warnings: list[RegimeWarning] = field(factory=list)
     differentiates: bool = False
     _unknown: int = 0
 
@@ -176,6 +177,7 @@ class Checker:
             return
         if not isinstance(function, Function):
             self.differentiates = self.differentiates or function.body is None
+            self.warnings += digits_for_step(call) if function.name == "round" else ()
         else:
             replaced += [function.declaration] if function.scope is self.scope else []
             if isinstance(owner, tree.Function):

@@ -36,6 +36,7 @@ class Program:
     files: Files
     differentiates: bool
     """Whether it calls `derivative` or `sd`."""
+    doubts: tuple[RegimeWarning, ...] = ()
     _tables: dict[tuple[tree.Table, str | None], Table] = field(factory=dict, init=False)
 
     @property
@@ -59,7 +60,7 @@ class Program:
     def warnings(self) -> list[RegimeWarning]:
         """Text that parses, but probably not as it was meant."""
         layers = dict.fromkeys(layer for scope in self.root.with_used() for layer in scope.module.layers)
-        return [warning for layer in layers for warning in layer.warnings]
+        return [*(warning for layer in layers for warning in layer.warnings), *self.doubts]
 
     @cached_property
     def guards(self) -> Guards:
