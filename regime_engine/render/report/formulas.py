@@ -115,7 +115,9 @@ class Steps:
         whole = (
             isinstance(worked.taken, tree.Call) and bool(worked.calls) and worked.calls[0].value == entry.value.value
         )
-        calls = (Call.of(call, entry.value.unit if whole and not n else None) for n, call in enumerate(worked.calls))
+        filled = {call.name for call in worked.calls if call.filled}
+        opened = [call for call in worked.calls if call.filled or call.name not in filled]
+        calls = (Call.of(call, entry.value.unit if whole and not n else None) for n, call in enumerate(opened))
         return cls(typeset_text(worked.filled) if worked.filled and is_new else None, worked.choices, tuple(calls))
 
 

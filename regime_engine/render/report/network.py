@@ -11,6 +11,7 @@ from regime_engine.analysis.dependencies import Labels, dependencies
 from regime_engine.analysis.lineage import Entry, Tracer
 from regime_engine.expansion.nodes import Node
 from regime_engine.expansion.session import Session
+from regime_engine.graph.names import SD, Ref
 from regime_engine.graph.steps import Step
 from regime_engine.program.scopes import Definition
 from regime_engine.render.report import room
@@ -101,9 +102,11 @@ class Network:
         return ref.name
 
     def link(self, name: str) -> Link:
-        """To a declaration."""
+        """To a declaration, or to its standard error."""
         entry = self.entries.get(name)
-        return Link(name, anchor(name) if name in self.declared else None, entry.value.display if entry else "")
+        return Link(
+            name, anchor(name) if entry or name in self.declared else None, entry.value.display if entry else ""
+        )
 
     def links(self, labels: Iterable[str]) -> list[Link]:
         """To values. Many elements of one series become one link to the series."""
@@ -124,17 +127,24 @@ class Network:
         entry = self.entries.get(label) or (self.tracer.entry(node) if node.kind == "cell" else None)
         return Link(label, anchor(label) if label in self.entries else whole, entry.value.display if entry else "")
 
+    def _box(self, label: str) -> str:
+        """What stands for a value among declarations. A value does not rest on its error, so that stands apart."""
+        own_error = str(Ref(self.owner(label), (SD,)))
+        return own_error if str(self.nodes[label].ref) == own_error and own_error in self.entries else self.owner(label)
+
     def declarations(self) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
         """What each declaration rests on, and what uses it. One that was not worked out rests on all that it names."""
+        boxes: dict[str, list[str]] = {name: [] for name in self.declared}
+        for label in self.nodes:
+            boxes.setdefault(self._box(label), []).append(label)
         inputs: dict[str, list[str]] = {}
         users: dict[str, list[str]] = defaultdict(list)
-        for name in dict.fromkeys([*self.declared, *self.members]):
-            definition = self.session.program.definitions[name]
-            labels = self.members.get(name, [])
-            labels = [label for label in labels if label in self.needed] or labels
-            read = [self.owner(found) for label in labels for found in self.inputs[label]]
-            if not labels:
-                read = [found.name for found in named_in(definition.scope, definition.declaration)]
+        for name, labels in boxes.items():
+            if labels:
+                chosen = [label for label in labels if label in self.needed] or labels
+                read = [self._box(found) for label in chosen for found in self.inputs[label]]
+            else:
+                read = [found.name for found in named_in(self.declared[name].scope, self.declared[name].declaration)]
             inputs[name] = [found for found in dict.fromkeys(read) if found != name]
             for found in inputs[name]:
                 users[found].append(name)

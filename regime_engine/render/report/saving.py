@@ -35,7 +35,9 @@ def write_report(setup: Setup, name: str, file: str) -> Written:
     write_whole(
         file, template.render(page=page, audit=tested, assets=inline, policy=inline.policy("form-action 'none'"))
     )
-    about = evolve(page.about, warnings=page.about.warnings + tested.warnings)
+    # Verification tests every `check`, and not only those that bear on the results.
+    findings = tested.verification.findings if tested.verification else page.about.findings
+    about = evolve(page.about, findings=findings, warnings=page.about.warnings + tested.warnings)
     return Reported(about, file, _notes(tested), tested.ok)
 
 

@@ -52,6 +52,12 @@ def test_judgements_say_which_results_rest_on_them(d732):
     assert "No result rests on it" in d732["grounds"].partition("tier_weight")[2]
 
 
+def test_a_value_does_not_rest_on_its_own_error(d732):
+    assert d732["v-tamrp"].count("Rests on") == 1
+    assert "Rests on tamrp_error Used by standard_error" in d732["v-tamrp.sd"]
+    assert "Used by tamrp.sd" in d732["v-tamrp_error"]
+
+
 def test_sensitivity_and_verification(d732):
     assert "asset_beta −0.910 +0.910 0.34 ± 0.13" in d732["moves-vanilla_wacc"]
     assert "look through the rounding in equity_beta" in d732["moves-vanilla_wacc"]
@@ -131,6 +137,12 @@ def test_findings_and_warnings(report):
     page = report(body, "--set", "idle=2", status=1)
     assert "Finding. It is low. Here a = 2." in page["results"]
     assert "Warning. The change idle = 2 reaches none" in page["results"]
+
+
+def test_a_check_that_bears_on_no_result_is_still_a_finding(report):
+    page = report('param a = 2\noutput x = 1\ncheck a > 5 else "It is low."', status=1)
+    assert "It is low." in page["verification"]
+    assert page["verdict"] == "A check fails"
 
 
 def test_a_table_shows_the_cell_that_was_set(report):

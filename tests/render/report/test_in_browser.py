@@ -41,7 +41,7 @@ def test_the_graph_is_clicked_through_and_back(tab, d732):
     tab.locator("#graph-card .card > .neighbours a", has_text="equity_beta").click()
     inputs = tab.locator(".column", has_text="Rests on").locator(".node > :first-child")
     expect(inputs).to_have_text(["asset_beta", "leverage"])
-    expect(tab.locator("#graph-view path")).to_have_count(4)  # Those two, the beta's error, and the one user.
+    expect(tab.locator("#graph-view path")).to_have_count(3)  # From those two, and to its one user.
     tab.go_back()
     expect(centre(tab)).to_have_text("cost_of_equity")
 
