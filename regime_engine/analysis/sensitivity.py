@@ -82,6 +82,8 @@ class Sensitivity(Result):
             notes.append(f"{len(self.sensitivities) - _MOST_SHOWN:,} more inputs rank lower: --json lists them.")
         if any(effect.derivative is None for effect in self.sensitivities):
             notes.append("At a kink or a jump the slope is given from each side. The broken side of a jump has none.")
+        if any(map(_is_long, self.sensitivities[:_MOST_SHOWN])):
+            notes.append("`regime formula --wrt INPUT` writes out a long formula.")
         if self.rounding_ignored:
             notes.append(f"The slopes look through the rounding in {listed(self.rounding_ignored)}.")
         return [Paragraph(repr(self.output)), Table(headers, rows, range(1, 6)), Paragraph("\n".join(notes))]
@@ -103,8 +105,12 @@ class Sensitivity(Result):
             else text(effect.elasticity, 4),
             "" if effect.effect is None else shown(effect.effect, self.output.unit, 3),
             "" if effect.variance_share is None else f"{float(effect.variance_share):.1%}",
-            formula if len(formula) <= _LONGEST_SHOWN else "long: see `regime formula --wrt`",
+            "(long)" if _is_long(effect) else formula,
         ]
+
+
+def _is_long(effect: Effect) -> bool:
+    return effect.derivative is not None and (effect.formula is None or len(effect.formula) > _LONGEST_SHOWN)
 
 
 def sensitivity(

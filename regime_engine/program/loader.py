@@ -47,7 +47,7 @@ def load_leniently(file: str, files: Files) -> tuple[Program, list[RegimeError]]
     errors = [*loader.errors, *_recursion(checkers)]
     unique = {(error.code, str(error.place), error.message): error for error in errors}
     doubts = tuple(warning for checker in checkers for warning in checker.warnings)
-    program = Program(root, files, any(checker.differentiates for checker in checkers), doubts)
+    program = Program(root, files, any(checker.differentiates for checker in checkers), doubts=doubts)
     return program, sorted(unique.values(), key=_reading_order)
 
 

@@ -36,7 +36,7 @@ class Program:
     files: Files
     differentiates: bool
     """Whether it calls `derivative` or `sd`."""
-    doubts: tuple[RegimeWarning, ...] = ()
+    doubts: tuple[RegimeWarning, ...] = field(default=(), kw_only=True)
     _tables: dict[tuple[tree.Table, str | None], Table] = field(factory=dict, init=False)
 
     @property
