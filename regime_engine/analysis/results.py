@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import datetime
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from attrs import field, frozen
+from attrs import frozen
 
 from regime_engine.display import Block, Heading, Paragraph, Table, as_html, as_markdown, as_text
 from regime_engine.errors import RegimeError, RegimeWarning
@@ -60,15 +61,15 @@ class Displayed:
         return as_markdown(self.blocks())
 
 
-@frozen(repr=False)
+@frozen(repr=False, eq=False)
 class Quantity(Displayed):
     """A value of a regime. `value` is a Fraction, date, text or truth value, or for a series a dict of Quantity."""
 
-    name: str = field(eq=False)
+    name: str
     value: Plain | dict[Any, Quantity] | None
     unit: str | None = None
-    findings: tuple[RegimeWarning, ...] = field(default=(), eq=False)
-    warnings: tuple[RegimeWarning, ...] = field(default=(), eq=False)
+    findings: tuple[RegimeWarning, ...] = ()
+    warnings: tuple[RegimeWarning, ...] = ()
 
     @classmethod
     def of(cls, answer: Answer, session: Session) -> Quantity:
@@ -130,6 +131,15 @@ class Quantity(Displayed):
         if not isinstance(self.value, Fraction | bool) or not -_LARGEST_FLOAT < self.value < _LARGEST_FLOAT:
             raise WrongKind(f"`{self.name}` is not a number that a float can hold.", hint="Read its `.value` instead.")
         return float(self.value)
+
+    def __eq__(self, other: object) -> bool:
+        """It equals its plain value. A float means its shortest decimal, as everywhere."""
+        if isinstance(other, float) and math.isfinite(other):
+            other = Fraction(str(other))
+        return self.value == (other.value if isinstance(other, Quantity) else other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.value) if isinstance(self.value, dict) else self.value)
 
     def __bool__(self) -> bool:
         return bool(self.value)

@@ -39,7 +39,7 @@ class Run(Result):
 
 def run(setup: Setup, names: Sequence[str] = ()) -> Run:
     session = setup.session()
-    asked = [name.strip() for name in names] or setup.program.outputs or [str(session.ref(None))]
+    asked = [str(name).strip() for name in names] or setup.program.outputs or [str(session.ref(None))]
     answers = {name: session.ask(name) for name in asked}
     about = About.of(session, session.vouch(answers.values()))
     definitions = {name: setup.program.definitions[answer.ref.name] for name, answer in answers.items()}

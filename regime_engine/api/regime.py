@@ -88,7 +88,7 @@ class Regime(Displayed):
         """With other data files, and with settings, which win over files of inputs, which win over a scenario."""
         files = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
         given = [change for file in files for change in changes_in(os.fspath(file))]
-        given += [Change(name, literal_text(value)) for name, value in settings]
+        given += [Change(str(name), literal_text(value)) for name, value in settings]
         old = self.setup.changes
         tables = tuple((table, os.fspath(file)) for table, file in (data or {}).items())
         changes = Changes((*old.settings, *given), old.scenario if scenario is None else scenario, old.data + tables)
@@ -168,19 +168,19 @@ class Regime(Displayed):
         """Write one self-contained HTML page for an auditor."""
         from regime_engine.render.report import write_report
 
-        return write_report(self.setup, self.name, os.fspath(out))
+        return write_report(self.setup, self.name, self.setup.destination(out, [self.name]))
 
     def export(self, out: FilePath) -> Written:
         """Write a workbook with live formulas."""
         from regime_engine.render.workbook import write_workbook
 
-        return write_workbook(self.setup, os.fspath(out))
+        return write_workbook(self.setup, self.setup.destination(out, [self.name]))
 
     def record(self, out: FilePath) -> Written:
         """Freeze the regime's files, data, case and results in one file."""
         from regime_engine.records.recording import write_record
 
-        return write_record(self.setup, os.fspath(out))
+        return write_record(self.setup, self.setup.destination(out, [self.name]))
 
     # Algebra
 
@@ -244,6 +244,7 @@ class Regime(Displayed):
         from regime_engine.render.sweeps import check_files, save_sweep
 
         check_files(out, plot)
+        out = out and self.setup.destination(out, [self.name, os.fspath(cases or self.name)])
         result = sweep(self.setup, _names(names), vary or {}, None if cases is None else os.fspath(cases))
         return save_sweep(result, out, plot)
 

@@ -18,7 +18,7 @@ from regime_engine.errors import listed
 from regime_engine.errors.data import AmbiguousSheet, UnclosedQuote
 from regime_engine.places import Place, Source
 
-_TOML = re.compile(r"""(?!sep=)(?:\s*+#.*+)*+\s*+(?:\[[\w."' ]+\]\s*\n|[\w.-]+ *=|"[^"\n]*" *=)""")
+_TOML = re.compile(r"""(?!sep=)(?>(?:\s*+#.*+)*)\s*+(?:\[[\w."' ]+\]\s*\n|[\w.-]+ *=|"[^"\n]*" *=)""")
 
 
 def read_inputs(content: bytes, file: str) -> list[Entry]:

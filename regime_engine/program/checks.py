@@ -9,7 +9,7 @@ from itertools import pairwise
 from attrs import define, field
 
 from regime_engine.errors import RegimeError, RegimeWarning, did_you_mean, listed
-from regime_engine.errors.evaluation import BadCorrelation, NoSuchKey
+from regime_engine.errors.evaluation import BadCorrelation, BadUncertainty, NoSuchKey
 from regime_engine.errors.program import (
     FunctionReadsValue,
     InputReadsValue,
@@ -106,6 +106,9 @@ class Checker:
         yield from self._settings(settings_of(declaration))
         if isinstance(declaration, tree.Input | tree.Formula):
             unit = self.scope.module.unit_of(declaration)
+            if unit in ("integer", "date", "text", "bool") and declaration.spread:
+                message = f"A value with the unit `{unit}` cannot have an uncertainty."
+                yield BadUncertainty(message, declaration.spread.span, "Remove it, or give the value another unit.")
             values = [declaration.value] if isinstance(declaration, tree.Input) and declaration.value else []
             for value in (*values, *(declaration.spread.arguments if declaration.spread else ())):
                 yield from bare_rates(declaration.name.name, unit, value)

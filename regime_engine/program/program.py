@@ -30,6 +30,13 @@ class Guards:
     """A bit for each value that a guard reads. A formula's counts only when it is pinned."""
 
 
+class _Tables(dict[tuple[tree.Table, str | None], Table]):
+    """The tables read so far. A copy that is sent to another process reads them again."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Tables, ()
+
+
 @frozen(eq=False)
 class Program:
     root: Scope
@@ -37,7 +44,7 @@ class Program:
     differentiates: bool
     """Whether it calls `derivative` or `sd`."""
     doubts: tuple[RegimeWarning, ...] = field(default=(), kw_only=True)
-    _tables: dict[tuple[tree.Table, str | None], Table] = field(factory=dict, init=False)
+    _tables: _Tables = field(factory=_Tables, init=False)
 
     @property
     def file(self) -> str:

@@ -20,7 +20,7 @@ from regime_engine.records.contents import FORMAT, VERSION, HeldRegime, Record, 
 T = TypeVar("T")
 
 _MOST_ITEMS = 20_000_000
-_TEXT = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_TEXT = re.compile(rb'"(?>(?:[^"\\]++|\\.)*)"?', re.DOTALL)
 _KINDS = {str: "text", list: "a list", dict: "an object", int: "a whole number"}
 
 

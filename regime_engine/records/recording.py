@@ -9,7 +9,6 @@ from attrs import evolve, frozen
 from regime_engine import __version__
 from regime_engine.analysis import running
 from regime_engine.analysis.written import Written
-from regime_engine.errors.program import Usage
 from regime_engine.expansion.setup import Setup
 from regime_engine.records.contents import Record, digest, document_of, encoded
 from regime_engine.records.gathering import Gathered
@@ -27,8 +26,6 @@ class Recorded(Written):
 
 def write_record(setup: Setup, file: str) -> Recorded:
     run, held = running.run(setup), Gathered.of(setup)
-    if setup.program.files.identity(file) in held.names:
-        raise Usage(f"`{file}` is one of the files that this run reads.", hint="Give the record a name of its own.")
     record = Record(
         f"regime-engine {__version__}",
         setup.program.title,

@@ -1,5 +1,6 @@
 import datetime
 import json
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
@@ -9,7 +10,7 @@ import pandas
 import pytest
 
 import regime_engine
-from tests.support import regime
+from tests.support import regime, write
 
 MODEL = """
 as_at 2010-01-01
@@ -112,6 +113,35 @@ def test_a_quantity():
     )
     xs = regime(MODEL).value("xs")
     assert (xs[2008].exact, [float(x) for x in xs], xs.exact) == (2, [1, 2], None)
+
+
+def test_a_quantity_equals_its_plain_value():
+    model = regime(MODEL)
+    assert (model.value("a"), model.value("rf"), model.value("word")) == (1, 0.04, "x")
+    assert model.value("a") != model.value("rf")
+
+
+def test_a_regime_can_be_sent_to_another_process():
+    model = regime_engine.load("nz.edb_cpp_2011").set(term=3)
+    assert pickle.loads(pickle.dumps(model)).value("lower_bound") == model.value("lower_bound") == 0.0164
+
+
+@pytest.mark.parametrize("file", ["d.csv", "in.csv", "cases.csv"])
+def test_a_file_that_is_read_is_never_written_over(tmp_path, monkeypatch, file):
+    monkeypatch.chdir(tmp_path)
+    files = {"d.csv": "x\n1\n", "in.csv": "a,2\n", "cases.csv": "a\n3\n"}
+    write(tmp_path, files)
+    model = regime('param a = 1\ntable t = file("d.csv") { x: number }\noutput y = a').changed(inputs="in.csv")
+    with pytest.raises(regime_engine.RegimeError, match="reads"):
+        model.sweep(cases="cases.csv", out=file)
+    assert (tmp_path / file).read_text("utf-8") == files[file]
+
+
+def test_a_download_that_ends_inside_a_quote_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path, {"d.csv": 'day,x\n2011-01-01,"4.25"\n2011-01-02,"5'})
+    with pytest.raises(regime_engine.RegimeError, match="unclosed-quote"):
+        regime('table t = file("d.csv") { day: date, x: number }\noutput y = sum(t.x)').value()
 
 
 def test_results_are_json_and_display():

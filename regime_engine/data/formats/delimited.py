@@ -98,8 +98,8 @@ def _rows(lines: Sequence[str], separator: str, file: str) -> Iterator[Row]:
     try:
         for record in records:
             end = records.line_num
-            if end > start + 1:
-                # A stray quotation mark swallows the rows below it, and only a strict reading notices.
+            if end > start + 1 or (record and record[-1].endswith("\n")):
+                # A stray quotation mark swallows the rest of the file, and only a strict reading notices.
                 next(_records(lines[start:end], separator, strict=True))
             if len(record) > MOST_COLUMNS:
                 raise too_many_cells(file)
@@ -131,4 +131,4 @@ def _cell_span(text: str, separator: str, column: int) -> tuple[int, int]:
 @cache
 def _field_pattern(separator: str) -> re.Pattern[str]:
     gap = {ALIGNED: r"\s{2,}", " ": " +", "": "$"}.get(separator, re.escape(separator))
-    return re.compile(rf' *+("(?:[^"]|"")*+"|.*?)(?:{gap}|$)')
+    return re.compile(rf' *+("(?>(?:[^"]|"")*)"|.*?)(?:{gap}|$)')
