@@ -7,11 +7,13 @@ from functools import reduce
 
 from attrs import frozen
 
+from regime_engine.errors import RegimeError
 from regime_engine.expansion.guards import condition_of
 from regime_engine.graph import operators as ops
 from regime_engine.graph.steps import Step, ordered
 from regime_engine.program.program import Guard
 from regime_engine.render.workbook.model import Model, is_gap, is_input
+from regime_engine.render.workbook.terms import error_code
 
 
 @frozen(eq=False)
@@ -29,12 +31,17 @@ def _is_fixed(step: Step) -> bool:
 
 def _watched(step: Step) -> list[Step]:
     """A root rests on the nearest named values outside its equation. A measured slope may turn on any input."""
+    return nearest(step, is_input if step.op is ops.MEASURED else is_named)
 
-    def is_end(found: Step) -> bool:
-        return is_input(found) if step.op is ops.MEASURED else found.op is ops.NAMED and not found.open
 
-    below = ordered(step.args, lambda found: () if is_end(found) else found.args)
-    return [found for found in below if is_end(found) and found.live]
+def is_named(step: Step) -> bool:
+    return step.op is ops.NAMED and not step.open
+
+
+def nearest(step: Step, wanted: Callable[[Step], bool]) -> list[Step]:
+    """The first live steps of the wanted sort on each path down from this one."""
+    below = ordered(step.args, lambda found: () if wanted(found) else found.args)
+    return [found for found in below if wanted(found) and found.live]
 
 
 def needs(step: Step) -> Sequence[Step]:
@@ -50,7 +57,7 @@ def keeping_out(steps: Iterable[Step], unwanted: Callable[[Step], bool]) -> list
         used = step.args
         if step.op is ops.SELECT and not step.args[0].open:
             condition, *arms = step.args
-            used = (condition,) if condition.failed else (condition, arms.pop(0 if condition.value else 1))
+            used = used if condition.failed else (condition, arms.pop(0 if condition.value else 1))
             if not tainted.isdisjoint(arms):
                 conditions[condition] = None
         if unwanted(step) or not tainted.isdisjoint(used):
@@ -62,24 +69,26 @@ def guard_conditions(model: Model) -> list[tuple[Guard, Step]]:
     """Each guard's test. One that is false but does not yet apply is waived until an arm that needs it is taken."""
     b, bits = model.session.b, model.session.program.guards.bits
     tests = {guard: condition_of(node) for guard, node in model.guards}
-    waived = [guard for guard, test in tests.items() if guard not in model.applying and test.value is not True]
-    waived = [guard for guard in waived if not _reads_empty(model, tests[guard])]
+    idle = [guard for guard in tests if guard not in model.applying]
+    values = model.values(model.steps) if idle else {}
+    waived = [guard for guard in idle if not _is_met_or_untested(values.get(tests[guard], tests[guard].value))]
     if waived:
-        triggers = reduce(int.__or__, (guard.triggers for guard in tests if guard not in model.applying))
+        triggers = reduce(int.__or__, (guard.triggers for guard in idle))
         names = {name for name, bit in bits.items() if triggers >> bit & 1}
         steps = ordered([*model.results, *(test for guard, test in tests.items() if guard in model.applying)])
         choices = keeping_out(steps, lambda step: step.op is ops.NAMED and step.note.ref.name in names)
-        same = reduce(b.both, (c if c.value is True else b.make(ops.NOT, c) for c in choices), b.true)
+        same = reduce(b.both, (c if c.value else b.make(ops.NOT, c) for c in choices if not c.failed), b.true)
         tests |= {guard: b.either(same, tests[guard]) for guard in waived}
     return list(tests.items())
 
 
-def _reads_empty(model: Model, test: Step) -> bool:
-    return any(is_input(step) and step.note.ref.name in model.empty for step in ordered([test]))
+def _is_met_or_untested(value: object) -> bool:
+    return value is True or (isinstance(value, RegimeError) and error_code(value) == "#N/A")
 
 
 def fixed_values(model: Model) -> list[Fixed]:
-    unfillable = [step for step in model.steps if is_input(step) and step.failed and step.note.ref.name in model.empty]
+    empty = (node.value for node in model.nodes if node.ref and str(node.ref) in model.empty)
+    unfillable = [step for step in empty if isinstance(step, Step) and step.failed]
     shape = [*model.assumptions, *keeping_out(model.steps, is_gap), *unfillable]
     shape = [step for step in dict.fromkeys(shape) if step.live]
     steps = ordered([*model.results, *model.conditions, *shape], needs)

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from regime_engine.errors import RegimeError
 from regime_engine.graph import operators as ops
 from regime_engine.graph.names import Plain
 from regime_engine.graph.steps import Step
@@ -15,10 +16,9 @@ from regime_engine.render.workbook.layout import TOP, VALUE, WORKINGS, Layout
 from regime_engine.render.workbook.noise import Noise
 from regime_engine.render.workbook.terms import Address, Term, literal
 
-# A spreadsheet allows 8,192 characters, 64 levels and 255 arguments. No form joins more than 24 terms, so these
-# bounds on each term keep well inside that, and keep formulas short enough to be read.
-_LONGEST, _DEEPEST, _MOST_ARGUMENTS = 300, 24, 24
-_BRIEF = 40
+# A spreadsheet allows 8,192 characters, 64 levels and 255 arguments. These leave room for what wraps a term.
+_LONGEST, _DEEPEST, _MOST_ARGUMENTS = 7000, 50, 24
+_READABLE, _BRIEF = 500, 40
 _WATCHED = "the fixed values"
 _KEEPS_UNIT = {ops.ADD, ops.SELECT, ops.AFTER, ops.NEGATE, ops.MIN, ops.MAX, ops.ROUND}
 
@@ -42,8 +42,10 @@ class Formulas:
         uses = Counter(arg for step in layout.steps for arg in step.args)
         for step in layout.steps:
             if step.args and step not in self._terms:
-                term = self._terms[step] = FORMS[step.op](self, step)
-                if len(term.text) > (_BRIEF if uses[step] > 1 else _LONGEST) or term.depth > _DEEPEST:
+                size = len(self._spell(step).text)
+                is_unwieldy = size > _READABLE or (size > _BRIEF and size * (uses[step] - 1) > 2 * _BRIEF)
+                # An arm that is not taken often fails. In a cell of its own it would look like a fault.
+                if is_unwieldy and not isinstance(layout.value(step), RegimeError):
                     self._give_cell(step)
 
     def term(self, step: Step) -> Term:
@@ -104,6 +106,15 @@ class Formulas:
 
     def owner(self, step: Step) -> str:
         return self._owners.get(step, _WATCHED)
+
+    def _spell(self, step: Step) -> Term:
+        term = FORMS[step.op](self, step)
+        if len(term.text) > _LONGEST or term.depth > _DEEPEST:
+            for arg in step.args:
+                self.brief(arg)
+            term = FORMS[step.op](self, step)
+        self._terms[step] = term
+        return term
 
     def _follows(self, earlier: Step, step: Step) -> bool:
         return earlier in self._cells and self._cells[earlier].moved(1) == self._cells.get(step)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import Any
 
 from attrs import define, field, frozen
@@ -92,7 +93,11 @@ def layout_of(model: Model) -> Layout:
         if found.step:
             layout.cells[found.step] = Address(FIXED, row, VALUE)
         row += 1 + len(found.watched)
-    _name_cells(layout, set(ordered([*watched, *(line.step for line in layout.inputs)], needs)))
+    typed = [
+        *(line.step for line in layout.inputs),
+        *(s for grid in layout.grids.values() for s in grid.steps.values()),
+    ]
+    _name_cells(layout, set(ordered([*watched, *typed], needs)))
     return layout
 
 
@@ -149,15 +154,11 @@ def _place_lines(layout: Layout) -> None:
 
 
 def _grouped(lines: Iterable[Line]) -> list[Line]:
-    """The elements of a series stand together, by key, where the last of them is worked out."""
+    """The elements of a series stand together, in its order, where the first of them is worked out."""
     groups: dict[object, list[Line]] = defaultdict(list)
     for line in lines:
         groups[line.ref.name, line.ref.is_sd, line.label.removeprefix(str(line.ref))].append(line)
-    for group in groups.values():
-        kinds = {type(key) for line in group for key in line.ref.path[:1]}
-        if len(kinds) == 1 and not issubclass(kinds.pop(), str | tuple):
-            group.sort(key=lambda line: line.ref.path[:1])
-    return [line for group in sorted(groups.values(), key=lambda g: max(x.step.id for x in g)) for line in group]
+    return [line for group in groups.values() for line in sorted(group, key=attrgetter("place"))]
 
 
 def _name_cells(layout: Layout, unchecked: set[Step]) -> None:

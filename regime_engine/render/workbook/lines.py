@@ -13,6 +13,7 @@ from regime_engine.analysis.quoting import cited, joined, one_line
 from regime_engine.expansion.nodes import Node, reached
 from regime_engine.graph import operators as ops
 from regime_engine.graph.names import Ref
+from regime_engine.graph.series import Series
 from regime_engine.graph.steps import Step
 from regime_engine.program.scopes import Definition
 from regime_engine.render.workbook.model import Model
@@ -34,6 +35,8 @@ class Line:
     definition: Definition | None
     """None for a local name that a `derivative` is taken in."""
     expr: tree.Expr | None
+    place: tuple[int, ...]
+    """Where an element stands in its series."""
 
     @property
     def ref(self) -> Ref:
@@ -90,6 +93,7 @@ def lines_of(model: Model, steps: Iterable[Step]) -> Iterator[Line]:
     by_variable = {step.note: node for step, node in reversed(nodes.items())}
     in_solve = {step.note for step in nodes if step.open}
     seen: Counter[str] = Counter()
+    places: dict[Node, dict[object, int]] = {}
     for step in steps:
         ref, node = step.note.ref, nodes.get(step)
         if node is None:
@@ -107,7 +111,20 @@ def lines_of(model: Model, steps: Iterable[Step]) -> Iterator[Line]:
             section,
             origin.definition if origin else None,
             _expression(origin) if origin else None,
+            _place(origin, places) if origin else (),
         )
+
+
+def _place(node: Node, known: dict[Node, dict[object, int]]) -> tuple[int, ...]:
+    """`known` remembers the order of each series' keys."""
+    parent = node.parent
+    if parent is None or node.ref is None:
+        return ()
+    if not isinstance(parent.value, Series):
+        return _place(parent, known)
+    if parent not in known:
+        known[parent] = {key: index for index, key in enumerate(parent.value.keys)}
+    return (*_place(parent, known), known[parent].get(node.ref.path[-1], 0))
 
 
 def _nodes_by_step(nodes: Iterable[Node], model: Model) -> dict[Step, Node]:

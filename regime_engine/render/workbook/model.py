@@ -56,6 +56,11 @@ class Model:
         return reached([*(answer.reader for answer in self.outputs), *(node for _, node in self.guards)], asides=True)
 
     @cached_property
+    def read(self) -> set[str]:
+        """The names of the values that the results and the guards read."""
+        return {node.ref.name for node in self.nodes if node.ref}
+
+    @cached_property
     def steps(self) -> list[Step]:
         return ordered([*self.results, *self.conditions, *self.assumptions])
 
@@ -171,13 +176,12 @@ def _cannot_leave_empty(setup: Setup, answer: Answer, deciding: Collection[str])
         f"`{names[0]}` has no value, and the workbook cannot leave its cell to be filled in.",
         setup.program.definitions[names[0]].declaration.name.span,
         f"Give it one in the regime, or pass `--set {names[0]}=…`.",
-        [f"`{answer.name}` needs it as a series, to pick elements or for a `solve`. Those are settled on export."],
+        [f"It is a series, picks the elements or feeds a `solve` behind `{answer.name}`. That is settled on export."],
     )
 
 
 def _with_empty_inputs(model: Model) -> About:
-    read = {node.ref.name for node in model.nodes if node.ref}
-    names = [f"`{name}`" for name in model.empty if name in read]
+    names = [f"`{name}`" for name in model.empty if name in model.read]
     warning = EmptyInputs(
         f"{listed(names)} {'has' if len(names) == 1 else 'have'} no value, so some results show #N/A.",
         hint="Fill in the marked cells on the Inputs sheet, or export again with `--set NAME=VALUE`.",

@@ -61,4 +61,5 @@ class Names:
         return {key: given.get(key) or self.claim(allowed(name)) for key, name in wanted.items()}
 
     def sheet(self, name: str) -> str:
-        return self.claim(name[:_LONGEST_SHEET])
+        name = name[:_LONGEST_SHEET]
+        return self.claim(f"{name[: _LONGEST_SHEET - 6]}_table" if name.casefold() in self._taken else name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+import textwrap
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -18,10 +19,11 @@ from regime_engine.render.workbook.terms import FIRST_DAY, as_float, error_code,
 
 MOST_ROWS = 1_048_576
 _LONGEST_TEXT = 32_767
+_LINE, _TALLEST = 14.5, 400
 _NAVY, _GREY, _RED = "#1F3864", "#595959", "#9C0006"
 _ROW = {"valign": "top", "bottom": 1, "bottom_color": "#E2E5EA"}
 _TEXT = {**_ROW, "text_wrap": True, "align": "left", "indent": 1}
-_VALUE = {**_ROW, "align": "right"}
+_VALUE = {**_ROW, "align": "right", "indent": 1}
 _TYPED = {**_VALUE, "font_color": "#0000FF", "border": 1, "border_color": "#BFC5CE", "locked": False}
 _HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": _NAVY, "valign": "vcenter"}
 _STYLES: dict[str, dict[str, Any]] = {
@@ -30,7 +32,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "alert": {"bold": True, "font_color": _RED, "valign": "top"},
     "status": {"valign": "top"},
     "heading": {**_HEADING, "align": "left", "indent": 1},
-    "value heading": {**_HEADING, "align": "right"},
+    "value heading": {**_HEADING, "align": "right", "indent": 1},
     "section": {"bold": True, "font_color": _NAVY, "bg_color": "#DDE3EE", "align": "left", "indent": 1},
     "text": _TEXT,
     "plain": {**_TEXT, "text_wrap": False},
@@ -49,6 +51,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 _HIGHLIGHTS: dict[str, dict[str, Any]] = {
     "bad": {"font_color": _RED, "bg_color": "#FFC7CE", "bold": True},
     "changed": {"font_color": "#7F6000", "bold": True},
+    "idle": {"font_color": "#A6A6A6"},
     "void": {"font_color": "#A6A6A6", "font_strikeout": True},
 }
 _UNSAFE_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
@@ -67,16 +70,19 @@ def number_format(value: object, unit: str | None) -> str:
         return '"day "0;"day "-0' if early else "yyyy-mm-dd"
     if isinstance(value, str) and unit == "text":
         return "@"
-    if isinstance(value, str | bool) or unit in ("text", "bool"):
+    if isinstance(value, bool) or unit == "bool":
+        return '"TRUE";"TRUE";"FALSE"'  # LibreOffice would otherwise show a formula's as 1 or 0.
+    if isinstance(value, str) or unit == "text":
         return "General"
     if unit in ("percent", "fraction", "bp"):
         return "0.00##%"
-    size = abs(value) if isinstance(value, Fraction) else Fraction(0)
+    size = abs(as_float(value)) if isinstance(value, Fraction) else 0.0
     is_extreme = bool(size) and not 1e-3 <= size < 1e15
     if unit in (None, "number", "integer"):
-        return "General" if size.denominator == 1 or is_extreme else "#,##0.0#####"
+        return "General" if size.is_integer() or is_extreme else "#,##0.0#####"
     label = re.sub(r'["\\\x00-\x1f]', lambda found: f'"\\{found[0]}"' if found[0] in '"\\' else " ", unit[:40])
-    return f'{"General" if is_extreme else "0.0###" if unit == "years" else "#,##0.00##"}" {label}"'
+    digits = "0.0###" if unit == "years" else "0.00##" if size < 10 else "#,##0.00"
+    return f'{"General" if is_extreme else digits}" {label}"'
 
 
 class _Text(str):
@@ -120,6 +126,7 @@ class Sheet:
                 hint="Export with a shorter table or range.",
             )
         self.book, self.name, self.columns, self.top = book, name, columns, top
+        self._lines: dict[int, int] = {}
         self.raw = raw = book.workbook.get_worksheet_by_name(name)
         for index, column in enumerate(columns):
             raw.set_column(index, index, column.width)
@@ -144,11 +151,12 @@ class Sheet:
         self.text(0, 0, title, "title")
         self.raw.merge_range(1, 0, 1, len(widths) - 1, "", self.book.format("note"))
         self.text(1, 0, note, "note")
-        lines = sum(1 + int(len(line) / sum(widths)) for line in note.split("\n"))
-        self.raw.set_row(1, min(15 * lines + 3, 120))
+        self._fit(1, note, sum(widths))
 
     def text(self, row: int, column: int, text: str, style: str = "text") -> None:
         self._string(row, column, text[: _LONGEST_TEXT // 2], self.book.format(style))
+        if row >= self.top and _STYLES[style].get("text_wrap"):
+            self._fit(row, text, self.columns[column].width - 2)
 
     def texts(self, row: int, column: int, texts: Sequence[str], style: str = "text") -> None:
         for offset, text in enumerate(texts):
@@ -188,6 +196,14 @@ class Sheet:
         rule = {"type": "formula", "criteria": criteria, "format": self.book.workbook.add_format(_HIGHLIGHTS[look])}
         if last[0] >= first[0]:
             self.raw.conditional_format(*first, *last, rule)
+
+    def _fit(self, row: int, text: str, width: float) -> None:
+        """Not every spreadsheet makes a row tall enough for its wrapped text."""
+        if len(text) > width or "\n" in text:
+            lines = sum(len(textwrap.wrap(line, int(width * 1.12))) or 1 for line in text[:5000].split("\n"))
+            if lines > self._lines.get(row, 1):
+                self._lines[row] = lines
+                self.raw.set_row(row, min(_LINE * lines + 1, _TALLEST))
 
     def _string(self, row: int, column: int, text: str, format: Any) -> None:
         text = text.encode("utf-8", "replace").decode("utf-8")

@@ -8,12 +8,10 @@ from fractions import Fraction
 from regime_engine.errors import listed
 from regime_engine.errors.workbook import TooFine
 from regime_engine.graph import operators as ops
-from regime_engine.graph.numbers import equal, snapped
+from regime_engine.graph.numbers import Inexact, equal
 from regime_engine.graph.steps import Step
 from regime_engine.render.workbook.layout import Layout
 from regime_engine.render.workbook.noise import Noise
-
-_FEWEST_DIGITS = 4
 
 
 def too_fine(layout: Layout, noise: Noise) -> Iterator[TooFine]:
@@ -36,18 +34,21 @@ def _is_near_miss(step: Step, noise: Noise) -> bool:
     if step.op.tied is None or not all(isinstance(value, Fraction) for value in values) or step.failed:
         return False
     if step.op in ops.COMPARISONS:
-        gap = 0 if equal(*values) or noise.clean.issuperset(step.args) else values[0] - values[1]
+        edge, digits = values[1], noise.digits(*step.args)
     elif step.op in (ops.FLOOR, ops.CEIL, ops.ROUND):
         unit = values[1] if step.op is ops.ROUND else 1
-        steps = snapped(values[0]) / unit - Fraction(step.op is ops.ROUND and step.note[0].startswith("half"), 2)
-        gap = 0 if equal(values[0], values[0] - (steps - round(steps)) * unit) else (steps - round(steps)) * unit
+        half = Fraction(step.op is ops.ROUND and step.note[0].startswith("half"), 2)
+        edge, digits = (round(values[0] / unit - half) + half) * unit, noise.digits(step.args[0])
     else:
         return False
-    return bool(0 < abs(gap) <= Fraction(10) ** -noise.digits(*step.args[: 1 + (step.op in ops.COMPARISONS)]))
+    is_told_apart = step.op in ops.COMPARISONS and noise.clean.issuperset(step.args)
+    return not (is_told_apart or equal(values[0], edge)) and bool(abs(values[0] - edge) <= Fraction(10) ** -digits)
 
 
 def _is_swamped(step: Step | None, noise: Noise) -> bool:
     """Whether a result is the small difference of numbers so large that few of its digits are left."""
-    if step is None or type(step.value) is not Fraction or step in noise.clean:
+    if step is None or not isinstance(step.value, Fraction) or step in noise.clean:
         return False
-    return bool(0 < abs(step.value) < Fraction(10) ** (_FEWEST_DIGITS - 2 - noise.digits(step)))
+    slack = Fraction(10) ** -noise.digits(step)
+    # Far below the slack, an inexact value is the engine's own approximation of zero.
+    return (slack / 10**25 if type(step.value) is Inexact else 0) < abs(step.value) < slack * 100

@@ -34,10 +34,17 @@ def write_workbook(setup: Setup, file: str) -> Written:
     if Path(file).suffix.lower() != ".xlsx":  # It also keeps a slip from replacing the regime itself.
         raise Usage(f"A workbook cannot be saved as `{file}`.", hint="End its name with .xlsx.")
     layout = layout_of(model_of(setup))
+    _spare_data(layout, file)
     noise = Noise(layout.steps, setup.program.definitions)
     about = layout.model.about
     write_whole(file, _content(layout, Formulas(layout, noise)))
     return Written(evolve(about, warnings=(*about.warnings, *too_fine(layout, noise))), file, tuple(_notes(layout)))
+
+
+def _spare_data(layout: Layout, file: str) -> None:
+    for name, grid in layout.grids.items():
+        if Path(grid.table.file).resolve() == Path(file).resolve():
+            raise Usage(f"`{file}` is the file that the table `{name}` is read from.", hint="Choose another name.")
 
 
 def _content(layout: Layout, formulas: Formulas) -> bytes:
@@ -62,9 +69,6 @@ def _content(layout: Layout, formulas: Formulas) -> bytes:
 
 def _notes(layout: Layout) -> Iterator[str]:
     if layout.fixed:
-        yield (
-            f"Some of it cannot be recomputed in a spreadsheet. The sheet `{sheets.FIXED}` lists what, and the results"
-            " say when a change has made it stale."
-        )
+        yield f"What a spreadsheet cannot recompute is on the sheet `{sheets.FIXED}`. The results say if it goes stale."
     if layout.respelled:
         yield f"Some names are spelled otherwise, as a spreadsheet requires. The sheet `{sheets.NOTES}` lists them."

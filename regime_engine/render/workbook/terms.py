@@ -21,7 +21,6 @@ from regime_engine.graph.steps import ABSENT, Kind
 FIRST_DAY = datetime.date(1900, 3, 1)
 """Spreadsheets agree on dates only from here on: Excel has a 29 February 1900, and nothing before that year."""
 _DAY_ZERO = datetime.date(1899, 12, 30)
-_LARGEST = 10**307
 _MARK = "\0"
 _SIMPLE_TEXT = re.compile(r"(?!.*_x)[\w %&'+,./<=>?-]{0,100}")
 
@@ -94,12 +93,13 @@ def serial(day: datetime.date) -> int:
 
 
 def as_float(number: Fraction) -> float:
-    if abs(number) > _LARGEST:
+    try:
+        return number.numerator / number.denominator
+    except OverflowError:
         raise BeyondSpreadsheet(
             f"The number {decimal_text(number, 3)} is too large for a spreadsheet, which stops near 1e308.",
             hint="Check the exponent, or work in larger units.",
-        )
-    return float(number)
+        ) from None
 
 
 def is_short(number: Fraction) -> bool:

@@ -11,7 +11,10 @@ from regime_engine.render.workbook.sheets.draft import Draft, width_for
 from regime_engine.render.workbook.sheets.inputs import CHANGED, STATE
 from regime_engine.render.workbook.terms import Term
 
-_NOTE = "Each value is a live formula. Beside it is the regime's own wording, given once for a series."
+_NOTE = (
+    "Each value is a live formula. Beside it is the regime's own wording, given once for a series. "
+    "An error here does no harm unless a result needs it."
+)
 _WORKINGS_NOTE = (
     "Parts of formulas that are shared or too long for one cell, and the lists that other sheets refer to. "
     "Nothing here is for typing in."

@@ -37,6 +37,7 @@ class Draft:
         text = f'IF({self.allowed},"","These values must not be used: see the Checks sheet.")'
         sheet.formula(TOP - 2, 0, text, "", "alert")
         sheet.highlight((TOP, column), (TOP + rows - 1, column), f"NOT({self.allowed})", "void")
+        sheet.highlight((TOP, column), (TOP + rows - 1, column), "ISERROR({})", "idle")
 
 
 def width_for(texts: Sequence[str], least: int = 14, most: int = 48) -> int:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from regime_engine.analysis.working import unit_of
-from regime_engine.errors import RegimeError
+from regime_engine.errors import RegimeError, listed
 from regime_engine.expansion.nodes import Fixed as FixedNote
 from regime_engine.graph import operators as ops
 from regime_engine.graph.steps import Kind, Step
-from regime_engine.render.workbook.fixed import Fixed
+from regime_engine.render.workbook.fixed import Fixed, is_named, nearest
 from regime_engine.render.workbook.layout import FIXED, TOP, VALUE, Layout
 from regime_engine.render.workbook.paper import Column, Sheet
 from regime_engine.render.workbook.sheets.draft import Draft
@@ -69,7 +69,8 @@ def _write_watch(draft: Draft, sheet: Sheet, row: int, step: Step, owners: Mappi
         unit = unit_of(layout.model.session, step)
     else:
         what = "A condition" if step.kind is Kind.TRUTH else "A key or a limit"
-        label, unit = f"{what} in {owners.get(step) or draft.formulas.owner(step)}", None
+        read = listed(dict.fromkeys(found.note.ref for found in nearest(step, is_named)), most=4)
+        label, unit = f"{what} in {owners.get(step) or draft.formulas.owner(step)}, from {read}", None
     if isinstance(value, RegimeError):
         kept = f"ISERROR({now})"
     elif step.kind is Kind.NUMBER and step not in noise.clean:

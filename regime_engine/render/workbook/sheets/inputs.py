@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from regime_engine.errors import listed
+from regime_engine.errors import RegimeError, listed
 from regime_engine.errors.program import NotAChoice
 from regime_engine.expansion.named import UNIT_KINDS
 from regime_engine.graph import operators as ops
@@ -23,10 +23,15 @@ CHANGED, NOT_VALID, NO_VALUE = "Changed", "Not valid", "No value"
 _KINDS = {"date": "Date", "option": "Option", "param": "Parameter", "judgement": "Judgement", "assume": "Assumption"}
 _STYLES = {"judgement": "judgement", "assume": "assumption"}
 _IS = {Kind.NUMBER: "ISNUMBER", Kind.TEXT: "ISTEXT", Kind.TRUTH: "ISLOGICAL"}
+_AS_AT = "The date on which dated rules are read."
 _NOTE = (
     "Type in the shaded cells. One that holds a formula follows an option or the date, until you type over it: "
-    "to undo that, copy its default back. A judgement is the regulator's choice. An assumption is not in the source."
+    "to undo that, point it at its default. A judgement is the regulator's choice. An assumption is not in the source."
 )
+
+
+Choices = tuple[Address, Address] | None
+"""The first and the last of the cells that list an option's choices."""
 
 
 class Inputs(NamedTuple):
@@ -40,11 +45,11 @@ def write_inputs(draft: Draft) -> Inputs:
     columns = [Column("Name", width_for([line.label for line in lines])), Column("Value", 15, True)]
     columns += [Column("Default", 15, True), Column("State", 12), Column("Kind", 15)]
     sheet = draft.sheet(INPUTS, _NOTE, [*columns, Column("Description", 62), Column("Source", 36)], len(lines))
-    read, rules, above = {step.note.ref.name for step in draft.layout.model.steps if step.op is ops.NAMED}, [], None
+    read, rules, above = draft.layout.model.read, [], None
     for row, line in enumerate(lines, TOP):
         choices = _choices(draft, line)
         sheet.text(row, 0, line.label)
-        _write_cells(draft, sheet, row, line, choices)
+        _write_cells(draft, sheet, row, line, choices, line.ref.name in read)
         about = (line.ref.name, _description(draft, line, line.ref.name in read), line.source)
         sheet.text(row, STATE + 1, _kind(draft, line))
         sheet.texts(row, STATE + 2, ["", ""] if about == above else about[1:], "aside")
@@ -61,21 +66,23 @@ def write_inputs(draft: Draft) -> Inputs:
     return Inputs(first.to(last), Test(message, f'COUNTIF({first.to(last)},"{NOT_VALID}")=0'))
 
 
-def _write_cells(draft: Draft, sheet: Sheet, row: int, line: Line, choices: tuple[Address, Address] | None) -> None:
+def _write_cells(draft: Draft, sheet: Sheet, row: int, line: Line, choices: Choices, is_read: bool) -> None:
     value, rule = draft.layout.value(line.step), _rule(line.step)
     style = _STYLES.get(line.definition.kind, "input") if line.definition else "input"
     unit = "date" if _value_kind(line) is Kind.DATE else line.unit
     cell, default = Address(INPUTS, row, VALUE), Address(INPUTS, row, DEFAULT)
+    lacks_value = isinstance(value, RegimeError)
     for column, look in ((VALUE, style), (DEFAULT, "faint")):
         if rule.live:
             sheet.formula(row, column, draft.formulas.body(rule, unit == "percent").text, value, look, unit)
         else:
-            sheet.value(row, column, value, look, unit)
+            is_blank = lacks_value and not (column == VALUE and is_read)
+            sheet.value(row, column, None if is_blank else value, look, unit)
     kept = same(cell, default, _value_kind(line))
     kept = f"AND(_xlfn.ISFORMULA({cell}),{kept})" if rule.live else kept
     valid = f'IF({_is_valid(cell, line, choices)},IF(IFERROR({kept},FALSE),"","{CHANGED}"),"{NOT_VALID}")'
-    state = NO_VALUE if isinstance(value, Exception) else ""
-    sheet.formula(row, STATE, f'IF(ISERROR({cell}),"{NO_VALUE}",{valid})', state, "text")
+    lacking = f"ISERROR({cell})" if is_read else f"OR(ISBLANK({cell}),ISERROR({cell}))"
+    sheet.formula(row, STATE, f'IF({lacking},"{NO_VALUE}",{valid})', NO_VALUE if lacks_value else "", "text")
 
 
 def _rule(step: Step) -> Step:
@@ -89,12 +96,12 @@ def _value_kind(line: Line) -> Kind:
     return line.step.kind or (Kind.DATE if is_date else UNIT_KINDS.get(line.unit, Kind.NUMBER))
 
 
-def _choices(draft: Draft, line: Line) -> tuple[Address, Address] | None:
+def _choices(draft: Draft, line: Line) -> Choices:
     choices = choices_of(line.definition)
     return draft.formulas.listed(f"Choices of {line.ref}", choices) if choices else None
 
 
-def _is_valid(cell: Address, line: Line, choices: tuple[Address, Address] | None) -> str:
+def _is_valid(cell: Address, line: Line, choices: Choices) -> str:
     """Validation does not see a cell that is cleared or pasted into."""
     kind = _value_kind(line)
     if choices:
@@ -106,7 +113,7 @@ def _is_valid(cell: Address, line: Line, choices: tuple[Address, Address] | None
     return f"{_IS[kind]}({cell})"
 
 
-def validation(kind: Kind, unit: str | None, choices: tuple[Address, Address] | None = None) -> dict[str, Any] | None:
+def validation(kind: Kind, unit: str | None, choices: Choices = None) -> dict[str, Any] | None:
     """What a spreadsheet lets the user type."""
     if choices or kind is Kind.TRUTH:
         source = choices[0].absolute(choices[1]) if choices else ["TRUE", "FALSE"]
@@ -139,7 +146,7 @@ def _description(draft: Draft, line: Line, is_read: bool) -> str:
     because = None if line.ref.is_sd or not line.definition else getattr(line.definition.declaration, "because", None)
     choices = choices_of(line.definition)
     parts = [
-        line.description,
+        line.description or (_kind(draft, line) == "Date" and _AS_AT),
         because,
         choices and f"May be {listed(map(bare, choices), 'or', most=8)}.",
         _is_set(draft, line) and "Set for this export, in place of the regime's own.",

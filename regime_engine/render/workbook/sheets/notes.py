@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from operator import attrgetter
 from pathlib import PurePath
 
 import regime_engine
+from regime_engine.analysis.quoting import cited, joined, one_line
+from regime_engine.program.calls import signature
+from regime_engine.program.scopes import Function
 from regime_engine.render.workbook.layout import NOTES, TOP, Layout
 from regime_engine.render.workbook.paper import Column
 from regime_engine.render.workbook.sheets.draft import Draft
+from regime_engine.syntax import tree
 
 _KEY = {
     "input": ("Input", "A figure from the source, an option or the date. You may change it."),
@@ -17,8 +22,11 @@ _KEY = {
 }
 _READING = [
     ("Names", "Formulas use the regime's names. An element such as rab[3] is rab_3."),
-    ("#N/A", "A value that is not there: an empty input or cell, a date that no rule covers, or a withheld result."),
-    ("#VALUE!, #NUM!, #DIV/0!", "The regime gives no result for these inputs. Run it with them to see why."),
+    (
+        "The error #N/A",
+        "A value that is not there: an empty input or cell, a date that no rule covers, or a withheld result.",
+    ),
+    ("Other errors", "The regime gives no result for these inputs. Run it with them to see why."),
     (
         "ROUND(…, 12) and 1E-13",
         "The engine is exact and a spreadsheet is not. These keep a spreadsheet's tiny errors from tipping a "
@@ -32,11 +40,12 @@ def write_notes(draft: Draft) -> None:
     sections = {
         "This export": _case(layout),
         "Sources": _sources(layout),
+        "Functions that the formulas call": [_described(function) for function in _functions(layout)],
         "Key": list(_KEY.values()),
         "Reading the formulas": _READING,
         "Names that a spreadsheet does not allow, and their spelling here": list(layout.respelled.items()),
     }
-    columns, rows = [Column("Item", 28), Column("Detail", 112)], sum(1 + len(rows) for rows in sections.values())
+    columns, rows = [Column("Item", 34), Column("Detail", 112)], sum(1 + len(rows) for rows in sections.values())
     sheet = draft.sheet(NOTES, "Where this workbook came from, and how to read it.", columns, rows)
     row = TOP
     for heading, entries in sections.items():
@@ -56,12 +65,34 @@ def _case(layout: Layout) -> list[tuple[str, str]]:
         ("File", PurePath(program.file).name),
         *([("As at", about.as_at)] if about.as_at else []),
         *(("Changed", change) for change in about.changes or ["Nothing: the inputs are the regime's own."]),
-        *(("Warning", warning.message) for warning in about.warnings),
+        *(("Warning", warning.message.replace("`", "")) for warning in about.warnings),
         ("Written by", f"regime-engine {regime_engine.__version__}"),
     ]
 
 
 def _sources(layout: Layout) -> list[tuple[str, str]]:
     scopes = layout.model.session.program.root.with_used()
-    found = ((source.name.name, source.reference) for scope in scopes for source in scope.module.sources.values())
-    return list(dict.fromkeys(found))
+    declared = [(source.name.name, source.reference) for scope in scopes for source in scope.module.sources.values()]
+    citations = (c for function in _functions(layout) for c in cited(function.scope, function.declaration.citations))
+    return list(dict.fromkeys([*declared, *((citation.source, citation.reference) for citation in citations)]))
+
+
+def _functions(layout: Layout) -> list[Function]:
+    """Those written in the language that the Calculation sheet's wording calls, and those that they call."""
+    pending = list({x.expr: x.definition.scope for x in layout.lines.values() if x.expr and x.definition}.items())
+    found: dict[tree.Function, Function] = {}
+    while pending:
+        expr, scope = pending.pop()
+        for part in tree.walk(expr):
+            function = scope.function(part.path) if isinstance(part, tree.Call) else None
+            if isinstance(function, Function) and function.declaration not in found:
+                found[function.declaration] = function
+                pending.append((function.declaration.body, function.scope))
+    return sorted(found.values(), key=attrgetter("name"))
+
+
+def _described(function: Function) -> tuple[str, str]:
+    declaration = function.declaration
+    source = joined(cited(function.scope, declaration.citations))
+    about = " ".join([*declaration.description.split(), *([f"Source: {source}."] if source else [])])
+    return function.name, f"{one_line(signature(function))} = {one_line(declaration.body.span.text)}\n{about}".strip()

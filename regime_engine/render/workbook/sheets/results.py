@@ -44,6 +44,7 @@ def write_results(draft: Draft, inputs: Inputs, checks: Checks, fixed: Sequence[
         above = output.definition
     last, notice = RESULTS_TOP + len(layout.outputs) - 1, f"$D{RESULTS_TOP + 1}"
     sheet.highlight((RESULTS_TOP, NOTICE), (last, NOTICE), '{}<>""', "bad")
+    sheet.highlight((RESULTS_TOP, EXPORTED), (last, EXPORTED), f'{notice}="{_WITHHELD}"', "void")
     sheet.highlight((RESULTS_TOP, VALUE), (last, VALUE), f'LEFT({notice},{len(STALE)})="{STALE}"', "void")
 
 

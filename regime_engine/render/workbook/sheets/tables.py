@@ -8,7 +8,7 @@ from pathlib import PurePath
 from regime_engine.data.table import Cell
 from regime_engine.errors.evaluation import MissingCell
 from regime_engine.expansion.named import UNIT_KINDS
-from regime_engine.expansion.tables import _plain_columns, row_indices
+from regime_engine.expansion.tables import plain_columns, row_indices
 from regime_engine.graph.names import Member, bare
 from regime_engine.graph.steps import Kind, Step
 from regime_engine.render.workbook.layout import TOP, Grid
@@ -31,7 +31,7 @@ def write_table(draft: Draft, grid: Grid) -> Test:
     units = {column.name.name: column.unit.name for column in declaration.columns}
     columns = [_column(headings.claim(column), units[column], cells) for column, cells in contents.items()]
     sheet = draft.sheet(grid.sheet, _note(draft, grid), columns, size, f"Table: {name}")
-    plain = _plain_columns(declaration, is_set=False)
+    plain = plain_columns(declaration, is_set=False)
     tests, filled = [], 0
     for index, (column, cells) in enumerate(contents.items()):
         first, last = Address(grid.sheet, TOP, index), Address(grid.sheet, TOP + size - 1, index)
