@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from attrs import evolve, frozen
 
@@ -17,13 +17,10 @@ from regime_engine.analysis.results import About, Result
 from regime_engine.display import Block, Heading, Paragraph, Table
 from regime_engine.errors import listed
 from regime_engine.errors.program import Usage
-from regime_engine.expansion.setup import Setup
+from regime_engine.expansion.session import Session
 from regime_engine.graph.names import Ref
 from regime_engine.graph.series import failure_of
 from regime_engine.syntax import tree
-
-if TYPE_CHECKING:
-    import networkx
 
 _DEEPEST_INDENT = 8
 _MOST_CELLS = 12
@@ -47,15 +44,6 @@ class Explanation(Result):
             },
             "rounding_ignored": list(self.grounds.rounding_ignored),
         }
-
-    def graph(self) -> networkx.DiGraph[str]:
-        """Each edge runs from a value to its user. A node has the keys of `to_dict`, and its Entry as `entry`."""
-        import networkx
-
-        graph: networkx.DiGraph[str] = networkx.DiGraph()
-        graph.add_nodes_from((entry.name, {**entry.to_dict(), "entry": entry}) for entry in self.nodes)
-        graph.add_edges_from((name, entry.name) for entry in self.nodes for name in entry.depends_on if name in graph)
-        return graph
 
     def dot(self) -> str:
         return diagrams.dot(self.nodes)
@@ -153,14 +141,13 @@ def _working(entry: Entry) -> Iterator[str]:
         yield entry.uncertainty
 
 
-def explain(
-    setup: Setup,
+def explain_in(
+    session: Session,
     name: str | None = None,
     depth: int | None = None,
     through: str | None = None,
     figure: str | None = None,
 ) -> Explanation:
-    session = setup.session()
     tracer = Tracer(session)
     if figure is None:
         answer = session.ask(name)

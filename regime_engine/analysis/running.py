@@ -10,6 +10,7 @@ from attrs import frozen
 from regime_engine.analysis.quoting import cited, joined
 from regime_engine.analysis.results import About, Quantity, Result
 from regime_engine.display import Block, Table
+from regime_engine.errors.program import NoOutput
 from regime_engine.expansion.setup import Setup
 
 
@@ -39,7 +40,10 @@ class Run(Result):
 
 def run(setup: Setup, names: Sequence[str] = ()) -> Run:
     session = setup.session()
-    asked = [str(name).strip() for name in names] or setup.program.outputs or [str(session.ref(None))]
+    asked = [str(name).strip() for name in names] or setup.program.outputs
+    if not asked:
+        hint = "Name the values that you want, or make a `let` an `output`."
+        session.warnings.append(NoOutput("The regime has no `output`, so there is nothing to show.", hint=hint))
     answers = {name: session.ask(name) for name in asked}
     about = About.of(session, session.vouch(answers.values()))
     definitions = {name: setup.program.definitions[answer.ref.name] for name, answer in answers.items()}

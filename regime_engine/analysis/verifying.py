@@ -15,7 +15,7 @@ from regime_engine.analysis.results import About
 from regime_engine.analysis.verdicts import Figure, Proof, Verification
 from regime_engine.errors import RegimeError, raise_all
 from regime_engine.errors.evaluation import UnreachedChange, WrongKind
-from regime_engine.errors.program import BadFigure
+from regime_engine.errors.program import BadFigure, UnknownName
 from regime_engine.expansion.expander import Exhausted
 from regime_engine.expansion.nodes import Node
 from regime_engine.expansion.session import Session
@@ -24,6 +24,7 @@ from regime_engine.graph.names import Plain
 from regime_engine.graph.numbers import equal
 from regime_engine.graph.series import described
 from regime_engine.graph.steps import Step, kind_of
+from regime_engine.graph.tasks import done
 from regime_engine.places import Source, Span
 from regime_engine.syntax import tree
 from regime_engine.syntax.literals import read_literal
@@ -36,8 +37,8 @@ def verify(setup: Setup, regime: str) -> Verification:
     expected = claims(session, tree.Expect)
     errors: list[RegimeError] = []
     figures, readers = [], []
-    for done, claim in enumerate(expected):
-        progress.report("figures", done, len(expected))
+    for number, claim in enumerate(expected):
+        progress.report("figures", number, len(expected))
         try:
             readers.append(value_of(session, claim))
             figures.append(_tested(setup, session, claim, readers[-1]))
@@ -82,7 +83,8 @@ def _tested(setup: Setup, session: Session, claim: Claim[tree.Expect], node: Nod
 
         def again(other: Session) -> Node:
             same = next((found for found in passes(other, expect) if found.id == claim.id), None)
-            return value_of(other, same) if same else other.expand(lambda: other.ex.fetch(other.b.fail(WrongKind(""))))
+            absent = other.b.fail(UnknownName(f'This case has no figure "{claim.id}".'))
+            return value_of(other, same) if same else other.expand(lambda: done(absent))
 
         diagnosis = _diagnosis(setup, Subject(figure, again))
     note = fault or expect.because or (f"With {_carried(expect)}." if expect.carried else None)

@@ -105,7 +105,7 @@ class Regime(Displayed):
 
     def value(self, name: str | None = None) -> Quantity:
         """One value. A `check` that fails is in its `findings`."""
-        result = self.run(*(self.outputs[:1] if name is None else [name]))
+        result = self.run(self.setup.program.first_output if name is None else name)
         return evolve(next(iter(result.values.values())), findings=result.findings, warnings=result.warnings)
 
     def show(self) -> Contents:
@@ -139,13 +139,15 @@ class Regime(Displayed):
         figure: str | None = None,
     ) -> Explanation:
         """Where a value, or the `expect` with the id `figure`, comes from."""
-        from regime_engine.analysis.explaining import explain
+        from regime_engine.analysis.explaining import explain_in
 
-        return explain(self.setup, name, depth, through, figure)
+        return explain_in(self.setup.session(), name, depth, through, figure)
 
     def graph(self, name: str | None = None) -> networkx.DiGraph[str]:
-        """A value's lineage, with each edge from an input to its user."""
-        return self.explain(name).graph()
+        """A value's lineage, with each edge from an input to its user, and each node's sympy `expression`."""
+        from regime_engine.analysis.network import network
+
+        return network(self.setup, name)
 
     def impact(self, name: str) -> Impact:
         """Every value and printed figure that depends on this one."""

@@ -8,7 +8,6 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import NoReturn
 
 import click
@@ -29,10 +28,9 @@ class _Commands(click.Group):
         return [name for names in SECTIONS.values() for name in names]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        module = f"regime_engine.cli.commands.{cmd_name}"
-        if cmd_name not in self.list_commands(ctx) or not find_spec(module):
+        if cmd_name not in self.list_commands(ctx):
             return None
-        found: click.Command = import_module(module).command
+        found: click.Command = import_module(f"regime_engine.cli.commands.{cmd_name}").command
         return found
 
     def resolve_command(

@@ -129,6 +129,12 @@ class DigitsForStep(RegimeWarning):
     code = "digits-for-step"
 
 
+class NoOutput(RegimeWarning):
+    """`run` was given no name, and the regime declares no `output`."""
+
+    code = "no-output"
+
+
 class UnusedInput(RegimeWarning):
     """No formula, guard or figure reads this input."""
 

@@ -9,13 +9,14 @@ from regime_engine.errors.evaluation import MissingDate, MissingInput, NoSuchKey
 from regime_engine.expansion import tables
 from regime_engine.expansion.expander import Expander
 from regime_engine.expansion.loops import index_frames
-from regime_engine.expansion.named import named
+from regime_engine.expansion.named import compare_fraction, named
 from regime_engine.expansion.nodes import Case, Frame, Node
 from regime_engine.graph.names import Key, Ref, written
 from regime_engine.graph.series import Row, Series, Value, described, failure_of
 from regime_engine.graph.tasks import Task
 from regime_engine.places import Span
 from regime_engine.program.scopes import Definition
+from regime_engine.program.written_values import is_bare_fraction
 from regime_engine.syntax import tree
 
 
@@ -41,6 +42,11 @@ def _declared(ex: Expander, node: Node) -> Task[Value]:
     node.expr = declaration.default if isinstance(declaration, tree.Option) else declaration.value
     if node.expr is None:
         raise _missing(node.definition, ex.b.span)
+    if declaration.override and node.definition.is_input and is_bare_fraction(node.expr, node.unit):
+        older = node.definition.replaced
+        if older and older.is_input:
+            yield ex.force(old := node_of(older, node.frame.case))
+            compare_fraction(ex, node, node.expr, old)
     return (yield from ex.value(node.expr, node.frame))
 
 

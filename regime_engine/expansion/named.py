@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from fractions import Fraction
 from functools import partial
 
 from regime_engine.errors import RegimeError
-from regime_engine.errors.evaluation import Cycle, MissingCell, MissingInput, Undefined, WrongKind
+from regime_engine.errors.evaluation import Cycle, MissingCell, MissingInput, SuspectFraction, Undefined, WrongKind
 from regime_engine.expansion.expander import Expander
 from regime_engine.expansion.nodes import Node
 from regime_engine.graph import operators as ops
-from regime_engine.graph.names import Key, Member, Ref
+from regime_engine.graph.names import Key, Member, Ref, shown
 from regime_engine.graph.numbers import snapped
 from regime_engine.graph.series import Series, Value, described
 from regime_engine.graph.steps import REAL, VARIES, Kind, Step, Variable, kind_of
 from regime_engine.graph.tasks import Task
 from regime_engine.places import Span
-from regime_engine.program.written_values import choices_of, is_among, not_a_choice
+from regime_engine.program.modules import PARENT
+from regime_engine.program.written_values import RATE_SUFFIX, bare_number, choices_of, is_among, not_a_choice
+from regime_engine.syntax import tree
 
 Declared = Callable[[Expander, Node], Task[Value]]
 UNIT_KINDS: dict[str | None, Kind] = {"date": Kind.DATE, "text": Kind.TEXT, "bool": Kind.TRUTH}
@@ -76,6 +79,17 @@ def is_real(node: Node, value: Step) -> bool:
     """Whether the value can move by a little, and so be differentiated against."""
     assert node.definition
     return value.kind is Kind.NUMBER and node.unit != "integer" and node.definition.kind != "option"
+
+
+def compare_fraction(ex: Expander, node: Node, expr: tree.Expr, old: Node) -> None:
+    """Warn where a bare number for a rate is far above the value that it replaces."""
+    number, value = bare_number(expr), old.value.value if isinstance(old.value, Step) else None
+    if number and old.unit in RATE_SUFFIX and isinstance(value, Fraction) and abs(number) > 10 * abs(value) > 0:
+        text, name = expr.span.text, str(old.ref).replace(PARENT, "")
+        message = (
+            f"`{name}` is set to {text}, which is {shown(number, old.unit)}. It replaces {shown(value, old.unit)}."
+        )
+        ex.warn(node, SuspectFraction(message, expr.span, f"If you meant {text}{RATE_SUFFIX[old.unit]}, write that."))
 
 
 def _span(node: Node) -> Span:

@@ -115,11 +115,7 @@ class Session:
 
     def ref(self, name: str | None) -> Ref:
         """None stands for the regime's first output."""
-        if name is None and not self.program.outputs:
-            raise Usage(
-                "The regime has no `output`.", hint="Name the value that you want, or make a `let` an `output`."
-            )
-        return parse_name(self.program, self.program.outputs[0] if name is None else str(name))
+        return parse_name(self.program, self.program.first_output if name is None else str(name))
 
     def ask(self, name: str | Ref | None) -> Answer:
         """Expand a value. Nothing is raised if it fails: see `vouch`."""

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 
 from regime_engine.errors import RegimeError
-from regime_engine.errors.evaluation import SuspectFraction
 from regime_engine.errors.program import BadSetting
 from regime_engine.expansion.definitions import column
 from regime_engine.expansion.expander import Expander
+from regime_engine.expansion.named import compare_fraction
 from regime_engine.expansion.nodes import Case, Frame, Node, Setting
 from regime_engine.expansion.references import holding, locate, node_at, reach
-from regime_engine.graph.names import Member, Ref, shown
+from regime_engine.graph.names import Member, Ref
 from regime_engine.graph.series import Value
 from regime_engine.graph.steps import Step
 from regime_engine.graph.tasks import Task
 from regime_engine.places import Source, Span
-from regime_engine.program.written_values import RATE_SUFFIX, bare_number
+from regime_engine.program.written_values import is_bare_fraction
 from regime_engine.syntax import tree
 
 _NOWHERE = Span(Source("", ""), 0, 0)
@@ -44,18 +43,12 @@ def setting(ex: Expander, ref: Ref, source: Node, span: Span | None, by_caller: 
 
 
 def _warn_of_fraction(ex: Expander, ref: Ref, source: Node) -> Task[None]:
-    number = bare_number(source.expr) if source.expr else None
     definition = ex.program.definitions[ref.name]
-    if not (number and source.expr and (definition.unit in RATE_SUFFIX or definition.kind == "table")):
+    if not (source.expr and is_bare_fraction(source.expr, definition.unit_at(ref.path))):
         return
-    if (known := source.frame.case.nodes.get(ref if ref.path else definition)) and known.started >= 0:
-        return
-    old = yield from node_at(ex, ref, source.frame.case)
-    value = old.value.value if old and isinstance(old.value, Step) else None
-    if old and old.unit in RATE_SUFFIX and isinstance(value, Fraction) and abs(number) > 10 * abs(value) > 0:
-        text, suffix = source.expr.span.text, RATE_SUFFIX[old.unit or ""]
-        message = f"`{ref}` is set to {text}, which is {shown(number, old.unit)}. It replaces {shown(value, old.unit)}."
-        ex.warn(source, SuspectFraction(message, source.expr.span, f"If you meant {text}{suffix}, write that."))
+    known = source.frame.case.nodes.get(ref if ref.path else definition)
+    if not (known and known.started >= 0) and (old := (yield from node_at(ex, ref, source.frame.case))):
+        compare_fraction(ex, source, source.expr, old)
 
 
 def written_settings(

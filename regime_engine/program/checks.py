@@ -9,7 +9,7 @@ from itertools import pairwise
 from attrs import define, field
 
 from regime_engine.errors import RegimeError, RegimeWarning, did_you_mean, listed
-from regime_engine.errors.evaluation import BadCorrelation, BadUncertainty, NoSuchKey
+from regime_engine.errors.evaluation import BadCorrelation, BadUncertainty, NoSuchKey, UnreachedChange
 from regime_engine.errors.program import (
     FunctionReadsValue,
     InputReadsValue,
@@ -165,6 +165,7 @@ class Checker:
                 for change in expr.changes:
                     if isinstance(change, tree.With):
                         yield from self._settings(change.settings)
+                        self.warnings += self._sealed_off(expr.subject, change.settings, local)
                     elif isinstance(change, tree.WithScenario) and not self.scope.scenario(change.path):
                         yield unknown_scenario(self.scope, change.path)
 
@@ -215,6 +216,15 @@ class Checker:
             and not table.column(expr.name.name)
         ):
             yield no_such_column(expr.name, [column.name.name for column in table.declaration.columns])
+
+    def _sealed_off(self, term: tree.Expr, settings: Iterable[tree.Setting], local: Local) -> Iterator[RegimeWarning]:
+        """A used regime never reads its user's values, so setting one of those around it does nothing."""
+        used = self.scope.resolve(term, local)
+        for setting in settings if isinstance(used, Definition) and used.scope is not self.scope else ():
+            if (own := target_root(self.scope, setting.target)[0]) and own.scope is self.scope:
+                alias, name = term.span.text.rpartition(".")[0], setting.target.span.text
+                message = f"`{term.span.text}` has inputs of its own, so setting `{name}` does not reach it."
+                yield UnreachedChange(message, setting.target.span, f"Set `{alias}.{name}`.")
 
     def _settings(self, settings: Iterable[tree.Setting]) -> Errors:
         for setting in settings:

@@ -8,6 +8,7 @@ from attrs import field, frozen
 
 from regime_engine.data.table import Table
 from regime_engine.errors import RegimeWarning
+from regime_engine.errors.program import Usage
 from regime_engine.program.files import Files
 from regime_engine.program.mentions import body_of, read_through_formulas
 from regime_engine.program.scopes import Definition, Scope
@@ -62,6 +63,14 @@ class Program:
     @property
     def outputs(self) -> list[str]:
         return [found.name for found in self.root.own() if found.kind == "output"]
+
+    @property
+    def first_output(self) -> str:
+        if not self.outputs:
+            raise Usage(
+                "The regime has no `output`.", hint="Name the value that you want, or make a `let` an `output`."
+            )
+        return self.outputs[0]
 
     @property
     def warnings(self) -> list[RegimeWarning]:

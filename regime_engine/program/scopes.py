@@ -35,11 +35,16 @@ class Definition:
         return getattr(self.declaration, "spread", None)
 
     @property
+    def replaced(self) -> Definition | None:
+        """What it overrides."""
+        return self.scope.values.get(PARENT + self.name.removeprefix(self.scope.prefix))
+
+    @property
     def uncertain(self) -> Definition | None:
         """The value if it has an uncertainty, or else the nearest that it overrides which has."""
         found: Definition | None = self
         while found and not found.spread:
-            found = found.scope.values.get(PARENT + found.name.removeprefix(found.scope.prefix))
+            found = found.replaced
         return found
 
     def column(self, name: str) -> tree.Column | None:

@@ -52,6 +52,10 @@ def bare_number(expr: tree.Expr) -> Fraction | None:
     return value if isinstance(value, Fraction) and isinstance(inner, tree.Literal) and not inner.suffix else None
 
 
+def is_bare_fraction(expr: tree.Expr, unit: str | None) -> bool:
+    return unit in RATE_SUFFIX and bool(bare_number(expr))
+
+
 def unit_of(definition: Definition, after: Sequence[tree.Expr]) -> str | None:
     """The unit of a value, or of the column that the indices and fields after it lead to."""
     return definition.unit_at(Member(part.name.name) for part in after if isinstance(part, tree.Field))

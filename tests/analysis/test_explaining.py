@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import networkx
 import pytest
+import sympy
 
 import regime_engine
 from regime_engine.errors.program import Usage
@@ -99,6 +100,13 @@ def test_the_graph_is_acyclic_and_all_of_it_leads_to_the_value(name):
         assert networkx.is_directed_acyclic_graph(graph)
         assert networkx.ancestors(graph, output) == set(graph) - {output}
         assert all(name in graph for _, data in graph.nodes(data=True) for name in data["depends_on"])
+
+
+def test_each_node_has_its_formula_over_its_neighbours():
+    graph = regime(MODEL).graph()
+    kd, tax = sympy.symbols("kd tax")
+    assert graph.nodes["net"]["expression"] == kd * (1 - tax)
+    assert graph.nodes["rf"]["expression"] == sympy.Rational(1, 25)
 
 
 HOSTILE = 'param a: text = "<script>\\"];\\\\ | `x` #1"\noutput x = {"<b>\\"": a}["<b>\\""]'
