@@ -34,17 +34,10 @@ def write_workbook(setup: Setup, file: str) -> Written:
     if Path(file).suffix.lower() != ".xlsx":  # It also keeps a slip from replacing the regime itself.
         raise Usage(f"A workbook cannot be saved as `{file}`.", hint="End its name with .xlsx.")
     layout = layout_of(model_of(setup))
-    _spare_data(layout, file)
     noise = Noise(layout.steps, setup.program.definitions)
     about = layout.model.about
     write_whole(file, _content(layout, Formulas(layout, noise)))
     return Written(evolve(about, warnings=(*about.warnings, *too_fine(layout, noise))), file, tuple(_notes(layout)))
-
-
-def _spare_data(layout: Layout, file: str) -> None:
-    for name, grid in layout.grids.items():
-        if Path(grid.table.file).resolve() == Path(file).resolve():
-            raise Usage(f"`{file}` is the file that the table `{name}` is read from.", hint="Choose another name.")
 
 
 def _content(layout: Layout, formulas: Formulas) -> bytes:

@@ -41,6 +41,16 @@ output yield: percent = solve(k in 0%..50% where price == (100 + coupon) / (1 + 
 output slope = derivative(yield, price)
 output apart = other * 2
 """
+NESTED = """
+param rate: percent = 5% +/- 1%
+param target = 2
+param shift = 1
+let growth = round((1 + rate)^10, 0.001)
+let smooth = (1 + rate)^10
+require rate < 60% else "Too high."
+output implied: percent = solve(k in 0%..50% where smooth with (rate = k) == solve(z in 1..9 where z^2 == target))
+output moved = derivative(implied, target) * shift + sd(growth)
+"""
 RANGE = "param n: integer = 3\nparam x = 2\noutput total = sum(x * i for i in 1..n)"
 RECURSIVE = """
 param n: integer = 2
@@ -94,6 +104,8 @@ TRIALS = {
     "row added": (TABLE, {"t!A8": "d", "t!B8": 0.05}),
     "root kept": (ROOT, {"other": 7}),
     "root moved": (ROOT, {"coupon": 5.000001}),
+    "nested roots kept": (NESTED, {"shift": 3, "rate": 0.07}),
+    "nested roots moved": (NESTED, {"target": 3}),
     "range kept": (RANGE, {"x": 5}),
     "range moved": (RANGE, {"n": 4}),
     "recursion kept": (RECURSIVE, {}),
@@ -135,6 +147,7 @@ def shown(recalculated):
     [
         *("guarded", "require in an arm, mended", "check", "root kept", "range kept", "recursion kept", "limit kept"),
         *("cased", "typed over", "typed over with its own value", "arm unused", "arm filled", "long"),
+        "nested roots kept",
     ],
 )
 def test_gives_the_engines_values_without_a_notice(key, shown):
@@ -190,7 +203,9 @@ def test_only_the_results_that_rest_on_a_root_go_stale(shown):
     assert shown("root moved").rows("Fixed values")[0][:4] == ("yield", pytest.approx(105 / 95 - 1), None, "STALE")
 
 
-@pytest.mark.parametrize("key", ["range moved", "recursion moved", "limit moved", "arm unfillable"])
+@pytest.mark.parametrize(
+    "key", ["nested roots moved", "range moved", "recursion moved", "limit moved", "arm unfillable"]
+)
 def test_says_when_a_change_has_made_it_stale(key, shown):
     assert set(shown(key).notices.values()) == {"STALE: do not use"}
     assert "STALE" in shown(key).status

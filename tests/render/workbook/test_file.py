@@ -230,7 +230,7 @@ def test_does_not_replace_the_workbook_that_it_reads(tmp_path):
     write(tmp_path, {"t.regime": text, "t.xlsx": data})
     outcome = command("export", "t.regime", "--out", "t.xlsx", folder=tmp_path)
     assert (outcome.status, (tmp_path / "t.xlsx").read_bytes()) == (2, data)
-    assert "the table `t` is read from" in outcome.stderr
+    assert "files that this run reads" in outcome.stderr
 
 
 def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):

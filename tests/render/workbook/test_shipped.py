@@ -23,6 +23,7 @@ CHANGES = [
     ("nz.debt_policy_2014", {"policy": "B", "updating": "annual", "transition": "phase_in"}),
     ("nz.debt_policy_2014", {"policy": "C", "risk_free[2009]": 0.06}),
     ("nz.tamrp_2014", {"term": 5}),
+    ("nz.tamrp_2014", {"market": "foreign"}),
     ("examples.risk_free_rate", {"term": 4.5}),
     (UNFILLED, FILLED),
     (UNFILLED, {**FILLED, "tax_basis": "pre_tax", "debt_beta": 0.1}),
