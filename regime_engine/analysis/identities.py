@@ -57,10 +57,10 @@ def _decided(setup: Setup, claim: Claim[tree.Identity], start: Point) -> Proof:
         claim.id, "unknown", False, text, citations=citations, rounding_ignored=tuple(map(str, trial.ignored))
     )
     if trial.example:
-        note = " ".join(filter(None, [identity.because, _described(trial.example, trial.declared)]))
+        found = " ".join(filter(None, [identity.because, _described(trial.example, trial.declared)]))
         example = {str(ref): value for ref, value in trial.example.inputs.items()}
         status = "erratum" if identity.erratum else "refuted"
-        return evolve(proof, status=status, holds=identity.erratum, counter_example=example, note=note)
+        return evolve(proof, status=status, holds=identity.erratum, counter_example=example, note=found)
     if proved:
         note = "It is recorded as an erratum, but it is true." if identity.erratum else identity.because
         return evolve(proof, status="proved", holds=not identity.erratum, note=note)

@@ -21,7 +21,7 @@ from regime_engine.expansion.setup import Setup
 from regime_engine.graph import operators as ops
 from regime_engine.graph.evaluate import Values, downstream, recompute
 from regime_engine.graph.names import Ref
-from regime_engine.graph.numbers import Inexact
+from regime_engine.graph.numbers import ONE, Inexact
 from regime_engine.graph.rewrite import smooth
 from regime_engine.graph.steps import Kind, Step, ordered
 from regime_engine.program.program import Guard
@@ -96,7 +96,7 @@ class Posed:
         if Inexact not in (type(left), type(right)):
             return bool(left != right)
         numbers = (values.get(step, step.value) for step in self.steps)
-        scale = max(1, *(abs(number) for number in numbers if type(number) is Inexact))
+        scale = max(ONE, *(abs(number) for number in numbers if type(number) is Inexact))
         measured = any(step.op is ops.MEASURED for step in self.steps)
         return bool(abs(left - right) > scale * (_SLOPE_NOISE if measured else _NOISE))
 

@@ -13,12 +13,13 @@ from regime_engine import limits, progress
 from regime_engine.analysis.response import Response
 from regime_engine.errors import RegimeError
 from regime_engine.graph.names import decimal_text
-from regime_engine.graph.numbers import Inexact
+from regime_engine.graph.numbers import ONE, Inexact
 from regime_engine.graph.roots import all_roots
 
 Bracket = tuple[Fraction, Fraction]
 FARTHEST = Fraction(10**12)
 _GROWTH = 16
+_MOST_ANSWERS = 20
 _RINGS_PAST_THE_FIRST_ANSWER = 2
 _NEAR_WHOLES, _MOST_ELEMENTS = 64, 1_024
 _EDGE_HALVINGS, _EDGE_DIGITS = 50, 12
@@ -47,8 +48,8 @@ class Search:
     def __init__(self, response: Response, bracket: Bracket | None) -> None:
         self.response, self.bracket = response, bracket
         self.start = response.start
-        self.scale = (bracket[1] - bracket[0]) if bracket else abs(self.start) or Fraction(1)
-        farthest = FARTHEST * max(1, self.scale)
+        self.scale = (bracket[1] - bracket[0]) if bracket else abs(self.start) or ONE
+        farthest = FARTHEST * max(ONE, self.scale)
         self.limits = bracket or (self.start - farthest, self.start + farthest)
         self.reach = self.limits
 
@@ -58,12 +59,17 @@ class Search:
 
     def zeros(self, whole: bool) -> list[Zero]:
         """Nearest first. Of two that are as near, the larger comes first."""
+        probes = (self.start + self.scale * share / 7 for share in (0, -1, 3))
+        if not self.response.may_be_flat and all(self.gap(probe) == 0 for probe in probes):
+            return [Zero(self.start, None, None)]
         points = self._wholes() if whole else self._on_line()
         if points is not None:
             found = [Zero(point, point, point) for point in points]
         else:
             found = []
-            for root in self._roots():
+            for root in sorted(self._roots(), key=lambda root: abs(root - self.start)):
+                if len(found) == _MOST_ANSWERS:
+                    break
                 if not any(zero.covers(root) for zero in found) and (zero := self._around(self._exactly(root))):
                     found.append(zero)
         return sorted(found, key=lambda zero: (round(abs(zero.value - self.start) / self.scale, 30), -zero.value))
@@ -94,7 +100,7 @@ class Search:
             roots += [root for window in windows for root in self._within(*window)]
             rings_left -= bool(roots)
             inner, outer = outer, outer * _GROWTH
-            if self.response.shapes and outer > _MOST_ELEMENTS * max(1, self.scale):
+            if self.response.shapes and outer > _MOST_ELEMENTS * max(ONE, self.scale):
                 break  # The input may be the length of a series.
         return roots
 

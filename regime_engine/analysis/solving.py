@@ -58,7 +58,7 @@ class Solution(Result):
     @property
     def formula(self) -> str | None:
         """In Python syntax, in the other inputs."""
-        return self.form and self.form.printers()["python"](self.form.expression)
+        return self.form.printers()["python"](self.form.expression) if self.form else None
 
     def data(self) -> dict[str, Any]:
         return {
@@ -213,7 +213,7 @@ def _confirm(goal: Goal, value: Fraction) -> RegimeError | None:
     gap = Response(goal, value).gap()
     if isinstance(gap, RegimeError):
         return gap
-    return None if abs(gap) <= max(abs(goal.target), 1) * _AGREEMENT else NoSolution("It misses the target.")
+    return None if abs(gap) <= (abs(goal.target) + 1) * _AGREEMENT else NoSolution("It misses the target.")
 
 
 def _centred(model: Response, zero: Zero) -> Zero:
@@ -225,7 +225,7 @@ def _centred(model: Response, zero: Zero) -> Zero:
 
 
 def _no_solution(
-    search: Search, refused: list[tuple[Zero, RegimeError]], result: Answer, unknown: Answer
+    search: Search, refused: Sequence[tuple[Zero, RegimeError]], result: Answer, unknown: Answer
 ) -> RegimeError:
     wanted = f"`{result.name}` {shown(search.response.goal.target, result.unit, _DIGITS)}"
     if refused:

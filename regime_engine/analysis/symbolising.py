@@ -86,9 +86,7 @@ def symbolised(setup: Setup, ref: Ref, wishes: Wishes) -> Symbolised:
     step = smoothed.step
     for target in wishes.wrt:
         step = _derivative(session, step, target, at_a_point=not wishes.names(target))
-    shaping = [
-        s for s in _open(*assumptions_of([answer.reader])) if s in names or (is_input(s) and s.note.ref in empty)
-    ]
+    shaping = [s for s in _open(*assumptions_of([answer.reader])) if s in wished or (is_input(s) and s.live)]
     shown = [s for s in _open(step) if is_input(s) and s not in names]
     for lacking in (s.note.ref for s in (*shown, *shaping) if s.note.ref in empty):
         raise setup.session().ask(lacking).failure  # type: ignore[misc]

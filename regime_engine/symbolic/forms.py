@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
@@ -20,12 +21,14 @@ from regime_engine.symbolic.notations import LATEX, PYTHON, TEXT
 from regime_engine.symbolic.printing import Printer, python_names
 from regime_engine.symbolic.readable import readable
 from regime_engine.symbolic.sizes import Expr
+from regime_engine.symbolic.symbols import is_input
 from regime_engine.symbolic.translation import Translation
 
 _MOST_PIECES = 2_000
 _PIECES_IN_A_STEP, _DEPTH_OF_A_STEP = 40, 12
 _MOST_NAMED_STEPS = 1_000
-_INLINING_SHARE = 0.6
+_MOST_INLINED = 100_000
+_INLINING_SHARE = 0.5
 
 
 @frozen
@@ -56,8 +59,8 @@ def formula_of(b: Builder, root: Step, names: Mapping[Step, str], is_own: Callab
     """`is_own` says whether a NAMED step is what its name means in the caller's case."""
     symbols = {step: sympy.Symbol(name) for step, name in names.items()}
     end = time.monotonic() + limits.SYMBOLIC_SECONDS
-    whole = Translation(b, [root], symbols, _MOST_PIECES)
-    if within(limits.SYMBOLIC_SECONDS * _INLINING_SHARE, lambda: [whole.of(root)]):
+    whole = Translation(b, [root], symbols, _MOST_PIECES) if len(ordered([root])) <= _MOST_INLINED else None
+    if whole and within(limits.SYMBOLIC_SECONDS * _INLINING_SHARE, lambda: [whole.of(root)]):
         expr = whole.forms[root]
         values = {symbol: step.value for step, symbol in symbols.items() if isinstance(step.value, Fraction)}
         tidy = None if expr is None else within(end - time.monotonic(), lambda: readable(expr, values))
@@ -81,27 +84,43 @@ def _formula(expr: Expr, steps: Sequence[tuple[Expr, Expr]], symbols: Mapping[St
     return Formula(expr, tuple(reversed(kept)), names, complete)
 
 
+def _nearest_names(root: Step) -> set[Step]:
+    named, seen, pending = set[Step](), {root}, deque([root])
+    while pending and len(named) < _MOST_NAMED_STEPS:
+        step = pending.popleft()
+        if step.op is ops.NAMED and not is_input(step):
+            named.add(step)
+        fresh = [arg for arg in step.args if arg not in seen]
+        seen.update(fresh)
+        pending += fresh
+    return named
+
+
 class _Stepwise(Translation):
     """Each named formula is a step, and so is any long part of one. Past the most steps, the rest stay as names."""
 
     def __init__(self, b: Builder, root: Step, symbols: Mapping[Step, Expr], is_own: Callable[[Step], bool]) -> None:
         super().__init__(b, [root], symbols, _MOST_PIECES)
-        self.root, self.is_own = root, is_own
+        self.is_own = is_own
+        self._last = [root, *(root.args if root.op is ops.NAMED else ())]
         self.steps: list[tuple[Expr, Expr]] = []
         self.own: dict[Step, Expr] = {}
         self._taken = {symbol.name for symbol in symbols.values()}
         self._counts: dict[str, int] = {}
-        named = [step for step in ordered([root]) if step.op is ops.NAMED and step not in symbols]
-        self._left_out = {step for step in named[:-_MOST_NAMED_STEPS] if step.live and step.kind is Kind.NUMBER}
+        self._opened = _nearest_names(root)
 
     def needs(self, step: Step) -> Sequence[Step]:
-        return () if step in self._left_out and self.is_own(step) else super().needs(step)
+        return () if self._stays_a_name(step) else super().needs(step)
 
     def build(self, step: Step, needed: Sequence[Step]) -> Expr:
-        return self._symbol(step) if step in self._left_out and not needed else super().build(step, needed)
+        return self._symbol(step) if self._stays_a_name(step) else super().build(step, needed)
+
+    def _stays_a_name(self, step: Step) -> bool:
+        is_formula = step.op is ops.NAMED and step.live and step.kind is Kind.NUMBER and not is_input(step)
+        return is_formula and step not in self._opened and self.is_own(step)
 
     def bounded(self, step: Step, expr: Expr) -> Expr:
-        if expr is None or not expr.args or step is self.root or step.open:
+        if expr is None or not expr.args or step in self._last or step.open:
             return expr
         size = self.sizes[expr]
         is_long = size.pieces > _PIECES_IN_A_STEP or size.depth > _DEPTH_OF_A_STEP or expr.is_Piecewise

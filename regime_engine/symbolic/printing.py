@@ -61,8 +61,8 @@ class Printer:
             return ("-" + self._bound((text, binding), Binding.PRODUCT), Binding.SUM) if negative else (text, binding)
         if expr.is_Pow:
             return self._power(expr.base, expr.exp)
-        if isinstance(expr, sympy.UnevaluatedExpr):
-            return self._piece(expr.args[0])
+        if isinstance(expr, sympy.UnevaluatedExpr | sympy.re | sympy.conjugate | sympy.im):  # All values are real.
+            return self._piece(sympy.S.Zero if isinstance(expr, sympy.im) else expr.args[0])
         if expr is sympy.E:
             return self._call("exp", [sympy.S.One])
         if expr.is_Piecewise or isinstance(expr, sympy.ITE):
@@ -97,7 +97,7 @@ class Printer:
 
     def _product(self, expr: Expr) -> tuple[bool, Piece]:
         """Whether it has a minus sign, and the rest of it."""
-        coefficient, factors = sympy.S.One, []
+        coefficient, factors = sympy.S.One, list[Expr]()
         pending = [expr]
         while pending:
             factor = pending.pop()

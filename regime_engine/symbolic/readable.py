@@ -99,19 +99,19 @@ def _unit(poly: Poly, outer: Fraction, power: int) -> Fraction:
 
     def length(value: Fraction) -> int:
         text = number_text(abs(value))
-        return 0 if text == "1" else 2 + len(text) + 4 * ("/" in text)
+        return 0 if text == "1" else 10 + len(text) + 4 * ("/" in text)
 
     sizes = [Fraction(abs(int(size))) for size in poly.values()]
-    if max(*sizes, abs(outer.numerator), outer.denominator) > 10**60 or abs(power) > 50:
+    if any(size > 10**60 for size in (*sizes, abs(outer.numerator), outer.denominator)) or abs(power) > 50:
         return 1 / abs(outer) if power == 1 else Fraction(1)
     units = [*[1 / abs(outer)] * (power == 1), Fraction(1), *(size for size, _ in Counter(sizes).most_common(4))]
-    return min(units, key=lambda unit: length(outer * unit**power) + sum(length(size / unit) for size in sizes))
+    return min(units, key=lambda unit: 1.5 * length(outer * unit**power) + sum(length(size / unit) for size in sizes))
 
 
 def cancelled(expr: Expr) -> Expr:
     """As one rational function. However deep the expression was, this is shallow."""
     algebra = Algebra(expr, {})
-    ratio = algebra.ratio(expr)
+    ratio = algebra.ratio(expr).factored()
     if sum(len(poly) for poly, _ in ratio.factors) > _MOST_TERMS:
         raise TooLarge
     factors = (poly.as_expr(*algebra.parts, *poly.ring.symbols[len(algebra.parts) :]) ** k for poly, k in ratio.factors)
@@ -134,7 +134,7 @@ class _Tidier:
         if expr not in self._best:
             seconds_left()
             forms = [self._together(expr)]
-            if len(groups := _by_denominator(expr)) > 1:
+            if is_arithmetic(expr) and len(groups := _by_denominator(expr)) > 1:
                 forms.append(sympy.Add(*map(self._together, groups)))
             self._best[expr] = min(forms, key=lambda form: self.sizes[form].pieces)
         return self._best[expr]

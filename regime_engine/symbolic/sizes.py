@@ -44,6 +44,6 @@ def number_text(value: Fraction) -> str:
         return str(value)
     digits = str(abs(value.numerator) * 10**places // value.denominator)
     if places - len(digits) > 6:
-        return f"{'-' * (value < 0)}{digits}e-{places}"
+        return f"{'-' * (value < 0)}{digits[0]}{'.' * (len(digits) > 1)}{digits[1:]}e{len(digits) - 1 - places}"
     digits = digits.zfill(places + 1)
     return "-" * (value < 0) + (f"{digits[:-places]}.{digits[-places:]}" if places else digits)

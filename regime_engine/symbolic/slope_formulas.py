@@ -10,6 +10,7 @@ from fractions import Fraction
 from regime_engine import limits
 from regime_engine.expansion.session import Session
 from regime_engine.graph import operators as ops
+from regime_engine.graph.names import decimal_text
 from regime_engine.graph.steps import Step, ordered
 from regime_engine.symbolic.effort import TooLarge, within
 from regime_engine.symbolic.sizes import Expr, number_text
@@ -19,6 +20,7 @@ LONGEST = 2_000
 _SMALL_GRAPH = 5_000
 """In a graph of so many steps every slope is tried, since a huge one may cancel to very little."""
 _MOST_PIECES = 3_000
+_LONGEST_NUMBER = 40
 _LONG_PIECES = 300
 _TIDYING_SHARE = 0.3
 
@@ -29,11 +31,17 @@ def slope_formulas(session: Session, slopes: Sequence[Step | None]) -> list[str 
     steps = ordered(wanted, lambda step: () if is_input(step) else step.args)
     names = {step: str(step.note.ref) for step in steps if is_real_input(session, step)}
     pieces = _pieces(steps, names)
-    texts = {slope: number_text(slope.value) for slope in wanted if not pieces[slope] and type(slope.value) is Fraction}
+    texts = {slope: _constant(slope.value) for slope in wanted if not pieces[slope] and type(slope.value) is Fraction}
     limit = _MOST_PIECES + 1 if len(steps) <= _SMALL_GRAPH else LONGEST
     if hard := [slope for slope in wanted if slope not in texts and pieces[slope] <= limit]:
         texts |= _written(session, sorted(hard, key=pieces.__getitem__), names | _named_roots(session, steps))
     return [text if slope and len(text := texts.get(slope, "")) in range(1, LONGEST + 1) else None for slope in slopes]
+
+
+def _constant(value: Fraction) -> str:
+    """Exact if that is short, and otherwise to all the digits of a float."""
+    exact = number_text(value)
+    return exact if len(exact) <= _LONGEST_NUMBER else decimal_text(value, 17)
 
 
 def _pieces(steps: list[Step], names: dict[Step, str]) -> dict[Step, int]:

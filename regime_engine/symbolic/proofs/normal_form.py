@@ -27,6 +27,8 @@ class Form(NamedTuple):
 
 
 NOWHERE = Form(ZERO, False)
+MANY_INPUTS = 1_000
+_LONG_COLUMN = 100
 
 
 class NormalForm(Walk[Form]):
@@ -42,7 +44,7 @@ class NormalForm(Walk[Form]):
 
     def needs(self, step: Step) -> Sequence[Step]:
         op, args = step.op, step.args
-        if step in self.inputs or _is_constant(step) or is_unsettled(step):
+        if step in self.inputs or _is_constant(step) or is_unsettled(step) or self._is_crowd(step):
             return ()
         if op is ops.ROOT:
             return args[1:]
@@ -102,13 +104,17 @@ class NormalForm(Walk[Form]):
         return Form(value, defined)
 
     def _leaf(self, step: Step) -> Form:
-        if is_unsettled(step) or type(step.value) is Inexact:
+        if is_unsettled(step) or type(step.value) is Inexact or (self._is_crowd(step) and step.live):
             return Form(self._opaque(step))
         if step.failed:
             return NOWHERE
         return Form(
             number(step.value) if isinstance(step.value, Fraction) else step.value if step.kind is Kind.TRUTH else ZERO
         )
+
+    def _is_crowd(self, step: Step) -> bool:
+        """Where there are too many inputs for a variable each, a statistic of a long column is taken as a whole."""
+        return len(self.inputs) > MANY_INPUTS and len(step.args) > _LONG_COLUMN
 
     def _opaque(self, step: Step) -> Ratio:
         """A value that nothing is known of, except that it equals itself."""

@@ -65,7 +65,7 @@ def exponential(atoms: Atoms, ratio: Ratio) -> Ratio:
     result = ONE
     for term in ratio.terms():
         times, rest = term.coefficient, Ratio(Fraction(1), term.factors)
-        if max(abs(times), times.denominator) > _LARGEST_EXPONENT:
+        if max(abs(times.numerator), times.denominator) > _LARGEST_EXPONENT:
             times, rest = Fraction(1 if times > 0 else -1), Ratio(abs(times), term.factors)
         undone = atoms.lone(rest, "ln")
         result *= _power(atoms, undone.args[0] if undone else atoms.value("exp", rest), times)

@@ -12,7 +12,7 @@ from attrs import frozen
 from regime_engine.graph.builder import Builder
 from regime_engine.graph.steps import Step
 from regime_engine.symbolic.proofs.atoms import Atom, Atoms, Outgrown, Test
-from regime_engine.symbolic.proofs.normal_form import NormalForm
+from regime_engine.symbolic.proofs.normal_form import MANY_INPUTS, NormalForm
 from regime_engine.symbolic.proofs.signs import Search, parts_of, search
 
 T = TypeVar("T")
@@ -43,7 +43,8 @@ class Statement:
 
 
 def _with_atoms(statement: Statement, work: Callable[[Atoms], T], thorough: bool = False) -> T:
-    atoms = Atoms(1 << (len(statement.inputs) + _SPARE_ATOMS).bit_length(), thorough)
+    count = len(statement.inputs) if len(statement.inputs) <= MANY_INPUTS else 0
+    atoms = Atoms(1 << (count + _SPARE_ATOMS).bit_length(), thorough)
     while True:
         try:
             return work(atoms)

@@ -1,0 +1,89 @@
+from fractions import Fraction
+from random import Random
+
+import pytest
+import sympy
+
+from regime_engine.graph import operators as ops
+from regime_engine.graph.builder import Builder
+from regime_engine.graph.names import Ref
+from regime_engine.graph.steps import REAL, VARIES, Kind, Variable
+from tests.support import regime
+from tests.symbolic.generating import DECLARATIONS, INPUTS, evaluated, formula, point
+
+ARITIES = dict.fromkeys([ops.ADD, ops.MIN, ops.MAX], 3)
+ARITIES |= dict.fromkeys([ops.MULTIPLY, ops.DIVIDE, ops.POWER, *ops.COMPARISONS], 2)
+
+
+def close(value):
+    return pytest.approx(float(value), rel=1e-8, abs=1e-9)
+
+
+@pytest.mark.parametrize("op", [op for op in ops.ALL if op.symbolic and op is not ops.NOT], ids=repr)
+def test_an_operator_and_its_partials_agree_with_sympy(op):
+    random, b, tested = Random(op.name), Builder(), 0
+    xs = sympy.symbols(f"x:{ARITIES.get(op, 1)}", real=True)
+    expr = op.symbolic(sympy, *xs)
+    for _ in range(12):
+        values = [Fraction(random.randint(-150, 250), 101) for _ in xs]
+        args = [
+            b.named(Variable(Ref(x.name), None, True), b.number(v), REAL | VARIES)
+            for x, v in zip(xs, values, strict=True)
+        ]
+        step, at = b.make(op, *args), dict(zip(xs, map(sympy.Rational, values), strict=True))
+        if step.failed:
+            continue
+        tested += 1
+        if step.kind is Kind.TRUTH:
+            assert step.value is bool(expr.subs(at))
+            continue
+        assert float(step.value) == close(expr.subs(at))
+        for index, x in enumerate(xs if op.partial else ()):
+            assert float(op.partial(b, step, index).value) == close(expr.diff(x).subs(at))
+    assert tested
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_closed_form_gives_what_a_run_gives_at_other_inputs(seed):
+    random = Random(seed)
+    model = regime(f"{DECLARATIONS}output y = {formula(random)}\noutput mixed = derivative(derivative(y, a), b)")
+    value, mixed = model.closed_form("y").python(), model.closed_form("y", wrt=["a", "b"]).python()
+    for values in (point(random) for _ in range(3)):
+        assert evaluated(value, values) == close(model.set(values).value("y"))
+        assert evaluated(mixed, values) == close(model.set(values).value("mixed"))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_slope_formula_gives_the_slope(seed):
+    effects = regime(f"{DECLARATIONS}output y = a + {formula(Random(seed))}").sensitivity().sensitivities
+    smooth = [effect for effect in effects if effect.derivative is not None]
+    assert [evaluated(effect.formula, INPUTS) for effect in smooth] == [close(effect.derivative) for effect in smooth]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_prover_alone_never_proves_what_a_run_contradicts(seed):
+    from regime_engine.analysis.claims import claims
+    from regime_engine.analysis.posing import pose
+    from regime_engine.symbolic.effort import within
+    from regime_engine.symbolic.proofs.prover import prove
+    from regime_engine.syntax import tree
+
+    random = Random(seed)
+    left = formula(random, 2)
+    # The two sides differ by a sign or a branch, which is where an unsound rule would show.
+    right = left.replace(*random.choice([("a ", "abs(a) "), ("b", "b"), ("c ", "max(c, 0) "), ("max", "min")]))
+    model = regime(f'{DECLARATIONS}output gap = {left} - {right}\nidentity "x": {left} == {right}')
+    [claim] = claims(model.setup.session(), tree.Identity)
+    proved = within(1, lambda: prove(pose(model.setup, claim, {}).statement, lambda point: True))
+    gaps = [abs(float(model.set(point(random)).value("gap"))) for _ in range(12)]
+    assert max(gaps) < 1e-40 if proved else left != right
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_solve_finds_an_input_that_gives_a_reachable_target(seed):
+    random = Random(seed)
+    model = regime(f"{DECLARATIONS}output y = 5 * a + {formula(random, 2)}")
+    target = model.set(a=point(random)["a"]).value("y").value
+    solution = model.solve("y", Fraction(target), for_="a")
+    assert float(model.set(a=solution.value).value("y")) == close(target)
+    assert solution.formula is None or evaluated(solution.formula, INPUTS) == close(solution.value)
