@@ -159,7 +159,7 @@ class Tracer:
         if name not in self.entries:
             below = self._below[name] = [found for found in dependencies(node) if self._label(found) != name]
             if node.pin and node.pin.by_caller and node.pin.ref == node.ref:
-                below.clear()
+                below[:] = [found for found in below if found.ref != node.ref]  # A scenario may build on the old value.
             self.entries[name] = self._built(name, node, tuple(dict.fromkeys(map(self._label, below))))
         return self.entries[name]
 

@@ -33,7 +33,7 @@ def network(setup: Setup, name: str | None) -> networkx.DiGraph[str]:
 
 
 def _expression(b: Builder, entry: Entry, names: Mapping[Step, str]) -> Any:
-    """A number's formula on the arms taken, over the named values nearest to it. None if it has none, or is too long."""
+    """A number's formula on the arms taken, over the named values nearest to it. None if it is too long."""
     step = entry.node.value if entry.node else None
     if not isinstance(step, Step) or step.kind is not Kind.NUMBER or step.failed or step.open:
         return None

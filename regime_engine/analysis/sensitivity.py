@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -11,7 +11,7 @@ from attrs import evolve, frozen
 from regime_engine.analysis.results import About, Quantity, Result, displayed, plain
 from regime_engine.display import Block, Paragraph, Table
 from regime_engine.errors import RegimeError, listed
-from regime_engine.errors.evaluation import MissingInput
+from regime_engine.errors.evaluation import HeldByScenario, MissingInput
 from regime_engine.errors.program import Usage
 from regime_engine.expansion.calculus import Model, correlation_matrix, model_of, uncertain_values
 from regime_engine.expansion.correlations import correlations
@@ -125,6 +125,7 @@ def sensitivity(
         raise Usage(f"The rank is by {listed(RANKS, 'or')}, not `{rank}`.")
     session = setup.session(watch_ties=True)
     answer = session.ask(name)
+    session.warnings += _held_by_scenario(session)
     about = About.of(session, session.vouch([answer]))
     model = model_of(session.b, answer.reader, answer.number("A sensitivity"), session.case, keep_rounding)
     if isinstance(model.step.value, RegimeError):
@@ -144,6 +145,22 @@ def sensitivity(
     ignored = dict.fromkeys([*model.ignored, *ignored_roundings(reached([answer.reader]))])
     effects.sort(key=lambda effect: _importance(effect, rank), reverse=True)
     return Sensitivity(about, Quantity.of(answer, session), tuple(effects), tuple(map(str, ignored)))
+
+
+def _held_by_scenario(session: Session) -> Iterator[HeldByScenario]:
+    for setting in session.case.settings.values():
+        read = [
+            f"`{node.ref}`"
+            for node in reached([setting.source])
+            if node.is_input and node.ref != setting.ref and _movable(node)
+        ]
+        if read:
+            message = (
+                f"The scenario works out `{setting.ref}` from {listed(read, most=5)}, but the slopes hold it still."
+            )
+            yield HeldByScenario(
+                message, setting.span, "To let it follow, declare an output such as `x with scenario`."
+            )
 
 
 def _movable(node: Node | None) -> Step | None:

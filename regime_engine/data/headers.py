@@ -13,7 +13,7 @@ from regime_engine.data.cells import Raw, could_be, is_value, shown, unit_of
 from regime_engine.data.formats.sheet import Row, Sheet, cell_at
 from regime_engine.data.rows import is_data, numbers_the_columns
 from regime_engine.errors import listed
-from regime_engine.errors.data import AmbiguousHeader, MissingHeader
+from regime_engine.errors.data import AmbiguousHeader, HeaderNotFound
 from regime_engine.syntax import tree
 
 _LONGEST_HEADER = 2_000
@@ -134,20 +134,20 @@ def refuse_ambiguity(found: Search) -> None:
             )
 
 
-def missing_header(found: Search) -> MissingHeader:
+def missing_header(found: Search) -> HeaderNotFound:
     column = found.missing[0]
     header = header_of(column)
     if isinstance(header, int):
         widest = max(len(cells) for _, cells in found.head)
         message = f"There is no column {header} in {found.sheet.title}, whose columns are numbered 1 to {widest}."
-        return MissingHeader(message, column.span)
+        return HeaderNotFound(message, column.span)
     rows = _label_rows(found.head)
     near = _nearest(header, [cell for _, cells in rows for cell in cells])
     hint = "Give the header's text after `from`, or the column's number, as in `from 2`."
     if near:
         hint = 'Did you mean `from "{}"`?'.format(" ".join(near.split()).replace("\\", "\\\\").replace('"', '\\"'))
     line, cells = next((row for row in rows if near in row[1]), rows[-1])
-    return MissingHeader(
+    return HeaderNotFound(
         f"No column of {found.sheet.title} has the header `{header}`.",
         column.span,
         hint,

@@ -3,10 +3,10 @@
 from regime_engine.errors.base import RegimeError, RegimeWarning
 
 
-class UnreadableFile(RegimeError):
+class NotATable(RegimeError):
     """A data file is damaged, locked with a password, or not a kind of table that can be read."""
 
-    code = "unreadable-file"
+    code = "not-a-table"
 
 
 class UnclosedQuote(RegimeError):
@@ -27,10 +27,10 @@ class AmbiguousSheet(RegimeError):
     code = "ambiguous-sheet"
 
 
-class MissingHeader(RegimeError):
+class HeaderNotFound(RegimeError):
     """A declared column is not in the data file."""
 
-    code = "missing-header"
+    code = "header-not-found"
 
 
 class AmbiguousHeader(RegimeError):

@@ -159,3 +159,9 @@ class EmptyClaim(RegimeWarning):
     """The `for` of an `expect` or an `identity` has no passes, so nothing is tested."""
 
     code = "empty-claim"
+
+
+class HeldByScenario(RegimeWarning):
+    """A scenario computes one input from another. Once set it is an input, so it does not follow a slope."""
+
+    code = "held-by-scenario"

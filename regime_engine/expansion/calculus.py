@@ -129,8 +129,7 @@ def derivative(ex: Expander, call: tree.Call, frame: Frame, y: tree.Expr, x: tre
     if isinstance(name, tree.Name) and name.name in frame.local and target.op not in (ops.NAMED, ops.UNKNOWN):
         target = b.named(Variable(Ref(name.name), call, leaf=False), target, REAL)
         frame = frame.binding(name.name, target)
-    definition = ex.program.definitions.get(target.note.ref.name) if target.op is ops.NAMED else None
-    whole = definition and target.note.pin is not call and (definition.kind == "option" or definition.unit == "integer")
+    whole = target.op is ops.NAMED and target.note.whole
     if target.op not in (ops.NAMED, ops.UNKNOWN) or target.kind is not Kind.NUMBER or whole:
         hint = "Name an input or a formula that is a number, and neither an option nor an `integer`."
         raise NoDerivative(f"`{x.span.text}` cannot be moved by a little, so nothing has a slope in it.", x.span, hint)

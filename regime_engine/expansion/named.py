@@ -69,7 +69,9 @@ def named(declared: Declared, ex: Expander, node: Node) -> Task[Value]:
     flags = REAL if is_real(node, value) else 0
     if ex.live and (node.pin is None or node.pin.by_caller) and ex.live(node):
         flags |= VARIES
-    step = ex.b.named(Variable(ref, node.pin, node.is_input), value, flags)
+    step = ex.b.named(
+        Variable(ref, node.pin, node.is_input, value.kind is Kind.NUMBER and not flags & REAL), value, flags
+    )
     if step.flags & VARIES and not step.failed and len(set(map(kind_of, choices_of(node.definition) or ()))) > 1:
         ex.assume(step)  # A step has one kind, so an option of numbers and texts cannot stay live.
     return step

@@ -38,7 +38,7 @@ def setting(ex: Expander, ref: Ref, source: Node, span: Span | None, by_caller: 
         ex.shared[key] = Setting(ref, source, span, by_caller)
         yield from _warn_of_fraction(ex, ref, source)
     elif ex.shared[key].source is not source:
-        ex.current.reads.append(source)  # The same value, from elsewhere: lineage must show this way to it too.
+        ex.note_read(source)  # The same value, from elsewhere: lineage must show this way to it too.
     return ex.shared[key]  # type: ignore[no-any-return]
 
 

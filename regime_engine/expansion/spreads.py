@@ -8,7 +8,7 @@ from regime_engine.expansion.definitions import has_key, no_such_key
 from regime_engine.expansion.expander import Expander
 from regime_engine.expansion.loops import index_frames
 from regime_engine.expansion.named import child
-from regime_engine.expansion.nodes import Case, Frame, Node
+from regime_engine.expansion.nodes import Case, Frame, Node, reached
 from regime_engine.graph import operators as ops
 from regime_engine.graph.builder import Builder
 from regime_engine.graph.names import SD, Member, Ref
@@ -34,9 +34,10 @@ def cut_errors(node: Node) -> ErrorsCut | None:
     if definition.is_input and definition.uncertain:
         message = f"`{definition.name}` overrides an uncertain input, but has no uncertainty of its own."
         return ErrorsCut(message, definition.declaration.name.span, "Give it one with `+/-`, or `+/- 0` for none.")
-    if definition.is_input or not (node.pin and node.pin.by_caller):
+    if not (node.pin and node.pin.by_caller):
         return None
-    read, _ = read_through_formulas(definition.scope, body_of(definition.declaration))
+    read = set() if definition.is_input else read_through_formulas(definition.scope, body_of(definition.declaration))[0]
+    read |= {found.definition for found in reached([node.pin.source]) if found.definition}  # A scenario's formula.
     cut = listed(sorted(f"`{found.name}`" for found in read if found.spread), most=5)
     message = f"`{node.pin.ref}` is set, so the uncertainty in {cut} no longer passes through it."
     return ErrorsCut(message, hint=f"Set its inputs instead, or set `{node.pin.ref}.sd` too.") if cut else None

@@ -21,10 +21,10 @@ class Smoothed:
 
 
 def smooth(b: Builder, root: Step) -> Smoothed:
-    """The smooth model: each `round` passes its argument through, unless it decides a condition or an input."""
+    """The smooth model: each `round` passes its argument through, unless it decides something discrete."""
 
     def follow(step: Step) -> list[Step]:
-        if step.op is ops.MEASURED or (step.op is ops.NAMED and step.note.leaf):
+        if step.op is ops.MEASURED or (step.op is ops.NAMED and (step.note.leaf or step.note.whole)):
             return []
         return [arg for arg in step.args if arg.kind is Kind.NUMBER]
 

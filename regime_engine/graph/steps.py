@@ -108,6 +108,8 @@ class Variable(NamedTuple):
     """The setting that gave it its value, or None if its declaration did."""
     leaf: bool
     """Whether it is an input, so that what lies below it only chooses its value."""
+    whole: bool = False
+    """Whether it is an option or an `integer`, which stays as it is in the smooth model."""
 
 
 def ordered(roots: Iterable[Step], follow: Callable[[Step], Iterable[Step]] = attrgetter("args")) -> list[Step]:

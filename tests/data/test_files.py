@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import pytest
 
-from regime_engine.errors.data import AmbiguousHeader, MissingHeader, NoData, UnreadableCell
+from regime_engine.errors.data import AmbiguousHeader, HeaderNotFound, NoData, UnreadableCell
 from tests.data.making import day, percent, read, rows_of
 
 HEADER = "day,rate\n"
@@ -126,18 +126,18 @@ def test_a_header_over_two_columns(header):
     ],
 )
 def test_a_missed_header_offers_the_near_one(written, wanted, offered):
-    with pytest.raises(MissingHeader) as raised:
+    with pytest.raises(HeaderNotFound) as raised:
         read(f"day,{written}\n{DATA}", f'rate: percent from "{wanted}"')
     assert raised.value.hint == f'Did you mean `from "{offered}"`?'
 
 
 def test_a_cell_among_the_data_is_no_header():
-    with pytest.raises(MissingHeader):
+    with pytest.raises(HeaderNotFound):
         read("rate,sort\n1,a\n2,b\n3,kind\n4,d\n", "rate: number, kind: text")
 
 
 def test_a_year_among_years_is_no_header():
-    with pytest.raises(MissingHeader):
+    with pytest.raises(HeaderNotFound):
         read("year\n2010\n2011\n2012\n", 'x: number from "2011"')
 
 
@@ -147,7 +147,7 @@ def test_a_mistyped_truth_is_no_note():
 
 
 def test_a_column_past_the_last():
-    with pytest.raises(MissingHeader, match="no column 3"):
+    with pytest.raises(HeaderNotFound, match="no column 3"):
         read("a;b\n2,15;3,20\n", "x: number from 3")
 
 

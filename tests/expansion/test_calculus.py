@@ -47,6 +47,7 @@ fn slope_at(x) = derivative(x^3, x)
         ("derivative(if a == 2 then 2 else a, a)", 1),
         ("derivative(if a == 2 then 4 else (a^2 - 4) / (a - 2), a)", 1),
         ("derivative(median([a, b, 1, 9]), b)", 0.5),
+        ("derivative((whole * a) with (whole = round(a + 0.04, 1)), a)", 2),
         ("derivative(b^a, a)", 9 * math.log(3)),
         ("slope_at(2) + slope_at(2 * a)", 60),
         ("sd(a * b)", math.sqrt(0.25 * 9 + 0.16 * 4 + 0.25 * 0.16)),

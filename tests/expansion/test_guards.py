@@ -83,3 +83,9 @@ def test_a_guard_on_a_pinned_formula_or_a_used_regime(tmp_path, monkeypatch):
 def test_a_guard_that_reads_no_input_always_applies():
     with pytest.raises(RequireFailed):
         value("1", 'let total = 60% + 50%\nrequire total == 1 else "Weights."')
+
+
+def test_two_settings_of_one_value_each_bring_their_guards():
+    dates = 'param d: date = 2001-01-01\nparam j: date = 2001-01-01\nrequire j > 2005-01-01 else "Early."'
+    with pytest.raises(RequireFailed):
+        value("year(as_at at d) + year(as_at at j)", dates)

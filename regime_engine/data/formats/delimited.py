@@ -15,7 +15,7 @@ from regime_engine.data.cells import Raw
 from regime_engine.data.formats.sheet import MOST_COLUMNS, MOST_LINES, Row, Sheet, empty, too_many_cells, too_many_rows
 from regime_engine.data.formats.text import decoded
 from regime_engine.errors import LimitError, RegimeError
-from regime_engine.errors.data import UnclosedQuote, UnreadableFile
+from regime_engine.errors.data import NotATable, UnclosedQuote
 from regime_engine.places import Place
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def _lines(text: str, file: str) -> list[str]:
     if _BLANK.fullmatch(text):
         raise empty(file)
     if _MARKUP.match(text):
-        raise UnreadableFile(
+        raise NotATable(
             f"`{file}` is a web page or an XML document, whatever its name says.",
             Place(file),
             "Open it in a spreadsheet program and save it as xlsx or CSV. If a download failed, try it again.",

@@ -12,7 +12,7 @@ from regime_engine import limits
 from regime_engine.data.cells import Raw
 from regime_engine.data.dates import EPOCH_1900
 from regime_engine.errors import LimitError
-from regime_engine.errors.data import NoData, UnreadableFile
+from regime_engine.errors.data import NoData, NotATable
 from regime_engine.places import Place
 
 Row = tuple[int, Sequence[Raw]]
@@ -66,8 +66,8 @@ def _past_limit(file: str, limit: str) -> LimitError:
     return LimitError(message, Place(file), "Save just the rows and columns that the regime needs.")
 
 
-def damaged(file: str) -> UnreadableFile:
-    return UnreadableFile(
+def damaged(file: str) -> NotATable:
+    return NotATable(
         f"`{file}` is damaged, or is not an xlsx, xls or ods workbook.",
         Place(file),
         "Download it again, or open it in a spreadsheet program and save it as xlsx or CSV.",

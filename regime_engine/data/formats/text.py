@@ -6,7 +6,7 @@ import codecs
 
 from regime_engine import limits
 from regime_engine.data.formats.sheet import too_large
-from regime_engine.errors.data import UnreadableFile
+from regime_engine.errors.data import NotATable
 from regime_engine.places import Place
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
@@ -27,7 +27,7 @@ def decoded(content: bytes, file: str) -> str:
     except UnicodeDecodeError:
         text = None
     if text is None or "\0" in text or content.startswith(_OTHER_FORMATS):
-        raise UnreadableFile(
+        raise NotATable(
             f"`{file}` is not a workbook, and has bytes in it that are not text.",
             Place(file),
             "Save the table as CSV, TSV, xlsx, xls or ods. If it is one already, it is damaged: fetch it again.",

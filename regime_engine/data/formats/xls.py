@@ -15,7 +15,7 @@ from regime_engine.data.cells import Raw
 from regime_engine.data.dates import EPOCH_1900, EPOCH_1904
 from regime_engine.data.formats.sheet import Row, Sheet, damaged
 from regime_engine.data.formats.stored import Look, cell_place, look_of, stored_number
-from regime_engine.errors.data import UnreadableFile
+from regime_engine.errors.data import NotATable
 from regime_engine.places import Place
 
 _LOCKED = "EncryptedPackage".encode("utf-16-le")
@@ -88,5 +88,5 @@ def _reading(file: str) -> Iterator[None]:
         raise (_locked(file) if "encrypted" in str(error) else damaged(file)) from error
 
 
-def _locked(file: str) -> UnreadableFile:
-    return UnreadableFile(f"`{file}` is locked with a password.", Place(file), "Save a copy without the password.")
+def _locked(file: str) -> NotATable:
+    return NotATable(f"`{file}` is locked with a password.", Place(file), "Save a copy without the password.")

@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from regime_engine.errors import LimitError
-from regime_engine.errors.data import AmbiguousDecimal, UnclosedQuote, UnevenRow, UnreadableFile
+from regime_engine.errors.data import AmbiguousDecimal, NotATable, UnclosedQuote, UnevenRow
 from tests.data.making import day, percent, read, rows_of
 
 CLEAN = [(day("2011-08-01"), percent("4.25")), (day("2011-08-02"), percent("4.5"))]
@@ -86,7 +86,7 @@ def test_a_cell_knows_its_place():
     "content", [b"%PDF-1.7 day,rate", b"\x1f\x8b\x08", b"day,rate\n2011-08-01,4\0\0", b"<html><table>"]
 )
 def test_what_is_not_a_table(content):
-    with pytest.raises(UnreadableFile):
+    with pytest.raises(NotATable):
         read(content)
 
 

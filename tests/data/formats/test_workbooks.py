@@ -9,7 +9,7 @@ from python_calamine import CalamineWorkbook
 
 from regime_engine.data.formats import open_sheets
 from regime_engine.errors import LimitError
-from regime_engine.errors.data import AmbiguousSheet, MissingHeader, UnknownSheet, UnreadableCell, UnreadableFile
+from regime_engine.errors.data import AmbiguousSheet, HeaderNotFound, NotATable, UnknownSheet, UnreadableCell
 from tests.data import making
 from tests.data.making import Formatted, day, ods_cell, ods_of, percent, read, rows_of, xlsx_of, zipped
 
@@ -88,7 +88,7 @@ def test_several_sheets_with_the_headers(save):
 
 
 def test_a_missed_header_is_reported_for_the_nearest_sheet(save):
-    with pytest.raises(MissingHeader, match="sheet `Data`"):
+    with pytest.raises(HeaderNotFound, match="sheet `Data`"):
         read(save({"Notes": [["Read me"]], "Data": rates(4)}), "day: date, rates: percent")
 
 
@@ -98,7 +98,7 @@ def test_a_text_file_has_no_sheets_to_choose_among():
 
 def test_a_workbook_cut_short(save):
     book = save({"Data": rates(*range(200))})
-    with pytest.raises(UnreadableFile):
+    with pytest.raises(NotATable):
         read(book[: len(book) // 2])
 
 
@@ -113,13 +113,13 @@ def test_a_small_xls_whose_sectors_form_a_loop():
     fields = struct.pack("<16x5H10x8i", 62, 3, 0xFFFE, 9, 6, 1, 1, 0, 4096, 2, 1, -2, 0)
     header = (making.xls({"Data": []})[:8] + fields + bytes(4)).ljust(512, b"\xff")
     directory = (entry("Root Entry", 5, 1, 3, 512) + entry("Workbook", 2, -1, 0, 128)).ljust(512, b"\0")
-    with pytest.raises(UnreadableFile) as raised:
+    with pytest.raises(NotATable) as raised:
         read(header + sector(-3, -2, -2, -2) + directory + sector(1, 0) + bytes(512))
     assert "loop" in str(raised.value.__cause__)
 
 
 def test_a_zip_that_is_no_workbook():
-    with pytest.raises(UnreadableFile):
+    with pytest.raises(NotATable):
         read(zipped({"rates.csv": "day,rate\n"}))
 
 
@@ -150,7 +150,7 @@ def test_one_far_away_cell_costs_nothing():
     ("start", "piece", "times"), [('<!DOCTYPE a [<!ENTITY b "c">]><a>', "&b;", 1), ("", "<a>", 200_000)]
 )
 def test_xml_that_no_spreadsheet_writes(start, piece, times):
-    with pytest.raises(UnreadableFile):
+    with pytest.raises(NotATable):
         read(xlsx_of(start + piece * times + "</a>" * times))
 
 
