@@ -98,11 +98,9 @@ def _rows(entries: Sequence[Entry]) -> Iterator[list[str]]:
         if isinstance(entry, str):
             yield [indent + "…", "", entry, ""]
             continue
-        sources = [
-            *entry.citations,
-            *(c for call in entry.working.calls[:1] for c in call.citations if not entry.citations),
-        ]
-        yield [indent + entry.label, _value(entry), "\n".join(_working(entry)), joined(sources)]
+        calls = () if entry.citations else entry.working.calls[:1]
+        sources = joined(entry.citations) + "".join(f"{c.name}: {joined(c.citations)}" for c in calls if c.citations)
+        yield [indent + entry.label, _value(entry), "\n".join(_working(entry)), sources]
         below: list[Entry | str] = [waiting.pop(name) for name in entry.depends_on if name in waiting]
         cells = [found for found in below if isinstance(found, Entry) and found.kind == "cell" and not _is_set(found)]
         if len(cells) > _MOST_CELLS:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 
@@ -18,7 +17,7 @@ from regime_engine.expansion.session import Session
 from regime_engine.expansion.settings import written_settings
 from regime_engine.expansion.tables import row_indices
 from regime_engine.graph import operators as ops
-from regime_engine.graph.names import SCALES, Member, Plain, decimal_text, written
+from regime_engine.graph.names import SCALES, Member, Plain, fixed_text, written
 from regime_engine.graph.numbers import round_to
 from regime_engine.graph.series import Value, as_step, failure_of
 from regime_engine.graph.steps import Step
@@ -52,7 +51,7 @@ class Printed:
         scale = SCALES[self.suffix]
         step = self.step * scale / 10**more_digits
         places = max(0, len(str(step.denominator)) - 1)
-        return f"{Decimal(decimal_text(round_to(value * scale, step), 60)):.{places}f}{self.suffix}"
+        return fixed_text(round_to(value * scale, step), places) + self.suffix
 
 
 @frozen

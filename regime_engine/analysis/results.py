@@ -6,6 +6,7 @@ import datetime
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import total_ordering
 from typing import Any
 
 from attrs import frozen
@@ -61,6 +62,14 @@ class Displayed:
         return as_markdown(self.blocks())
 
 
+def _comparable(other: Any) -> Any:
+    """A float means its shortest decimal, as everywhere."""
+    if isinstance(other, float) and math.isfinite(other):
+        return Fraction(str(other))
+    return other.value if isinstance(other, Quantity) else other
+
+
+@total_ordering
 @frozen(repr=False, eq=False)
 class Quantity(Displayed):
     """A value of a regime. `value` is a Fraction, date, text or truth value, or for a series a dict of Quantity."""
@@ -133,10 +142,10 @@ class Quantity(Displayed):
         return float(self.value)
 
     def __eq__(self, other: object) -> bool:
-        """It equals its plain value. A float means its shortest decimal, as everywhere."""
-        if isinstance(other, float) and math.isfinite(other):
-            other = Fraction(str(other))
-        return self.value == (other.value if isinstance(other, Quantity) else other)
+        return bool(self.value == _comparable(other))
+
+    def __lt__(self, other: Any) -> bool:
+        return bool(self.value < _comparable(other))
 
     def __hash__(self) -> int:
         return hash(tuple(self.value) if isinstance(self.value, dict) else self.value)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 from attrs import frozen
@@ -12,6 +14,9 @@ from regime_engine.analysis.results import About, Quantity, Result
 from regime_engine.display import Block, Table
 from regime_engine.errors.program import NoOutput
 from regime_engine.expansion.setup import Setup
+from regime_engine.graph.names import fixed_text, notation
+
+_DIGITS = re.compile(r"-?\d+(?:\.(\d+))?(?![\d.e])")
 
 
 @frozen(repr=False)
@@ -32,10 +37,21 @@ class Run(Result):
             about = [self.descriptions[name], self.citations[name]]
             if isinstance(value.value, dict):
                 rows.append([name, "" if value.value else "empty", *about])
-                rows += [[f"  {leaf.name}", leaf.display, "", ""] for leaf in value.leaves()]
+                rows += [[f"  {leaf.name}", text, "", ""] for leaf, text in _aligned(list(value.leaves()))]
             else:
                 rows.append([name, value.display, *about])
         return [Table(["Name", "Value", "Description", "Source"], rows, [1])]
+
+
+def _aligned(leaves: list[Quantity]) -> Iterator[tuple[Quantity, str]]:
+    """Elements with one number of decimals, so that they read as a column."""
+    found = [_DIGITS.match(leaf.display) if isinstance(leaf.value, Fraction) else None for leaf in leaves]
+    places = max((len(digits[1] or "") for digits in found if digits), default=0)
+    for leaf, digits in zip(leaves, found, strict=True):
+        if digits and isinstance(leaf.value, Fraction) and len({leaves[0].unit, leaf.unit}) == 1:
+            yield leaf, fixed_text(leaf.value * notation(leaf.unit)[0], places) + leaf.display[digits.end() :]
+        else:
+            yield leaf, leaf.display
 
 
 def run(setup: Setup, names: Sequence[str] = ()) -> Run:

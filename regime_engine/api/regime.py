@@ -16,6 +16,7 @@ from attrs import evolve, field, frozen
 from regime_engine.analysis import running
 from regime_engine.analysis.results import Displayed, Quantity
 from regime_engine.display import Block
+from regime_engine.errors.program import Usage
 from regime_engine.expansion.changes import Change, Changes, changes_in, literal_text
 from regime_engine.expansion.setup import Setup
 
@@ -245,6 +246,8 @@ class Regime(Displayed):
         from regime_engine.batch.sweeping import sweep
         from regime_engine.render.sweeps import check_files, save_sweep
 
+        if not isinstance(vary, Mapping | None):
+            raise Usage("`vary` is a dict of names and values.", hint='Write `{"leverage": "40%..60%:5%"}`.')
         check_files(out, plot)
         out = out and self.setup.destination(out, [self.name, os.fspath(cases or self.name)])
         result = sweep(self.setup, _names(names), vary or {}, None if cases is None else os.fspath(cases))

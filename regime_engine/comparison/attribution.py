@@ -12,8 +12,7 @@ from attrs import frozen
 from regime_engine.analysis.results import About, Result, plain
 from regime_engine.display import Block, Heading, Paragraph, Table
 from regime_engine.errors import listed
-from regime_engine.graph.names import decimal_text, notation
-from regime_engine.graph.numbers import round_to
+from regime_engine.graph.names import decimal_text, fixed_text, notation
 
 _DIGITS_OF_THE_LARGEST = 4
 _MOST_PLACES = 10
@@ -86,8 +85,7 @@ class Diff(Result):
         suffix = " pp" if signed and suffix == "%" else suffix  # `+0.13%` could be read as a relative change.
         if places > _MOST_PLACES or abs(number) >= 10**15:
             return sign + decimal_text(number * scale, _DIGITS_OF_THE_LARGEST if signed else 15) + suffix
-        rounded = Decimal(decimal_text(round_to(number * scale, Fraction(1, 10**places)), 40))
-        return f"{sign}{rounded:.{places}f}{suffix}"
+        return f"{sign}{fixed_text(number * scale, places)}{suffix}"
 
     def side_label(self, side: About) -> str:
         parts = [side.title] if self.sides[0].title != self.sides[1].title else []

@@ -117,7 +117,8 @@ def _no_data(found: Search) -> NoData:
     return NoData(
         f"There are no data rows for {listed(wanted)} in {found.sheet.title}.",
         found.columns[0].span,
-        "Check that the file has rows under its headers, and that each column's unit fits its cells.",
+        "Check that the file has rows under its headers, and that each column's unit fits its cells. "
+        "If the years run across the page, transpose them.",
     )
 
 

@@ -138,7 +138,7 @@ class UntestedGuard(RegimeWarning):
 
 
 class SuspectFraction(RegimeWarning):
-    """A bare number for a rate is over ten times the value that it replaces. A `%` may be missing."""
+    """A bare number for a rate is far larger than the value that it replaces or stands beside. A `%` may be missing."""
 
     code = "suspect-fraction"
 

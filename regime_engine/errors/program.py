@@ -105,6 +105,12 @@ class BareRate(RegimeError):
     code = "bare-rate"
 
 
+class FinancialYear(RegimeError):
+    """A key is written as `2025/26` or `2025-26`, which is arithmetic. Write `2026`, or put it in quotes."""
+
+    code = "financial-year"
+
+
 class BadSetting(RegimeError):
     """Something is set that cannot be, is set twice, or is given a value that is not a literal of its kind."""
 

@@ -103,7 +103,10 @@ def _index(ex: Expander, expr: tree.Index, frame: Frame) -> Task[Value]:
         return (yield from _live_index(ex, expr, series, steps))
     key = joined_key([key_of(ex, part, written_key.span) for part, written_key in zip(parts, expr.keys, strict=True)])
     if not has_key(series, key):
-        return ex.b.fail(no_such_key(expr.subject.span.text, series, key, expr.span))
+        error = no_such_key(expr.subject.span.text, series, key, expr.span)
+        if frame.owner and frame.owner.path and frame.owner.name == frame.scope.prefix + expr.subject.span.text:
+            error.hint = f"{error.hint} Give the chain a start: `if … == {written(frame.owner.path[0])} then … else …`."
+        return ex.b.fail(error)
     ex.b.span = expr.span
     return (yield from series.item(key))
 

@@ -113,6 +113,8 @@ def key_of(ex: Expander, value: Value, span: Span) -> Key:
     """A value as a key. A row stands for its own key."""
     if isinstance(value, Row):
         return value.key()
+    if isinstance(value, Series) and isinstance(value.keys, range) and value.ready:
+        raise WrongKind("A range cannot be a key.", span, "For several elements, write `[xs[k] for k in 2025..2030]`.")
     if isinstance(value, Series) and value.ready and value.columns is None and 1 < len(value.keys) <= _MOST_INDICES:
         return joined_key([key_of(ex, run(value.item(part)), span) for part in value.keys])  # As `keys` gives it.
     ex.b.span = span

@@ -65,6 +65,13 @@ def decimal_text(number: Fraction, digits: int = 15) -> str:
     return f"{value:f}" if -9 < value.adjusted() < 21 else f"{value:e}".replace("e+", "e")
 
 
+def fixed_text(number: Fraction, places: int) -> str:
+    """A number rounded half-up to so many decimals."""
+    digits = str(int(abs(number) * 10**places + Fraction(1, 2))).zfill(places + 1)
+    sign = "-" if number < 0 and digits.strip("0") else ""
+    return f"{sign}{digits[:-places]}.{digits[-places:]}" if places else sign + digits
+
+
 def written(value: Plain | Key) -> str:
     """A value as a literal of the language."""
     if isinstance(value, str):

@@ -66,7 +66,7 @@ def described(value: Value) -> str:
 def as_step(b: Builder, value: Value, span: Span | None) -> Step:
     if isinstance(value, Step):
         return value
-    hint = "Pick one element with `[key]`, or use a function such as `sum` or `mean`."
+    hint = "Pick an element as `xs[key]`, use a function such as `sum`, or index the formula: `let y[k in keys(xs)]`."
     if isinstance(value, Row) or value.columns is not None:
         hint = f"Pick a column, such as `.{next(iter(value.columns or ()), 'name')}`."
     return b.fail(WrongKind(f"Expected a single value here, but this is {described(value)}.", span, hint))

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
-from regime_engine.errors import RegimeError, RegimeWarning, did_you_mean, listed
-from regime_engine.errors.program import BadArguments, DigitsForStep, UnknownFunction
+from regime_engine.errors import RegimeError, did_you_mean, listed
+from regime_engine.errors.program import BadArguments, UnknownFunction
 from regime_engine.functions import BUILTINS, Builtin
 from regime_engine.program.scopes import LIBRARY, Function, Scope
 from regime_engine.syntax import tree
@@ -30,7 +28,7 @@ _SPREADSHEET = {
     "int": "`floor(x)`",
     "ceiling": "`ceil(x)`",
     "mod": "`a - b * floor(a / b)`",
-    "round": "`round(x, 0.01)`, with the step and not the number of digits",
+    "round": "`round(x, step)`. The step is `0.01` for two decimals, and `0.01%` for two of a percentage",
     "mround": "`round(x, step)`",
     "roundup": '`round(x, 0.01, mode = "up")`',
     "rounddown": '`round(x, 0.01, mode = "down")`',
@@ -100,15 +98,6 @@ def bind(call: tree.Call, function: Function | Builtin) -> list[tree.Expr | None
         hint = "Write the step to round to: `round(x, 0.01)`." if function is BUILTINS["round"] else None
         raise fault(f"`{name}` needs {listed(absent)}.", hint=hint)
     return [given.get(word) for word in optional]
-
-
-def digits_for_step(call: tree.Call) -> Iterator[RegimeWarning]:
-    """A spreadsheet's `ROUND(x, 2)` means two decimals. Naming the step shows that a multiple is meant."""
-    step = call.arguments[1] if len(call.arguments) > 1 else None
-    if isinstance(step, tree.Literal) and step.span.text in ("2", "3", "4", "6", "7", "8", "9"):
-        number = step.span.text
-        hint = f"For {number} decimals, write `0.{'1'.zfill(int(number))}`. For a multiple, write `step = {number}`."
-        yield DigitsForStep(f"This rounds to a multiple of {number}, not to {number} decimals.", step.span, hint)
 
 
 def unknown_function(scope: Scope, call: tree.Call, library: list[str]) -> RegimeError:

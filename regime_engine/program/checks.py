@@ -19,9 +19,10 @@ from regime_engine.errors.program import (
 )
 from regime_engine.functions import BUILTINS
 from regime_engine.graph.names import written
-from regime_engine.program.calls import bind, digits_for_step, unknown_function
+from regime_engine.program.calls import bind, unknown_function
 from regime_engine.program.mentions import Local, body_of, mentions, settings_of, spread_of
 from regime_engine.program.scopes import Definition, Function, Scope, Unknown, is_library_call, target_root
+from regime_engine.program.slips import bare_spread, digits_for_step, financial_years
 from regime_engine.program.written_values import (
     bad_choices,
     bare_margin,
@@ -106,6 +107,7 @@ class Checker:
         yield from self._settings(settings_of(declaration))
         if isinstance(declaration, tree.Input | tree.Formula):
             unit = self.scope.module.unit_of(declaration)
+            self.warnings += bare_spread(declaration, unit)
             if unit in ("integer", "date", "text", "bool") and declaration.spread:
                 message = f"A value with the unit `{unit}` cannot have an uncertainty."
                 yield BadUncertainty(message, declaration.spread.span, "Remove it, or give the value another unit.")
@@ -159,6 +161,10 @@ class Checker:
                         yield from bad_choices(self._option(right, local), left)
             case tree.Membership():
                 yield from bad_choices(self._option(expr.left, local), expr.right)
+            case tree.SeriesOf():
+                yield from financial_years(key for key, _ in expr.pairs)
+            case tree.Index():
+                yield from financial_years(expr.keys)
             case tree.Field():
                 yield from self._column(expr, local)
             case tree.Cased():
@@ -242,7 +248,19 @@ class Checker:
                 yield UnknownSource(f"No source is called `{name}`.", citation.source.span, hint)
 
 
-_CHECKED = frozenset({tree.Call, tree.Match, tree.Dated, tree.Compare, tree.Membership, tree.Field, tree.Cased})
+_CHECKED = frozenset(
+    {
+        tree.Call,
+        tree.Match,
+        tree.Dated,
+        tree.Compare,
+        tree.Membership,
+        tree.Field,
+        tree.Cased,
+        tree.SeriesOf,
+        tree.Index,
+    }
+)
 
 
 def no_such_column(name: tree.Name, columns: Iterable[str]) -> NoSuchKey:

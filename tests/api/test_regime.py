@@ -166,3 +166,8 @@ def test_a_regime_is_immutable_and_shared_between_threads():
     with ThreadPoolExecutor(8) as pool:
         found = list(pool.map(lambda n: model.set(risk_free=n / 1000).value("cost_of_debt").exact, range(64)))
     assert found == [Fraction(n, 1000) + Fraction(225, 10000) for n in range(64)]
+
+
+def test_a_series_is_shown_as_a_column():
+    lines = str(regime('output xs: "$m" = [1346.5, -1383.825, 0]').run()).splitlines()
+    assert [line.split()[1] for line in lines[-3:]] == ["1346.50", "-1383.83", "0.00"]

@@ -21,7 +21,9 @@ def in_the_figure(figure: Printed, value: Fraction) -> Iterator[Explanation]:
         if figure.is_given_by(value * Fraction(10) ** places):
             distance = f"{abs(places)} {'place' if abs(places) == 1 else 'places'}"
             side = "right" if places > 0 else "left"
-            yield Explanation(Rank.SLIP, "slip", f"the decimal point slipped {distance} to the {side}")
+            sign = {2: "%", 4: "bp"}.get(places) if not figure.suffix else None
+            aside = f", or the figure is {figure.text}{sign}" if sign else ""
+            yield Explanation(Rank.SLIP, "slip", f"the decimal point slipped {distance} to the {side}{aside}")
 
 
 def in_an_input(trials: Trials) -> Iterator[Explanation]:

@@ -22,6 +22,7 @@ _EXPLANATIONS = (
     structure.misplaced_header,
     words.missing_keyword,
     words.misspelt_keyword,
+    structure.missing_part,
     words.missing_quotes,
     structure.brackets,
     structure.missing_else,

@@ -72,6 +72,20 @@ def brackets(scene: Scene) -> RegimeError | None:
     return Unclosed(f"This `{opener.text}` is never closed.", opener.span, hint, notes)
 
 
+def missing_part(scene: Scene) -> RegimeError | None:
+    """An `expect` without its id or its corrected figure, and a formula for a single element."""
+    found, last, keyword = scene.found, scene.back(), scene.keyword
+    if keyword in ("expect", "identity") and last.type == keyword and not scene.cut_short:
+        return BadSyntax(f"An `{keyword}` starts with an id.", found.span, f'Write `{keyword} "my-id": …`.')
+    if keyword == "expect" and scene.back(2).type == "erratum" and last.text == "because":
+        hint = 'Write the figure that the inputs give, as in `is 10.03% erratum 10.04% because "…"`.'
+        return BadSyntax("`erratum` needs the corrected figure.", last.span, hint)
+    if keyword in ("let", "output") and last.type == "[" and scene.back(3).type == keyword and found.type != "NAME":
+        hint = "Write `let x[y in 2025..2030] = if y == 2025 then … else …`."
+        return BadSyntax("One formula serves all the elements of a series.", found.span, hint)
+    return None
+
+
 def missing_else(scene: Scene) -> RegimeError | None:
     wanted = next((word for word in ("then", "else") if word in scene.expected), None)
     if not wanted or not scene.after_value or (scene.found.type in _VALUE_STARTS - {"STRING"} and not scene.cut_short):
