@@ -165,7 +165,8 @@ class Cases:
         return partial(self._shape, row, set(guards))
 
     def _leaves(self, session: Session, answers: Mapping[str, Answer]) -> Iterator[tuple[Leaf, Step]]:
-        inputs = {} if self.accuracy else {column.name: session.ask(column.name) for column in self.columns}
+        varied = () if self.accuracy else zip(self.columns, self.refs, strict=True)
+        inputs = {column.name: session.ask(ref) for column, ref in varied}
         for name, answer in (inputs | dict(answers)).items():
             definition = self.setup.program.definitions[answer.ref.name]
             for ref, step in answer.steps():

@@ -38,6 +38,7 @@ class Cells:
 
     def __init__(self, name: str, count: int, exactly: bool) -> None:
         self.name, self.exactly = name, exactly
+        self.is_empty_cell = False
         self.given = np.zeros(count, bool)
         self._values: Any = np.full(count, None) if exactly else None
 
@@ -45,6 +46,7 @@ class Cells:
         """The value is an array, or one for all these rows. None is a missing cell."""
         rows = index(rows)
         if value is None:
+            self.is_empty_cell = True
             return
         if not self.exactly:
             value = self._typed(value)

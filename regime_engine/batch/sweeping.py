@@ -27,6 +27,8 @@ class Sweep(Result):
     """The inputs, then the values, with a column for each element of a series. None is an element that a row lacks."""
     failed_checks: Sequence[str]
     """For each row, the messages of the `check`s that it fails."""
+    empty_cells: frozenset[Leaf]
+    """The leaves whose None is a table's empty cell, which the JSON gives as null."""
     files: tuple[str, ...] = ()
     """What it has been saved as."""
     most_shown: int = 1_000
@@ -41,7 +43,7 @@ class Sweep(Result):
         for leaf, values in self.columns.items():
             *outer, last = leaf.asked, *(part.name if isinstance(part, Member) else bare(part) for part in leaf.path)
             for holder, value in zip(rows, values, strict=True):
-                if value is not None:
+                if value is not None or leaf in self.empty_cells:
                     for key in outer:
                         holder = holder.setdefault(key, {})
                     holder[last] = plain(value)
@@ -81,7 +83,8 @@ def sweep(setup: Setup, names: Sequence[str], vary: Mapping[str, object], file: 
         for row in rows:
             failed[row] = f"{failed[row]} {guard.declaration.message}".lstrip()
     values = {leaf: cases.cells[leaf].array().tolist() for leaf in leaves}
-    return Sweep(_about(setup, inputs, cases), inputs, tuple(cases.names), values, failed)
+    empty = frozenset(leaf for leaf in leaves if cases.cells[leaf].is_empty_cell)
+    return Sweep(_about(setup, inputs, cases), inputs, tuple(cases.names), values, failed, empty)
 
 
 def _about(setup: Setup, inputs: Sequence[str], cases: Cases) -> About:

@@ -137,3 +137,13 @@ def test_vary_wins_over_set(tmp_path):
     found = run(tmp_path, "--set", "a=9", "--set", "term=3", "--vary", "a=1,2", "--json").json
     assert found["rows"] == [{"a": 1, "y": 3}, {"a": 2, "y": 1.5}]
     assert found["changes"] == ["term = 3"]
+
+
+def test_an_element_may_be_named_with_a_dot():
+    rows = regime('param w = {"p": 1}\noutput y = 2 * w["p"]').sweep(vary={"w.p": "1..3"}).rows
+    assert rows == [{"w.p": p, "y": 2 * p} for p in (1, 2, 3)]
+
+
+def test_an_empty_cell_is_null_as_in_a_run():
+    model = regime("param a = 1\ntable t\n| k: number | v: number |\n| 1 | 2 |\n| 2 | NA |")
+    assert [row["t.v"] for row in model.sweep("t.v", {"a": "1..3"}).rows] == [{"1": 2, "2": None}] * 3
