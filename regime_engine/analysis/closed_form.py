@@ -137,7 +137,10 @@ def _notes(model: Symbolised, form: Formula) -> list[str]:
         (left_out, f"The steps stop at {names(left_out)}. Ask for those formulas to go further."),
         (model.held, f"The derivative holds {names(model.held)} still, so it is not the total effect."),
         (model.elsewhere, f"Values that {names(model.elsewhere)} take under another option or date are filled in."),
-        (model.shaping, f"It holds only while {names(model.shaping)} leave the elements of each series as they are."),
+        (
+            model.shaping,
+            f"It holds only near the present {names(model.shaping)}: the elements of a series rest on that.",
+        ),
         (not form.complete, "An arm that is not taken now could not be worked out, and is left out."),
     ]
     return [note for applies, note in notes if applies]

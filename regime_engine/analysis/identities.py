@@ -20,8 +20,10 @@ from regime_engine.errors import evaluation as faults
 from regime_engine.expansion.setup import Setup
 from regime_engine.graph import operators as ops
 from regime_engine.graph.names import Plain, Ref, decimal_text, written
+from regime_engine.graph.steps import REAL, ordered
 from regime_engine.symbolic.effort import TooLarge, seconds_left, within
 from regime_engine.symbolic.proofs import prover, samples
+from regime_engine.symbolic.symbols import is_unsettled
 from regime_engine.syntax import tree
 
 _FIRST_SAMPLES, _NEARBY_SAMPLES, _SPECIAL_SAMPLES = 2, 12, 60
@@ -126,6 +128,9 @@ class _Trial:
         first = pose(self.setup, self.claim, self.start)
         self.declared = {ref: value for ref, value in first.present.items() if ref not in self.start}
         self.ignored, failure = first.ignored, first.failure
+        for side in first.sides:
+            if side.failed and not (side.live or is_unsettled(side)):
+                raise side.value  # No inputs could mend it.
         if failure is None and (self._refutes(first, {}) or first.is_general):
             return None if self.example else first
         best = None if failure else first
@@ -146,6 +151,8 @@ class _Trial:
         if self._any_refutes(posed, chain([{}], islice(nearby, _FIRST_SAMPLES))):
             return False
         try:
+            if any(self._confirmed(posed, point) for point in _special_cases(posed)):
+                return False
             if prover.cancels(posed.statement):
                 return True
         except TooLarge:
@@ -195,6 +202,16 @@ class _Trial:
 
 def _by_name(point: prover.Point, posed: Posed) -> Point:
     return {key: value for key, value in point.items() if isinstance(key, Ref) and posed.present.get(key) != value}
+
+
+def _special_cases(posed: Posed) -> Iterator[Point]:
+    """Inputs that take an arm such as `if rate == 0`. A derivative there is a limit, and not that arm's own slope."""
+    statement = posed.statement
+    models = ordered(step.args[0] for step in posed.steps if step.op is ops.AFTER)
+    tests = [step for step in models if step.op is ops.EQUAL and step.flags & REAL and step.live and not step.open]
+    for test in tests[:_MOST_STARTS]:
+        if point := prover.defined_point(evolve(statement, requires=[*statement.requires, test])):
+            yield _by_name(point, posed)
 
 
 def _starts(posed: Posed) -> Iterator[Point]:

@@ -232,7 +232,7 @@ def _no_solution(
         zero, error = refused[0]
         message = f"To make {wanted}, `{unknown.name}` would have to be {shown(zero.value, unknown.unit)}."
         return NoSolution(message, error.where, "Choose another target, or another input.", [error.message])
-    low, high = (shown(end, unknown.unit, _DIGITS if search.bracket else 2) for end in search.reach)
+    low, high = (shown(end, unknown.unit, _DIGITS) if search.bracket else f"{float(end):.2g}" for end in search.reach)
     values = "whole value" if unknown.unit == "integer" else "value"
     failure = search.response.gap()
     notes = [f"At the present value: {failure.message}"] if isinstance(failure, RegimeError) else []

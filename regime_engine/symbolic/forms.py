@@ -16,7 +16,7 @@ from regime_engine.graph import operators as ops
 from regime_engine.graph.builder import Builder
 from regime_engine.graph.steps import Kind, Step, ordered
 from regime_engine.symbolic.effort import within
-from regime_engine.symbolic.naming import latex_name
+from regime_engine.symbolic.naming import latex_names
 from regime_engine.symbolic.notations import LATEX, PYTHON, TEXT
 from regime_engine.symbolic.printing import Printer, python_names
 from regime_engine.symbolic.readable import readable
@@ -51,7 +51,7 @@ class Formula:
         return {
             "text": Printer(TEXT, {name: name for name in names}),
             "python": Printer(PYTHON, names),
-            "latex": Printer(LATEX, {name: latex_name(name) for name in names}),
+            "latex": Printer(LATEX, latex_names(names)),
         }
 
 

@@ -13,7 +13,7 @@ from regime_engine.graph.names import Ref
 from regime_engine.graph.steps import Step, ordered
 from regime_engine.symbolic.effort import within
 from regime_engine.symbolic.forms import Formula
-from regime_engine.symbolic.ratios import ZERO, Ratio, number, variables_in
+from regime_engine.symbolic.ratios import number
 from regime_engine.symbolic.readable import Algebra, is_arithmetic, rational, readable
 from regime_engine.symbolic.sizes import Expr, Sizes
 from regime_engine.symbolic.symbols import is_input, is_real_input
@@ -98,15 +98,13 @@ def _by_coefficients(expr: Expr, x: Expr, values: Mapping[Expr, Fraction]) -> li
     algebra = Algebra(expr, values)
     ratio, found = algebra.ratio(expr).factored(), []
     for poly, power in ratio.in_order():
-        holding = [index for index in variables_in(poly) if algebra.parts[index].has(x)]
-        if power < 0 or len(holding) != 1 or poly.degree(holding[0]) > 2:
+        if power < 0 or not (equation := algebra.coefficients(poly, x)):
             continue
-        part = algebra.parts[holding[0]]
-        c, b, a = (Ratio.of(poly.coeff_wrt(holding[0], degree)) for degree in range(3))
-        if a == ZERO:
+        part, (c, b, *squared) = equation
+        if not squared:
             found.append((part, algebra.written(-c / b)))
         else:
-            middle = -b / (a * number(2))
-            root = sympy.sqrt(algebra.written(middle * middle - c / a))
+            middle = -b / (squared[0] * number(2))
+            root = sympy.sqrt(algebra.written(middle * middle - c / squared[0]))
             found += [(part, algebra.written(middle) + sign * root) for sign in (1, -1)]
     return found

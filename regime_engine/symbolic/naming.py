@@ -5,6 +5,7 @@ from __future__ import annotations
 import keyword
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 
 _SCRIPT = re.compile(r'"((?:[^"\\]|\\.)*)"|(?<=\])\.([\w.]+)|([^\[\], "]+)')
@@ -43,6 +44,13 @@ def _identifier(name: str) -> str:
     text = re.sub(r"(?<=[\[ ])-", "minus_", unicodedata.normalize("NFKC", name))
     word = "_".join("".join(letter if f"_{letter}".isidentifier() else " " for letter in text).split())
     return word if word.isidentifier() else f"_{word}"
+
+
+def latex_names(names: Iterable[str]) -> dict[str, str]:
+    """Names that would look alike, as `w_1` and `w[1]` do, are spelled out."""
+    found = {name: latex_name(name) for name in names}
+    counts = Counter(found.values())
+    return {name: latex if counts[latex] == 1 else _word(name) for name, latex in found.items()}
 
 
 def latex_name(name: str) -> str:

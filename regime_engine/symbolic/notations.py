@@ -20,6 +20,7 @@ class Notation:
     root: str
     """From the `variable`, the `residual`, `low` and `high`."""
     kth: str
+    """From the `values`, and the `rank` counting from 1 or the `index` counting from 0."""
     call: str
     words: Mapping[str, str]
     """By the name of sympy's class. A function's is a name for `call`, unless it is a template of its own."""
@@ -40,7 +41,7 @@ PYTHON = Notation(
     power="%s**%s",
     choice="%(then)s if %(condition)s else %(otherwise)s",
     root="brentq(lambda %(variable)s: %(residual)s, %(low)s, %(high)s)",
-    kth="sorted([%(values)s])[int(%(rank)s) - 1]",
+    kth="sorted([%(values)s])[%(index)s]",
     call="%s(%s)",
     words=_RELATIONS | _FUNCTIONS | _LOGIC | {"Equality": "==", "Unequality": "!="},
 )

@@ -14,7 +14,7 @@ from regime_engine.graph.names import decimal_text
 from regime_engine.symbolic.naming import identifiers
 from regime_engine.symbolic.notations import PYTHON, PYTHON_WORDS, Notation
 from regime_engine.symbolic.sizes import Expr, number_text
-from regime_engine.symbolic.translation import KTH, SOLVE
+from regime_engine.symbolic.translation import SOLVE, KthSmallest
 
 Binding = IntEnum("Binding", "CHOICE OR AND NOT RELATION SUM PRODUCT POWER ATOM")
 Piece = tuple[str, Binding]
@@ -76,8 +76,10 @@ class Printer:
             return f"{self._word(expr)} {self(expr.args[0], Binding.ATOM)}", Binding.NOT
         if expr.func == SOLVE:
             return self._root(*expr.args)
-        if expr.func == KTH:
-            parts = {"rank": self(expr.args[0]), "values": ", ".join(map(self, expr.args[1:]))}
+        if isinstance(expr, KthSmallest):
+            rank = expr.args[0]
+            index = self(rank - 1) if rank.is_Integer else f"int({self(rank)}) - 1"
+            parts = {"rank": self(rank), "index": index, "values": ", ".join(map(self, expr.args[1:]))}
             return self.notation.kth % parts, Binding.ATOM
         return self._call(type(expr).__name__, expr.args) if expr.args else (self._word(expr), Binding.ATOM)
 

@@ -16,7 +16,12 @@ from regime_engine.symbolic.sizes import Expr, Sizes, number_text
 
 _MOST_TERMS = 400
 _MOST_PARTS = 256
+_LONGEST_BITS = 200
 _SHORT_BRACKET, _MOST_OPENED = 4, 8
+
+
+NOT_COMPARABLE = (TypeError, ValueError)
+"""What sympy raises when it is made to compare something that is never a real number."""
 
 
 def is_arithmetic(expr: Expr) -> bool:
@@ -76,6 +81,13 @@ class Algebra:
             return sympy.Mul(rational(outer), product, evaluate=False)  # sympy would multiply it out.
         return rational(outer) * product
 
+    def coefficients(self, poly: Poly, x: Expr) -> tuple[Expr, list[Ratio]] | None:
+        """If just one part of a factor holds x, and at most squared: that part, and the coefficient of each power."""
+        holding = [index for index in variables_in(poly) if self.parts[index].has(x)]
+        if len(holding) != 1 or (degree := poly.degree(holding[0])) > 2:
+            return None
+        return self.parts[holding[0]], [Ratio.of(poly.coeff_wrt(holding[0], power)) for power in range(degree + 1)]
+
     def _collected(self, poly: Poly, scale: Fraction) -> Expr:
         """The terms that share the commonest variable are written as one, and so on with the rest."""
         groups, rest = [], dict(poly)
@@ -102,7 +114,10 @@ def _unit(poly: Poly, outer: Fraction, power: int) -> Fraction:
         return 0 if text == "1" else 10 + len(text) + 4 * ("/" in text)
 
     sizes = [Fraction(abs(int(size))) for size in poly.values()]
-    if any(size > 10**60 for size in (*sizes, abs(outer.numerator), outer.denominator)) or abs(power) > 50:
+    if (
+        any(len(bin(abs(size.numerator) * size.denominator)) > _LONGEST_BITS for size in (*sizes, outer))
+        or abs(power) > 50
+    ):
         return 1 / abs(outer) if power == 1 else Fraction(1)
     units = [*[1 / abs(outer)] * (power == 1), Fraction(1), *(size for size, _ in Counter(sizes).most_common(4))]
     return min(units, key=lambda unit: 1.5 * length(outer * unit**power) + sum(length(size / unit) for size in sizes))
@@ -150,7 +165,10 @@ class _Tidier:
                 if self.sizes[found].pieces <= self.sizes[expr].pieces:
                     return found
         args = tuple(map(self.best, expr.args))
-        return expr if args == expr.args else expr.func(*args)
+        try:
+            return expr if args == expr.args else expr.func(*args)
+        except NOT_COMPARABLE:
+            return expr
 
 
 def _by_denominator(expr: Expr) -> list[Expr]:

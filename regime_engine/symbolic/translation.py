@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 
 import sympy
@@ -14,20 +15,28 @@ from regime_engine.graph.evaluate import downstream
 from regime_engine.graph.numbers import Inexact
 from regime_engine.graph.steps import Step, ordered
 from regime_engine.symbolic.effort import TooLarge
-from regime_engine.symbolic.readable import cancelled, rational
+from regime_engine.symbolic.ratios import Ratio
+from regime_engine.symbolic.readable import NOT_COMPARABLE, Algebra, cancelled, rational
 from regime_engine.symbolic.sizes import Expr, Sizes
 from regime_engine.symbolic.symbols import is_input, is_unsettled
 from regime_engine.symbolic.walking import LABELS, Walk, present, spelled_out
 
 SOLVE = sympy.Function("solve")
 """From (a Lambda that is zero at the root, low, high)."""
-KTH = sympy.Function("kth_smallest")
-"""From (k, values…), where a value that is left out is infinite."""
-
 _DEEPEST = 40
 _LONGEST_CONSTANT = 12
 _LARGEST_POWER = 1_000
 _FLOAT_DIGITS = 17
+
+
+class KthSmallest(sympy.Function):  # type: ignore[misc]
+    """From (k, values…), where a value that is left out is infinite."""
+
+    @classmethod
+    def eval(cls, rank: Expr, *values: Expr) -> Expr:
+        if len(values) == 1 or (rank.is_Integer and all(value.is_comparable for value in values)):
+            return sorted(values)[min(max(int(rank), 1), len(values)) - 1] if values[1:] else values[0]
+        return None
 
 
 class Translation(Walk[Expr]):
@@ -113,17 +122,31 @@ class Translation(Walk[Expr]):
         if any(part is None for part in parts):
             return None
         if op is ops.KTH:
-            return KTH(parts[0], *(_choice(*pair, sympy.oo) for pair in zip(parts[1::2], parts[2::2], strict=True)))
+            return KthSmallest(
+                parts[0], *(_choice(*pair, sympy.oo) for pair in zip(parts[1::2], parts[2::2], strict=True))
+            )
         if op is ops.ROOT:
             variable = self.of(self.b.unknown(step.note.bit_length() - 1))
-            return SOLVE(sympy.Lambda(variable, parts[0]), *parts[1:])
+            return _root(variable, *parts)
         if op is ops.POWER and _is_costly_power(*parts):
             return _constant(step) if step in self._fixed else sympy.UnevaluatedExpr(parts[0]) ** parts[1]
         assert op.symbolic, op
         try:
             return op.symbolic(sympy, *parts)
-        except (TypeError, ValueError):  # sympy refuses to compare what is never a real number.
+        except NOT_COMPARABLE:
             return None
+
+
+def _root(x: Expr, residual: Expr, low: Expr, high: Expr) -> Expr:
+    """An equation that is linear, once its fractions are cleared, has the same formula whatever the bracket."""
+    with suppress(TooLarge):
+        algebra = Algebra(residual, {})
+        factors = [poly for poly, power in algebra.ratio(residual).factored().factors if power > 0]
+        equations = [algebra.coefficients(poly, x) for poly in factors if algebra.written(Ratio.of(poly)).has(x)]
+        match equations:
+            case [(part, [constant, slope])] if part == x:
+                return algebra.written(-constant / slope)
+    return SOLVE(sympy.Lambda(x, residual), low, high)
 
 
 def _is_costly_power(base: Expr, exponent: Expr) -> bool:
@@ -145,7 +168,10 @@ def _choice(condition: Expr, if_true: Expr, if_false: Expr) -> Expr:
         return None if condition is None else if_false if if_true is None else if_true
     if all(isinstance(arm, sympy.Expr) for arm in (if_true, if_false)):
         others = if_false.args if if_false.is_Piecewise else [(if_false, True)]
-        return sympy.Piecewise((if_true, condition), *others)
+        try:
+            return sympy.Piecewise((if_true, condition), *others)
+        except NOT_COMPARABLE:  # sympy has opened a choice inside the condition. Step by step, it has none to open.
+            raise TooLarge from None
     if if_true is sympy.true:
         return sympy.Or(condition, if_false)
     if if_false is sympy.true:

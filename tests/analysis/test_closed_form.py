@@ -48,9 +48,10 @@ def test_the_wacc(options, text):
         ("(-a)^b", "(-a)**b", "(-a)^b"),
         ("a^(1 / 3) / (b * c)", "a**(1/3)/(b*c)", "a^(1 / 3) / (b * c)"),
         ("35bp * sqrt(2) * ln(a)", "0.0035*log(a)*sqrt(2)", "0.0035 * ln(a) * sqrt(2)"),
+        ("solve(k in 0..1 where a / (k - b / 9) == c)", "(a + b*c/9)/c", "(a + b * c / 9) / c"),
         ("1e-45 * a", "1e-45*a", "1e-45 * a"),
         ("c * (if a < b then a else 0)", "c*(a if a < b else 0)", "c * (if a < b then a else 0)"),
-        ("median([a, b, c])", "sorted([a, b, c])[int(2) - 1]", "sort([a, b, c])[2]"),
+        ("median([a, b, c])", "sorted([a, b, c])[1]", "sort([a, b, c])[2]"),
         ("solve(k in 0..9 where k^3 == a)", "brentq(lambda k: k**3 - a, 0, 9)", "solve(k in 0..9 where k^3 - a == 0)"),
     ],
 )
@@ -67,7 +68,8 @@ def test_each_notation(written, python, text):
         'match (if a > b then "x" else "y") { "x": a, else: c }',
         "mean(x for x in [a, b, c] where x > 2.5)",
         "max(x for x in [a, b, c] where x < 4.5)",
-        "quantile([a, b, c], 0.8)",
+        "quantile([a, b, c], 0.8) + median([a])",
+        "if mean(0 * c for k in [b, 3, a] where c <= k + 2) <= max(c, a) then b else 0.5",
         "derivative(median([a, b, c])^2, b)",
         'if round(a / 2, 1, mode = "half_even") == 2 then b else c',
         "interpolate(a, [0, 3, 9], [b, c, 0])",
@@ -126,7 +128,7 @@ def test_a_standard_error_and_a_whole_number_are_symbols_if_kept():
 
 def test_it_says_when_an_input_decides_the_elements():
     form = regime("param n = 2\nparam r = 0.1\noutput y = sum(r^i for i in 1..n)").closed_form()
-    assert "only while n" in form.notes[0]
+    assert "only near the present n" in form.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -174,3 +176,16 @@ def test_with_no_time_at_all_the_limit_is_named(monkeypatch):
     monkeypatch.setattr(limits, "SYMBOLIC_SECONDS", 0)
     with pytest.raises(LimitError, match="limit of 0 seconds"):
         regime(WACC).closed_form()
+
+
+def test_it_says_when_an_input_picks_between_series_of_different_lengths():
+    assert regime(f"{ABC}output y = min(if a > c then [7, b] else [1])").closed_form().notes
+
+
+def test_a_median_evaluates_in_sympy():
+    assert regime(f"{ABC}output y = median([a, b, c])").formula().subs({"a": 9, "b": 1, "c": 4}) == 4
+
+
+def test_names_that_would_look_alike_in_latex_are_spelled_out():
+    form = regime("param w = [1]\nparam w_1 = 2\noutput y = w[1] * w_1").closed_form()
+    assert form.latex() == r"\text{w[1]} \cdot \text{w\_1}"

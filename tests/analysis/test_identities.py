@@ -5,7 +5,7 @@ import pytest
 
 import regime_engine
 from regime_engine import limits
-from regime_engine.errors.evaluation import MissingInput, NoSuchKey, WrongKind
+from regime_engine.errors.evaluation import DivisionByZero, MissingInput, NoSuchKey, WrongKind
 from tests.support import command, regime, write
 
 INPUTS = """
@@ -135,6 +135,7 @@ FALSE = [
     "first(sort(xs)) == xs[1]",
     "count(1..floor(c)) == 5",
     "irr == 0.3",
+    "derivative(if a == 7 then 49 else a^2, a) == (if a == 7 then 0 else 2 * a)",
     "derivative(max(a, b), a) == 0",
     "sd(a * b, order = 1) == sd(a * b)",
 ]
@@ -177,7 +178,9 @@ def test_an_input_with_no_value_is_placed_where_require_allows():
     assert decided("sqrt(x^2) == -x", 'param x\nrequire x < -1000 else "x"').status == "proved"
 
 
-@pytest.mark.parametrize("claim", ["1 / (a - a) == 5", "sqrt(-p) == 1", "ln(-a^2) == ln(-a^2)", "p == p given (p = 2)"])
+@pytest.mark.parametrize(
+    "claim", ["1 / (a - a) == 5", "sqrt(-p) == 1", "ln(-a^2) == ln(-a^2)", "p == p given (p = 2 + a^2)"]
+)
 def test_a_claim_with_no_value_anywhere_is_not_proved(claim):
     proof = decided(claim)
     assert proof.status == "unknown"
@@ -225,7 +228,13 @@ def test_net_present_value_telescopes_over_thirty_different_rates():
 
 
 @pytest.mark.parametrize(
-    ("claim", "error"), [("xs[9] == 1", NoSuchKey), ("grade == a", WrongKind), ("whole == 1", MissingInput)]
+    ("claim", "error"),
+    [
+        ("xs[9] == 1", NoSuchKey),
+        ("grade == a", WrongKind),
+        ("whole == 1", MissingInput),
+        ("1 / 0 == a", DivisionByZero),
+    ],
 )
 def test_a_mistake_in_the_claim_is_an_error(claim, error):
     with pytest.raises(error, match='The identity "claim" needs it'):
