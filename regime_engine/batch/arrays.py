@@ -21,7 +21,7 @@ ACCURACY = Accuracy(1e-12)
 
 
 class Batch(dict[str, Any]):
-    """An array for each name, and for each element of a series. A `check` that fails in any row is in `findings`."""
+    """An array for each name. A series has a column for each element, and each element has its own array too."""
 
     findings: tuple[RegimeWarning, ...] = ()
     warnings: tuple[RegimeWarning, ...] = ()
@@ -35,6 +35,11 @@ def batch(setup: Setup, names: Sequence[str], inputs: Any, executor: Executor | 
     with working(executor) as workers:
         cases.work_out(workers)
     result = Batch({leaf.name: cells.array() for leaf, cells in cases.cells.items()})
+    for name in cases.names:
+        elements = [result[leaf.name] for leaf in cases.cells if leaf.asked == name]
+        if name not in result:
+            same_kind = len({element.dtype for element in elements}) == 1
+            result[name] = np.array(elements, None if same_kind else object).reshape(-1, cases.count).T
     result.findings, result.warnings = cases.findings(), cases.notices.warnings()
     return result
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -166,11 +167,11 @@ class Array:
         is_whole = values.dtype.kind != "f"
         # A shorter float means its own shortest decimal, which is not that of the double that equals it.
         floats = np.asarray(values if is_whole or values.itemsize == 8 else values.astype(str), float)
-        ends = [int(floats.argmin()), int(floats.argmax())]
-        boldest = max(ends, key=lambda row: abs(floats[row]))
+        ends = _extremes(floats)
+        boldest = ends[np.abs(floats[ends]).argmax()]
         size = float(abs(floats[boldest]))
-        grain, irregular = 1 if is_whole else _grain(floats, size), None
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
+            grain, irregular = 1 if is_whole else _grain(floats, size), None
             if not math.isfinite(size) or admits.doubts(floats[ends], True).any() or (admits.is_whole and grain != 1):
                 irregular = ~np.isfinite(floats) | admits.doubts(floats, True)
         shortest = size < 2**53 if is_whole else values.itemsize <= 8
@@ -179,11 +180,18 @@ class Array:
         return Feed(floats, lambda row: Fraction(str(values[row])), given, irregular, boldest if is_bold else None)
 
 
+def _extremes(floats: Floats) -> list[int]:
+    """The rows of the largest value, and of the most negative if there is one. Any NaN counts as one of them."""
+    # Read as unsigned numbers, negative floats come above all others, so one pass is enough where there are none.
+    row = int(floats.view(np.uint64).argmax())
+    return [row, int(floats.argmax())] if np.signbit(floats[row]) else [row]
+
+
 def _grain(floats: Floats, size: float) -> int | None:
     """A power of ten that makes every shortest decimal whole. Decimals of 15 digits all have floats of their own."""
-    for grain in _GRAINS:
-        parts = (floats[:_SAMPLE], floats)
-        if size * grain < FINEST_GRAIN and all((np.rint(part * grain) / grain == part).all() for part in parts):
+    sample = floats[:_SAMPLE, None]
+    for grain in compress(_GRAINS, (np.rint(sample * _GRAINS) / _GRAINS == sample).all(axis=0)):
+        if size * grain < FINEST_GRAIN and (np.rint(floats * grain) / grain == floats).all():
             return grain
     return None
 

@@ -77,6 +77,10 @@ def test_the_first_failing_row_is_named_whichever_option_it_has():
         ("a.sd", ["1", "2", "-1"], BadSetting),
         ("a", np.array([1, 2, np.nan]), BadSetting),
         ("a", np.array([1, 2, np.inf]), BadSetting),
+        ("a", np.array([-1, 2, np.nan]), BadSetting),
+        ("a", np.array([1, 2, -np.nan]), BadSetting),
+        ("rf", np.array([0.04, -0.05, 1]), BareRate),
+        ("rf", np.array([0.04, -0.05, -1], ">f8"), BareRate),
         ("a", [1, 2, None], BadSetting),
         ("a", [1, 2, True], BadSetting),
         ("a", ["1", "2", "three"], BadSetting),
@@ -164,7 +168,9 @@ def test_elements_cells_errors_and_formulas_can_be_varied():
 
 def test_a_series_gives_an_array_for_each_element():
     found = regime("param n: integer = 1\noutput s[k in 1..n] = k * n").batch("s", {"n": [2, 1, 2]})
-    np.testing.assert_equal(dict(found), {"s[1]": [2, 1, 2], "s[2]": [4, np.nan, 4]})
+    np.testing.assert_equal(
+        dict(found), {"s[1]": [2, 1, 2], "s[2]": [4, np.nan, 4], "s": [[2, 4], [1, np.nan], [2, 4]]}
+    )
 
 
 def test_rows_that_each_have_a_shape_of_their_own():

@@ -92,9 +92,11 @@ class Evaluator:
 
     def _vetted(self, output: Rough) -> tuple[Floats, Any]:
         value, error, grain = output.value, output.error, output.grain
-        size, trusted = np.abs(value), np.False_
-        if self.accuracy:
-            trusted = size >= error / self.accuracy.share - self.accuracy.scale
+        least = error / self.accuracy.share - self.accuracy.scale if self.accuracy else np.nan
+        if not grain and not np.ndim(least) and np.maximum(value.min(), 0) >= least:
+            return value, np.True_  # One pass settles the usual block.
+        size = np.abs(value)
+        trusted = size >= least
         if grain:  # Then the exact value can be told, and so can the float nearest to it.
             known = (error * grain < 0.25) & (size < _WHOLE / grain)
             value, trusted = np.where(known, np.rint(value * grain) / grain, value), trusted | known
