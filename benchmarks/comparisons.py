@@ -129,13 +129,17 @@ def data(bench: Bench) -> Iterator[Row]:
     for rows in (160, 16_000, 160_000):
         (bench.folder / f"yields{rows}.csv").write_text(models.daily_yields(rows), "utf-8")
         commands.append(bench.run(f"yields{rows}.regime", models.mean_yield(f"yields{rows}.csv")))
-    short, long, longest = runs = bench.quickest(*commands)
+    short, long = runs = bench.quickest(*commands[:2])
     for run in runs:
         _total(run, 0.045)
     added = long.seconds - short.seconds
     job, times = "A data file of 16,000 rows", (_time(long.seconds), "160 rows", _time(short.seconds))
     yield Row(job, *times, f"{_time(added)} more", "under 1 s", added < 1)
-    yield _slower("What 160,000 rows add", longest.seconds - short.seconds, "what 16,000 add", added, 12)
+    # Start-up varies by more than 16,000 rows take, so it is left out of the ratio.
+    job_of = (sys.executable, JOBS / "run_engine.py")
+    fewer, more = bench.self_timed((*job_of, "yields16000.regime"), (*job_of, "yields160000.regime"))
+    _agree([*fewer[1], *more[1]], [0.045, 0.045], 1e-12)
+    yield _slower("A data file of 160,000 rows, without start-up", more[0], "16,000 rows", fewer[0], 12)
 
 
 def draws(bench: Bench) -> Iterator[Row]:
