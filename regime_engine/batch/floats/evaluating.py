@@ -9,9 +9,8 @@ import numpy as np
 from attrs import frozen
 
 from regime_engine.batch.floats.kernel import Kernel, run
+from regime_engine.batch.floats.polynomial import Polynomial
 from regime_engine.batch.floats.rough import EPSILON, Care, Floats, Rough, measured
-from regime_engine.batch.floats.rules import RULES
-from regime_engine.graph.operators import DIVIDE
 
 _MOST_ROWS, _FEWEST_ROWS = 32_768, 64  # The arrays of one step should stay in the processor's cache.
 _MOST_FLOATS = 2**22
@@ -41,19 +40,15 @@ class Evaluator:
     rows: int
     """How many it works on at a time."""
     first_care: Care
-    errors: tuple[float, ...] | None
-    """The outputs' bounds, where they are the same for every block and need not be worked out for each."""
+    polynomial: Polynomial | None
 
     @classmethod
     def of(cls, kernel: Kernel, accuracy: Accuracy | None) -> Evaluator:
         rows = max(_FEWEST_ROWS, min(_MOST_ROWS, _MOST_FLOATS // kernel.width()))
         if accuracy:  # The bounds add up every step's worst case, so a long calculation is allowed more.
             accuracy = accuracy._replace(share=max(accuracy.share, min(_LOOSEST, 64 * EPSILON * kernel.cost())))
-        errors = _fixed_errors(kernel)
         # A root costs too much to be found twice.
-        return cls(
-            kernel, accuracy, rows, Care.NONE if errors else Care.EACH if kernel.bodies() else Care.SHARED, errors
-        )
+        return cls(kernel, accuracy, rows, Care.EACH if kernel.bodies() else Care.SHARED, Polynomial.of(kernel))
 
     def __call__(self, columns: Sequence[Floats], count: int) -> Evaluated:
         if count <= self.rows:
@@ -68,7 +63,7 @@ class Evaluator:
 
     def _block(self, columns: Sequence[Floats], count: int) -> Evaluated:
         values, trusted = self._attempt(columns, count, self.first_care)
-        if self.first_care is not Care.EACH and not trusted.all():
+        if self.first_care is Care.SHARED and not trusted.all():
             rows = np.flatnonzero(~trusted)
             again, trusted[rows] = self._attempt([column[rows] for column in columns], len(rows), Care.EACH)
             values = [value.copy() for value in values]
@@ -79,16 +74,18 @@ class Evaluator:
     def _attempt(self, columns: Sequence[Floats], count: int, care: Care) -> Evaluated:
         values, trusted = [], np.ones(count, bool)
         with np.errstate(all="ignore"):
-            pairs = zip(columns, self.kernel.inputs, strict=True)
-            outputs = run(self.kernel, [measured(x, care, given.grain, given.size) for x, given in pairs], care)
-            for at, output in enumerate(outputs):
-                if care is Care.NONE and self.errors:
-                    output.error = self.errors[at]
+            for output in self._run(columns, care):
                 value, is_good = self._vetted(output)
                 values.append(value if np.shape(value) == (count,) else np.broadcast_to(value, count))
                 if not is_good.all():
                     trusted &= is_good
         return Evaluated(values, trusted)
+
+    def _run(self, columns: Sequence[Floats], care: Care) -> list[Rough]:
+        if self.polynomial and care is Care.SHARED:
+            return self.polynomial(columns)
+        pairs = zip(columns, self.kernel.inputs, strict=True)
+        return run(self.kernel, [measured(column, care, given.grain, given.size) for column, given in pairs], care)
 
     def _vetted(self, output: Rough) -> tuple[Floats, Any]:
         value, error, grain = output.value, output.error, output.grain
@@ -101,21 +98,3 @@ class Evaluator:
             known = (error * grain < 0.25) & (size < _WHOLE / grain)
             value, trusted = np.where(known, np.rint(value * grain) / grain, value), trusted | known
         return value, trusted
-
-
-def _fixed_errors(kernel: Kernel) -> tuple[float, ...] | None:
-    """Sums, products and fixed quotients have bounds that follow from the sizes of the inputs alone."""
-    constants = {constant.slot for constant in kernel.constants}
-    for rule, args, _, _, watched, _ in kernel.code:
-        if (
-            isinstance(rule, Kernel)
-            or not RULES[rule].size
-            or watched
-            or (rule == DIVIDE.name and args[1] not in constants)
-        ):
-            return None
-    if any(given.size is None for given in kernel.inputs):
-        return None
-    with np.errstate(all="ignore"):
-        outputs = run(kernel, [measured(np.float64(given.size), Care.SHARED) for given in kernel.inputs], Care.SHARED)
-        return tuple(output.error + output.value * 0 for output in outputs)

@@ -16,7 +16,7 @@ EPSILON = 2.0**-52
 
 
 class Care(Enum):
-    NONE = "no bounds: they are known already, or these are the trial values of a root"
+    NONE = "no bounds, for the trial values of a root"
     SHARED = "one bound for all the rows, which costs next to nothing"
     EACH = "a bound for each row"
 
