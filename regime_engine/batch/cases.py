@@ -91,15 +91,18 @@ class Cases:
         with _in_row(0):
             changes = [column.change(0) for column in self.columns]
             session = self._first = self.setup.setting(changes).session()
-        self.refs, boldest = _refs(session, changes), []
+        self.refs, boldest, numbers = _refs(session, changes), [], []
         for column, ref in zip(self.columns, self.refs, strict=True):
             definition, value = self.setup.program.definitions[ref.name], session.case.settings[ref].source.value
             if definition.kind != "option" and isinstance(value, Step) and value.kind in (Kind.NUMBER, Kind.DATE):
                 feed = self._feeds[str(ref)] = column.feed(Admits(value.kind, definition.unit_at(ref.path), ref.is_sd))
+                numbers += [ref] if value.kind is Kind.NUMBER else []
                 boldest += [column.change(feed.boldest)] if feed.boldest else []
         odd = [feed.irregular for feed in self._feeds.values() if feed.irregular is not None]
         self.irregular = reduce(np.logical_or, odd) if odd else None
-        for setting in self.setup.setting([*changes, *boldest]).session().origins if boldest else ():
+        # Options and dates decide what a rate replaces, and so whether it looks too large.
+        context = [change for change, ref in zip(changes, self.refs, strict=True) if ref not in numbers]
+        for setting in self.setup.setting([*context, *boldest]).session().origins if boldest else ():
             self.notices.hear(note for note in setting.source.notes if isinstance(note, RegimeWarning))
 
     def _groups(self) -> list[Rows]:
