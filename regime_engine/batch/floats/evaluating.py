@@ -12,7 +12,7 @@ from regime_engine.batch.floats.kernel import Kernel, run
 from regime_engine.batch.floats.polynomial import Polynomial
 from regime_engine.batch.floats.rough import EPSILON, Care, Floats, Rough, measured
 
-_MOST_ROWS, _FEWEST_ROWS = 32_768, 64  # The arrays of one step should stay in the processor's cache.
+_MOST_ROWS, _FEWEST_ROWS = 65_536, 64  # The arrays of one step should stay in the processor's cache.
 _MOST_FLOATS = 2**22
 _WHOLE = 2.0**50
 _LOOSEST = 1e-9
