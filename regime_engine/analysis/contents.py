@@ -9,7 +9,7 @@ from attrs import frozen
 
 from regime_engine.analysis.quoting import Cited, cited, joined, one_line, references
 from regime_engine.analysis.results import About, Quantity, Result, plain
-from regime_engine.analysis.working import working
+from regime_engine.analysis.tracing.working import working
 from regime_engine.display import Block, Heading, Paragraph, Table
 from regime_engine.errors import listed
 from regime_engine.expansion.session import Session

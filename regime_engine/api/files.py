@@ -12,10 +12,10 @@ from regime_engine.program.files import Files, shipped_names
 from regime_engine.program.loader import load_program, locate
 
 if TYPE_CHECKING:
-    from regime_engine.analysis.checking import Checked
+    from regime_engine.analysis.authoring.checking import Checked
+    from regime_engine.analysis.authoring.formatting import Formatted
     from regime_engine.analysis.contents import Catalogue
-    from regime_engine.analysis.formatting import Formatted
-    from regime_engine.analysis.verdicts import Verifications
+    from regime_engine.analysis.verification.verdicts import Verifications
     from regime_engine.analysis.written import Written
     from regime_engine.records.replaying import Replay
 
@@ -51,7 +51,7 @@ def catalogue() -> Catalogue:
 
 def check(*regimes: FilePath | Regime) -> Checked:
     """Every error that needs no inputs, under every option. They are returned, not raised."""
-    from regime_engine.analysis.checking import Checked, problems_of
+    from regime_engine.analysis.authoring.checking import Checked, problems_of
 
     problems: list[Problem] = []
     for regime in regimes:
@@ -66,7 +66,7 @@ def check(*regimes: FilePath | Regime) -> Checked:
 
 def verify(*regimes: FilePath | Regime) -> Verifications:
     """Verify several regimes, or with none given, every shipped one."""
-    from regime_engine.analysis.verdicts import Verifications
+    from regime_engine.analysis.verification.verdicts import Verifications
 
     loaded = (regime if isinstance(regime, Regime) else load(regime) for regime in regimes or shipped_names())
     return Verifications.of([regime.verify() for regime in loaded])
@@ -81,13 +81,13 @@ def replay(record: FilePath) -> Replay:
 
 def new(file: FilePath, extends: str | None = None) -> Written:
     """Write a commented starter that runs. An existing file is never replaced."""
-    from regime_engine.analysis.starter import write_starter
+    from regime_engine.analysis.authoring.starter import write_starter
 
     return write_starter(os.fspath(file), extends)
 
 
 def format_files(*files: FilePath, check: bool = False) -> Formatted:
     """Give regime files the one layout. With `check`, only say which lack it."""
-    from regime_engine.analysis import formatting
+    from regime_engine.analysis.authoring import formatting
 
     return formatting.format_files([os.fspath(file) for file in files], check)

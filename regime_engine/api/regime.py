@@ -25,14 +25,14 @@ if TYPE_CHECKING:
 
     import networkx
 
-    from regime_engine.analysis.checking import Checked
-    from regime_engine.analysis.closed_form import ClosedForm
+    from regime_engine.analysis.algebra.closed_form import ClosedForm
+    from regime_engine.analysis.algebra.sensitivity import Sensitivity
+    from regime_engine.analysis.algebra.solving import Solution
+    from regime_engine.analysis.authoring.checking import Checked
     from regime_engine.analysis.contents import Contents
-    from regime_engine.analysis.explaining import Explanation
-    from regime_engine.analysis.impact import Impact
-    from regime_engine.analysis.sensitivity import Sensitivity
-    from regime_engine.analysis.solving import Solution
-    from regime_engine.analysis.verdicts import Verification
+    from regime_engine.analysis.tracing.explaining import Explanation
+    from regime_engine.analysis.tracing.impact import Impact
+    from regime_engine.analysis.verification.verdicts import Verification
     from regime_engine.analysis.written import Written
     from regime_engine.batch.simulating import Simulation
     from regime_engine.batch.sweeping import Sweep
@@ -117,7 +117,7 @@ class Regime(Displayed):
 
     def check(self) -> Checked:
         """Every error that needs no inputs, under every option."""
-        from regime_engine.analysis.checking import Checked, problems_of
+        from regime_engine.analysis.authoring.checking import Checked, problems_of
 
         return Checked.of([self.name], problems_of(self.setup))
 
@@ -125,7 +125,7 @@ class Regime(Displayed):
 
     def verify(self, figures: Mapping[str, str] | None = None) -> Verification:
         """Test every `expect`, `identity` and guard, or instead these figures, each as printed: `{"wacc": "7.50%"}`."""
-        from regime_engine.analysis.verifying import verify, verify_figures
+        from regime_engine.analysis.verification.verifying import verify, verify_figures
 
         if figures:
             return verify_figures(self.setup, self.name, {name: literal_text(text) for name, text in figures.items()})
@@ -140,19 +140,19 @@ class Regime(Displayed):
         figure: str | None = None,
     ) -> Explanation:
         """Where a value, or the `expect` with the id `figure`, comes from."""
-        from regime_engine.analysis.explaining import explain_in
+        from regime_engine.analysis.tracing.explaining import explain_in
 
         return explain_in(self.setup.session(), name, depth, through, figure)
 
     def graph(self, name: str | None = None) -> networkx.DiGraph[str]:
         """A value's lineage, with each edge from an input to its user, and each node's sympy `expression`."""
-        from regime_engine.analysis.network import network
+        from regime_engine.analysis.tracing.network import network
 
         return network(self.setup, name)
 
     def impact(self, name: str) -> Impact:
         """Every value and printed figure that depends on this one."""
-        from regime_engine.analysis.impact import impact
+        from regime_engine.analysis.tracing.impact import impact
 
         return impact(self.setup, name)
 
@@ -197,7 +197,7 @@ class Regime(Displayed):
         plot: FilePath | None = None,
     ) -> Sensitivity:
         """The slope in each input, or in each of `wrt`, as a formula and as a number."""
-        from regime_engine.analysis.sensitivity import sensitivity
+        from regime_engine.analysis.algebra.sensitivity import sensitivity
 
         result = sensitivity(self.setup, name, _names(wrt), rank, keep_rounding)
         if plot:
@@ -210,7 +210,7 @@ class Regime(Displayed):
         self, name: str | None = None, *, wrt: Names = (), keep: Names = (), only: Names = ()
     ) -> ClosedForm:
         """A value, or its derivative, in terms of the inputs: as text, LaTeX, Python and a sympy expression."""
-        from regime_engine.analysis.closed_form import closed_form
+        from regime_engine.analysis.algebra.closed_form import closed_form
 
         return closed_form(self.setup, name, _names(wrt), _names(keep), _names(only))
 
@@ -220,7 +220,7 @@ class Regime(Displayed):
 
     def solve(self, name: str, target: object, *, for_: str, between: tuple[object, object] | None = None) -> Solution:
         """The value of the input `for_` at which `name` equals the target."""
-        from regime_engine.analysis.solving import solve
+        from regime_engine.analysis.algebra.solving import solve
 
         bracket = between and (literal_text(between[0]), literal_text(between[1]))
         return solve(self.setup, name, literal_text(target), for_, bracket)

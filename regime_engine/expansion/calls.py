@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from types import GeneratorType
 
 from regime_engine.errors import RegimeError
-from regime_engine.expansion import calculus
+from regime_engine.expansion.derivatives import derivative
+from regime_engine.expansion.deviations import sd
 from regime_engine.expansion.expander import Expander, expands
 from regime_engine.expansion.loops import sampled
 from regime_engine.expansion.nodes import Frame, Local
@@ -20,7 +21,7 @@ from regime_engine.program.calls import bind
 from regime_engine.program.scopes import LIBRARY, Function
 from regime_engine.syntax import tree
 
-_ON_SYNTAX: dict[str, Callable[..., Task[Value]]] = {"derivative": calculus.derivative, "sd": calculus.sd}
+_ON_SYNTAX: dict[str, Callable[..., Task[Value]]] = {"derivative": derivative, "sd": sd}
 
 
 def bound(ex: Expander, call: tree.Call, frame: Frame) -> tuple[Function | Builtin, list[tree.Expr | None]]:

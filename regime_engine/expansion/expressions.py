@@ -111,6 +111,8 @@ def _mixes(ex: Expander, left: Step, right: Step) -> bool:
     """Whether one side is an option that can be a number or a text, so that they differ and nothing is wrong."""
     for option, other in ((left, right), (right, left)):
         definition = ex.program.definitions.get(option.note.ref.name) if option.op is ops.NAMED else None
-        if not (option.failed or other.failed) and other.kind in map(kind_of, choices_of(definition) or ()):
+        if not (option.failed or other.failed) and any(
+            kind_of(choice) is other.kind for choice in choices_of(definition) or ()
+        ):
             return True
     return False

@@ -12,7 +12,7 @@ from attrs import frozen
 from regime_engine.errors import RegimeError, RegimeWarning
 from regime_engine.errors.evaluation import CheckFailed, UnreachedChange
 from regime_engine.errors.program import Usage
-from regime_engine.expansion import calls, cases, conditions, elements, expressions  # noqa: F401 (they register)
+from regime_engine.expansion import calls, cases, conditions, elements, expressions, roots  # noqa: F401 (they register)
 from regime_engine.expansion.caller import callers_case
 from regime_engine.expansion.changes import Changes
 from regime_engine.expansion.definitions import node_of

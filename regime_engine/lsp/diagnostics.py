@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from lsprotocol import types
 
-from regime_engine.analysis.checking import Checked, problems_of
+from regime_engine.analysis.authoring.checking import Checked, problems_of
 from regime_engine.errors import Problem, RegimeError
 from regime_engine.errors.program import UncitedInput, UnusedInput
 from regime_engine.expansion.setup import Setup

@@ -11,7 +11,7 @@ from lsprotocol import types
 from pygls.uris import from_fs_path, to_fs_path
 from pygls.workspace import PositionCodec
 
-from regime_engine.analysis.formatting import regime_files_under
+from regime_engine.analysis.authoring.formatting import regime_files_under
 from regime_engine.errors import RegimeError
 from regime_engine.places import Source, Span
 from regime_engine.program.files import SUFFIX, Files

@@ -7,8 +7,8 @@ from fractions import Fraction
 
 from attrs import frozen
 
+from regime_engine.analysis.algebra.sensitivity import Effect, Sensitivity
 from regime_engine.analysis.results import displayed
-from regime_engine.analysis.sensitivity import Effect, Sensitivity
 from regime_engine.graph.names import decimal_text, shown
 from regime_engine.graph.numbers import round_to
 

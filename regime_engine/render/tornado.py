@@ -9,7 +9,7 @@ from textwrap import fill
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from regime_engine.analysis.sensitivity import Sensitivity
+from regime_engine.analysis.algebra.sensitivity import Sensitivity
 from regime_engine.render.plotting import FALL, INK, RISE, plot
 from regime_engine.render.swings import Swing, Swings
 

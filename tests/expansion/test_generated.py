@@ -5,7 +5,7 @@ from fractions import Fraction
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from regime_engine.analysis.sensitivity import sensitivity
+from regime_engine.analysis.algebra.sensitivity import sensitivity
 from regime_engine.errors.evaluation import DivisionByZero
 from regime_engine.expansion.changes import Change
 from regime_engine.graph.evaluate import downstream, recompute

@@ -62,8 +62,8 @@ def test_a_slope_formula_gives_the_slope(seed):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_the_prover_alone_never_proves_what_a_run_contradicts(seed):
-    from regime_engine.analysis.claims import claims
-    from regime_engine.analysis.posing import pose
+    from regime_engine.analysis.verification.claims import claims
+    from regime_engine.analysis.verification.posing import pose
     from regime_engine.symbolic.effort import within
     from regime_engine.symbolic.proofs.prover import prove
     from regime_engine.syntax import tree

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from attrs import frozen
 
-from regime_engine.analysis.verdicts import Verification
-from regime_engine.analysis.verifying import verify
+from regime_engine.analysis.verification.verdicts import Verification
+from regime_engine.analysis.verification.verifying import verify
 from regime_engine.errors import RegimeError, RegimeWarning
 from regime_engine.errors.web import IncompleteReport
 from regime_engine.expansion.setup import Setup

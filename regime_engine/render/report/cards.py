@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from attrs import frozen
 from markupsafe import Markup
 
-from regime_engine.analysis.lineage import Entry
 from regime_engine.analysis.quoting import Cited, cited, one_line
 from regime_engine.analysis.results import Quantity
+from regime_engine.analysis.tracing.lineage import Entry
 from regime_engine.graph.names import Ref, written
 from regime_engine.program.scopes import Definition
 from regime_engine.program.written_values import choices_of

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from attrs import frozen
 from markupsafe import Markup
 
-from regime_engine.analysis.lineage import Entry
 from regime_engine.analysis.quoting import Cited, cited, one_line
 from regime_engine.analysis.results import displayed
-from regime_engine.analysis.working import Opened
+from regime_engine.analysis.tracing.lineage import Entry
+from regime_engine.analysis.tracing.working import Opened
 from regime_engine.program.calls import signature
 from regime_engine.program.scopes import Function, Scope
 from regime_engine.render.report.links import addresses, anchor, called_in

@@ -9,7 +9,7 @@ from fractions import Fraction
 from attrs import frozen
 
 from regime_engine import progress
-from regime_engine.analysis.sensitivity import Effect, Sensitivity, sensitivity
+from regime_engine.analysis.algebra.sensitivity import Effect, Sensitivity, sensitivity
 from regime_engine.errors import RegimeError
 from regime_engine.expansion.setup import Setup
 from regime_engine.render.report import room

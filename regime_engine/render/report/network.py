@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 
 from attrs import define, field
 
-from regime_engine.analysis.dependencies import Labels, dependencies
-from regime_engine.analysis.lineage import Entry, Tracer
+from regime_engine.analysis.tracing.dependencies import Labels, dependencies
+from regime_engine.analysis.tracing.lineage import Entry, Tracer
 from regime_engine.expansion.nodes import Node
 from regime_engine.expansion.session import Session
 from regime_engine.graph.names import SD, Ref

@@ -6,11 +6,11 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 
 from attrs import frozen
 
-from regime_engine.analysis.claims import claims
-from regime_engine.analysis.dependencies import dependencies
-from regime_engine.analysis.figures import value_of
-from regime_engine.analysis.lineage import Tracer
 from regime_engine.analysis.results import About
+from regime_engine.analysis.tracing.dependencies import dependencies
+from regime_engine.analysis.tracing.lineage import Tracer
+from regime_engine.analysis.verification.claims import claims
+from regime_engine.analysis.verification.figures import value_of
 from regime_engine.errors import RegimeError
 from regime_engine.expansion.guards import condition_of
 from regime_engine.expansion.nodes import Node

@@ -8,8 +8,8 @@ from enum import Enum
 
 from attrs import frozen
 
-from regime_engine.analysis.dependencies import Labels
 from regime_engine.analysis.quoting import cited, joined, one_line
+from regime_engine.analysis.tracing.dependencies import Labels
 from regime_engine.expansion.nodes import Node, reached
 from regime_engine.graph import operators as ops
 from regime_engine.graph.names import Ref

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from regime_engine.analysis.working import unit_of
+from regime_engine.analysis.tracing.working import unit_of
 from regime_engine.errors import RegimeError, listed
 from regime_engine.expansion.nodes import Fixed as FixedNote
 from regime_engine.graph import operators as ops

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from regime_engine.analysis.working import unit_of
+from regime_engine.analysis.tracing.working import unit_of
 from regime_engine.errors import RegimeError
 from regime_engine.render.workbook.fixed import resting_on
 from regime_engine.render.workbook.layout import CHECKS, FIXED, INPUTS, RESULTS, RESULTS_TOP, VALUE, Output

@@ -1,0 +1,1 @@
+"""How a value moves with its inputs: `sensitivity`, `formula` and `solve`."""

@@ -1,0 +1,1 @@
+"""Whether the printed figures and algebraic claims hold, and why not: `verify`."""
