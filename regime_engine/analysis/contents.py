@@ -158,6 +158,6 @@ def _item(session: Session, definition: Definition) -> Item:
         value,
         None if choices is None else tuple(choices),
         one_line(definition.spread.span.text) if definition.spread else None,
-        getattr(declaration, "because", None),
+        definition.because,
         tuple(column.name.name for column in declaration.columns) if isinstance(declaration, tree.Table) else None,
     )

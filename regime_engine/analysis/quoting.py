@@ -38,6 +38,14 @@ def cited(scope: Scope, citations: Iterable[tree.Citation]) -> tuple[Cited, ...]
     return tuple(dict.fromkeys(Cited(c.source.name, c.where, sources[c.source.name].reference) for c in citations))
 
 
+def citations_in(declaration: tree.Declaration) -> tuple[tree.Citation, ...]:
+    """Its own, then those on the arms of each `match` and `dated` in its value."""
+    expr = tree.expression_of(declaration)
+    parts = tree.walk(expr) if expr else ()
+    arms = (arm for part in parts if isinstance(part, tree.Match | tree.Dated) for arm in part.arms)
+    return (*declaration.citations, *(citation for arm in arms for citation in arm.citations))
+
+
 def joined(citations: Iterable[Cited]) -> str:
     return "; ".join(map(str, citations))
 

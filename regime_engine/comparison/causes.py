@@ -80,7 +80,7 @@ def is_switchable(sides: Sides, name: str) -> bool:
         return False
     if first.kind in ("option", "table", "date") or any(Ref(name) in side.pins for side in sides):
         return False
-    return not any(found.spread and getattr(found.declaration, "indices", ()) for found in (first, second))
+    return not any(found.spread and found.indices for found in (first, second))
 
 
 def _value(sides: Sides, ref: Ref, sd_is_read: bool) -> Cause | None:
@@ -102,7 +102,8 @@ def _value(sides: Sides, ref: Ref, sd_is_read: bool) -> Cause | None:
 
 
 def _is_literal(side: Side, ref: Ref) -> bool:
-    expr = getattr(side.definitions[ref.name].declaration, "value", None)
+    definition = side.definitions[ref.name]
+    expr = None if definition.kind == "option" else definition.expression
     return ref not in side.pins and expr is not None and literal_value(expr) is not None
 
 
@@ -122,8 +123,7 @@ def _declared(side: Side, ref: Ref, with_spread: bool) -> _Declared:
         return _Declared(side.pins[ref], (), spread)
     if isinstance(declaration, tree.Table):
         return _Declared((shape(declaration.by), side.cells(ref.name)), (), ())
-    expr = declaration.default if isinstance(declaration, tree.Option) else declaration.value
-    words = shape(getattr(declaration, "indices", ()), expr)
+    words = shape(definition.indices, definition.expression)
     return _Declared(words, meaning(definition.scope, body_of(declaration), side.date_in), spread)
 
 

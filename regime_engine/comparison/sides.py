@@ -58,8 +58,8 @@ class Side:
         return self.session.program.root
 
     def date_in(self, scope: Scope) -> object:
-        declaration = self.definitions[scope.as_at.name].declaration
-        return getattr(getattr(declaration, "value", None), "value", None)
+        date = self.definitions[scope.as_at.name].expression
+        return date.value if isinstance(date, tree.Literal) else None
 
     def table(self, name: str) -> Table:
         declaration = self.definitions[name].declaration

@@ -39,7 +39,7 @@ def _declared(ex: Expander, node: Node) -> Task[Value]:
         frames = yield from index_frames(ex, declaration, node.frame)
         formula = declaration.value
         return Series(frames, lambda key: ex.read(ex.thunk(formula, frames[key]._replace(owner=ref.child(key)))))
-    node.expr = declaration.default if isinstance(declaration, tree.Option) else declaration.value
+    node.expr = tree.expression_of(declaration)
     if node.expr is None:
         raise _missing(node.definition, ex.b.span)
     if declaration.override and node.definition.is_input and is_bare_fraction(node.expr, node.unit):

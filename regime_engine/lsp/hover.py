@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from textwrap import shorten
 
-from regime_engine.analysis.quoting import cited, one_line
+from regime_engine.analysis.quoting import citations_in, cited, one_line
 from regime_engine.analysis.results import Quantity
 from regime_engine.display import Block, Code, Paragraph, Table, as_markdown
 from regime_engine.errors import RegimeError
@@ -74,8 +74,5 @@ def _value(program: Program, definition: Definition) -> Iterator[Block]:
 
 
 def _sources(scope: Scope, declaration: tree.Named) -> list[str]:
-    value = getattr(declaration, "value", None) or getattr(declaration, "default", None)
-    arms = (arm for part in (tree.walk(value) if value else ()) for arm in getattr(part, "arms", ()))
-    citations = (*declaration.citations, *(citation for arm in arms for citation in arm.citations))
-    known = (citation for citation in citations if citation.source.name in scope.module.sources)
+    known = (citation for citation in citations_in(declaration) if citation.source.name in scope.module.sources)
     return [f"Source: {each.reference}, {each.where}" for each in cited(scope, known)]

@@ -58,7 +58,7 @@ def _settings(settings: Iterable[tree.Setting], local: Local) -> list[Scoped]:
         target = setting.target
         keys: list[Scoped] = []
         while isinstance(target, tree.Index | tree.Field):
-            keys += [(key, local) for key in getattr(target, "keys", ())]
+            keys += [(key, local) for key in target.keys] if isinstance(target, tree.Index) else []
             target = target.subject
         shadowed = isinstance(target, tree.Name) and target.name in local
         found += [(target, _NONE), *keys] if shadowed else [(setting.target, local)]
@@ -74,11 +74,10 @@ def settings_of(declaration: tree.Declaration) -> tuple[tree.Setting, ...]:
 
 
 def spread_of(declaration: tree.Declaration) -> list[Scoped]:
-    spread: tree.Spread | None = getattr(declaration, "spread", None)
-    if not spread:
+    if not isinstance(declaration, tree.Input | tree.Formula) or not declaration.spread:
         return []
-    local = _loops(getattr(declaration, "indices", ()), _NONE)[1]
-    return [(argument, local) for argument in spread.arguments]
+    local = _loops(declaration.indices, _NONE)[1] if isinstance(declaration, tree.Formula) else _NONE
+    return [(argument, local) for argument in declaration.spread.arguments]
 
 
 def body_of(declaration: tree.Declaration) -> list[Scoped]:

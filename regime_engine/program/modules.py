@@ -48,7 +48,7 @@ class Module:
 
     def unit_of(self, declaration: ValueDeclaration) -> str | None:
         """An input that overrides a rate is one too, so that a bare 4.04 is still refused."""
-        unit: tree.Unit | None = getattr(declaration, "unit", None)
+        unit = declaration.unit if isinstance(declaration, tree.Input | tree.Formula) else None
         if unit or not (declaration.override and isinstance(declaration, tree.Input)):
             return unit.name if unit else None
         older = self.values.get(self.inherited(self.values, declaration.name.name, declaration.span.source) or "")

@@ -31,8 +31,20 @@ class Definition:
         return self.kind in INPUT_KINDS
 
     @property
+    def expression(self) -> tree.Expr | None:
+        return tree.expression_of(self.declaration)
+
+    @property
+    def indices(self) -> tuple[tree.Loop, ...]:
+        return self.declaration.indices if isinstance(self.declaration, tree.Formula) else ()
+
+    @property
+    def because(self) -> str | None:
+        return self.declaration.because if isinstance(self.declaration, tree.Input) else None
+
+    @property
     def spread(self) -> tree.Spread | None:
-        return getattr(self.declaration, "spread", None)
+        return self.declaration.spread if isinstance(self.declaration, tree.Input | tree.Formula) else None
 
     @property
     def replaced(self) -> Definition | None:
@@ -55,6 +67,14 @@ class Definition:
         """The unit of an element, or of the column that the path leads to."""
         columns = (self.column(part.name) for part in path if isinstance(part, Member) and part.is_column)
         return next((column.unit.name for column in columns if column), None) if self.kind == "table" else self.unit
+
+
+def _kind(declaration: ValueDeclaration) -> str:
+    if declaration.name.name == AS_AT:
+        return "date"
+    if isinstance(declaration, tree.Option):
+        return "option"
+    return "table" if isinstance(declaration, tree.Table) else declaration.kind
 
 
 @frozen(eq=False)
@@ -88,8 +108,7 @@ class Scope:
         return self.values[AS_AT]
 
     def define(self, name: str, declaration: ValueDeclaration) -> None:
-        kind = "option" if isinstance(declaration, tree.Option) else getattr(declaration, "kind", "table")
-        kind = "date" if declaration.name.name == AS_AT else kind
+        kind = _kind(declaration)
         self.values[name] = Definition(self.prefix + name, declaration, self, kind, self.module.unit_of(declaration))
 
     def own(self) -> list[Definition]:

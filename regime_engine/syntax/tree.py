@@ -492,3 +492,10 @@ class File(Node):
     description: str = ""
     warnings: tuple[RegimeWarning, ...] = ()
     """What parses, but may not mean what its author thinks."""
+
+
+def expression_of(declaration: Declaration) -> Expr | None:
+    """What follows the `=` of an option, an input or a formula."""
+    if isinstance(declaration, Option):
+        return declaration.default
+    return declaration.value if isinstance(declaration, Input | Formula) else None

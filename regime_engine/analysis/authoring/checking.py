@@ -10,6 +10,7 @@ from typing import Any
 
 from attrs import evolve, frozen
 
+from regime_engine.analysis.quoting import citations_in
 from regime_engine.analysis.results import About, Result
 from regime_engine.analysis.verification.claims import claims
 from regime_engine.analysis.verification.figures import printed, value_of
@@ -211,12 +212,6 @@ def _idle_inputs(program: Program) -> Iterator[RegimeWarning]:
         if found.is_input and found.kind != "date" and declaration.span.source is root.module.file.source:
             if found not in read:
                 yield UnusedInput(f"Nothing reads `{name}`.", declaration.name.span, "Use it, or remove it.")
-            if found.kind != "assume" and not _is_cited(declaration):
+            if found.kind != "assume" and not citations_in(declaration):
                 hint = 'Declare a `source`, and end the line with `@id "paragraph"`.'
                 yield UncitedInput(f"`{name}` has no citation.", declaration.name.span, hint)
-
-
-def _is_cited(declaration: tree.Declaration) -> bool:
-    value = getattr(declaration, "value", None) or getattr(declaration, "default", None)
-    arms = (arm for part in (tree.walk(value) if value else ()) for arm in getattr(part, "arms", ()))
-    return bool(declaration.citations) or any(arm.citations for arm in arms)

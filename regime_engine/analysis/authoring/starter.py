@@ -44,7 +44,7 @@ def _child(file: str, extends: str) -> Iterator[str]:
     inputs = [
         (found, session.ask(Ref(found.name))) for found in root.own() if found.kind in ("param", "judgement", "assume")
     ]
-    absent = [found for found, answer in inputs if getattr(found.declaration, "value", None) is None]
+    absent = [found for found, answer in inputs if found.expression is None]
     if absent:
         yield "\n# The parent gives these no value. Replace each placeholder, and make it a `param` with a citation."
     for found in absent:

@@ -202,7 +202,7 @@ class Tracer:
         entry = evolve(
             entry,
             citations=tuple(dict.fromkeys(citations)),
-            because=None if node.ref.is_sd else getattr(declaration, "because", None),
+            because=None if node.ref.is_sd else definition.because,
             working=evolve(worked, choices=(*inherited.choices, *worked.choices)),
         )
         return self._in_table(entry, node) if definition.kind == "table" else entry

@@ -76,11 +76,11 @@ class Card:
 
     @property
     def indices(self) -> Sequence[tree.Loop]:
-        return _indices(self.definition)
+        return self.definition.indices
 
     @property
     def because(self) -> str | None:
-        return getattr(self.definition.declaration, "because", None)
+        return self.definition.because
 
 
 def cards_of(network: Network) -> list[Card]:
@@ -148,21 +148,16 @@ def _value(network: Network, definition: Definition) -> str:
     return f"{len(quantity.value):,} values" if isinstance(quantity.value, dict) else quantity.display
 
 
-def _indices(definition: Definition) -> Sequence[tree.Loop]:
-    return definition.declaration.indices if isinstance(definition.declaration, tree.Formula) else ()
-
-
 def _head(definition: Definition) -> Markup:
     """The left-hand side, with the indices of a series."""
-    indices = _indices(definition)
+    indices = definition.indices
     return typeset_text(definition.name + (f"[{', '.join(loop.name.name for loop in indices)}]" if indices else ""))
 
 
 def _formula(network: Network, definition: Definition, own: Instance | None) -> Formula | None:
-    declaration = definition.declaration
-    expr = declaration.default if isinstance(declaration, tree.Option) else getattr(declaration, "value", None)
+    expr = definition.expression
     is_plain = isinstance(expr, tree.Literal) and definition.is_input and not network.session.case.sets(definition.name)
     if expr is None or is_plain:
         return None
-    links = addresses(definition.scope, declaration, network.declared)
+    links = addresses(definition.scope, definition.declaration, network.declared)
     return Formula.of(expr, definition.scope, links, own.entry.working.taken if own else None)

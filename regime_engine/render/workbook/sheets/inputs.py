@@ -143,7 +143,7 @@ def _kind(draft: Draft, line: Line) -> str:
 
 
 def _description(draft: Draft, line: Line, is_read: bool) -> str:
-    because = None if line.ref.is_sd or not line.definition else getattr(line.definition.declaration, "because", None)
+    because = None if line.ref.is_sd or not line.definition else line.definition.because
     choices = choices_of(line.definition)
     parts = [
         line.description or (_kind(draft, line) == "Date" and _AS_AT),
