@@ -108,7 +108,7 @@ def test_entries_know_their_lines(content):
         ("size;1.250\n", AmbiguousDecimal),
         ("start,01/04/2008\n", AmbiguousDates),
         ("", NoData),
-        ('{"a":' * 5000, LimitError),
+        ('{"a":' * 5000 + "1" + "}" * 5000, LimitError),
         ("a = " + "1" * 5000, LimitError),
     ],
 )
