@@ -29,7 +29,7 @@ from regime_engine.errors.evaluation import (
     WrongKind,
 )
 from regime_engine.errors.program import BadSetting, UncitedInput, UnusedInput
-from regime_engine.expansion.changes import Change, Changes
+from regime_engine.expansion.changes import Change
 from regime_engine.expansion.correlations import correlations
 from regime_engine.expansion.guards import condition_of, refusal, untested
 from regime_engine.expansion.nodes import reached
@@ -41,8 +41,6 @@ from regime_engine.graph.names import Ref, written
 from regime_engine.graph.series import failure_of
 from regime_engine.graph.steps import ordered
 from regime_engine.graph.tasks import run
-from regime_engine.program.files import Files
-from regime_engine.program.loader import load_leniently
 from regime_engine.program.mentions import all_mentions
 from regime_engine.program.program import Program
 from regime_engine.program.scopes import Definition
@@ -86,15 +84,6 @@ class Checked(Result):
         errors = tuple(found for found in unique.values() if isinstance(found, RegimeError))
         warnings = tuple(found for found in unique.values() if isinstance(found, RegimeWarning))
         return cls(About(warnings=warnings), tuple(regimes), errors)
-
-
-def problems_in(file: str, files: Files, changes: Changes | None = None) -> list[Problem]:
-    """Nothing is raised. Values are tried only once the text itself is sound."""
-    try:
-        program, errors = load_leniently(file, files)
-    except RegimeError as error:
-        return list(error.errors)
-    return list(errors) or problems_of(Setup(program, changes or Changes()))
 
 
 def problems_of(setup: Setup) -> list[Problem]:
