@@ -19,7 +19,7 @@ from regime_engine.expansion.changes import literal_text
 from regime_engine.expansion.references import parse_name
 from regime_engine.expansion.setup import Setup
 from regime_engine.graph.calendar import add_days, add_months
-from regime_engine.graph.names import written
+from regime_engine.graph.names import SCALES, written
 from regime_engine.program.files import Files
 from regime_engine.program.written_values import choices_of
 from regime_engine.syntax import tree
@@ -29,7 +29,6 @@ _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|.', re.DOTALL)
 _RANGE = re.compile(r"([-+.\d][^:]*?)\.\.([^:]+)(?::(.*))?")
 _PERIOD = re.compile(r"(-?[1-9]\d{0,6})?\s*(day|week|month|quarter|year|)s?")
 _DAYS, _MONTHS = {"": 1, "day": 1, "week": 7}, {"month": 1, "quarter": 3, "year": 12}
-_SCALES = {"": 1, "%": 100, "bp": 10_000}
 
 
 def grid(setup: Setup, vary: Mapping[str, object], cases: str | None) -> list[Texts]:
@@ -131,7 +130,7 @@ def _numbers(item: str, low: tree.Literal, high: tree.Literal, step_text: str) -
     if not step or not isinstance(step.value, Fraction):
         raise _bad_range(item, "needs a number as its step")
     # A bare range stays bare, so that `4..5:0.5` for a rate is refused as `4` is.
-    first, size = low.value * _SCALES[suffix], step.value * _SCALES[suffix]
+    first, size = low.value * SCALES[suffix], step.value * SCALES[suffix]
     return [literal_text(first + size * at) + suffix for at in _steps(item, high.value - low.value, step.value)]
 
 

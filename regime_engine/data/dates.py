@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 EPOCH_1900 = datetime.date(1899, 12, 30)
 EPOCH_1904 = datetime.date(1904, 1, 1)
+FIRST_SHEET_DAY = datetime.date(1900, 3, 1)
+"""Spreadsheets agree on dates only from here on: Excel has a 29 February 1900, and nothing before that year."""
 ORDERS = ("dmy", "mdy")
 
 _MONTH_NAMES = (

@@ -9,7 +9,7 @@ from typing import TypeAlias
 from attrs import frozen
 
 from regime_engine.errors import RegimeError
-from regime_engine.errors.evaluation import MissingCell, WrongKind
+from regime_engine.errors.evaluation import MissingCell, Unexplored, WrongKind
 from regime_engine.graph import operators as ops
 from regime_engine.graph.builder import Builder
 from regime_engine.graph.names import Key
@@ -82,6 +82,11 @@ def as_series(value: Value, span: Span | None) -> Series:
 
 def failure_of(value: Value) -> RegimeError | None:
     return value.value if isinstance(value, Step) and isinstance(value.value, RegimeError) else None
+
+
+def is_gap(step: Step) -> bool:
+    """Whether a failure stands where other values of the inputs may need a formula."""
+    return step.op is ops.FAIL and bool(step.note or isinstance(step.value, Unexplored))
 
 
 def unnamed(step: Step) -> Step:

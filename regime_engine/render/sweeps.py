@@ -15,13 +15,13 @@ from attrs import evolve
 
 from regime_engine.analysis.results import plain
 from regime_engine.batch.sweeping import FINDINGS, Sweep
+from regime_engine.data.dates import FIRST_SHEET_DAY
 from regime_engine.errors import LimitError, listed
 from regime_engine.errors.program import Usage
 from regime_engine.graph.names import Plain, bare
 from regime_engine.writing import write_whole
 
 _SHEET_ROWS, _SHEET_COLUMNS, _SHEET_NUMBER = 1_048_576, 16_384, 10**307
-_FIRST_SHEET_DATE = datetime.date(1900, 3, 1)
 _SHOWN_WHEN_SAVED = 30
 _NUMBER_FORMATS = {"percent": "0.00##%", "fraction": "0.00##%", "bp": "0.00##%"}
 
@@ -81,7 +81,7 @@ def _write_cell(sheet: Any, row: int, column: int, value: Plain | None, style: A
         sheet.write_boolean(row, column, value)
     elif isinstance(value, Fraction) and -_SHEET_NUMBER < value < _SHEET_NUMBER:
         sheet.write_number(row, column, float(value), style)
-    elif isinstance(value, datetime.date) and value >= _FIRST_SHEET_DATE:
+    elif isinstance(value, datetime.date) and value >= FIRST_SHEET_DAY:
         sheet.write_datetime(row, column, value)
     elif value is not None:
         sheet.write_string(row, column, bare(value))

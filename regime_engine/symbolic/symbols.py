@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from regime_engine.errors.evaluation import Unexplored
 from regime_engine.expansion.named import is_real
 from regime_engine.expansion.nodes import Node
 from regime_engine.expansion.references import node_at
 from regime_engine.expansion.session import Session
 from regime_engine.graph import operators as ops
+from regime_engine.graph.series import is_gap
 from regime_engine.graph.steps import Step
 from regime_engine.graph.tasks import run
 
@@ -18,7 +18,7 @@ def is_input(step: Step) -> bool:
 
 def is_unsettled(step: Step) -> bool:
     """Whether the step says what happens at the present inputs, and nothing about any others."""
-    return step.op is ops.MEASURED or (step.op is ops.FAIL and bool(step.note or isinstance(step.value, Unexplored)))
+    return step.op is ops.MEASURED or is_gap(step)
 
 
 def own_node(session: Session, step: Step) -> Node | None:

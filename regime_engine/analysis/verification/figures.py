@@ -22,9 +22,8 @@ from regime_engine.graph.numbers import round_to
 from regime_engine.graph.series import Value, as_step, failure_of
 from regime_engine.graph.steps import Step
 from regime_engine.graph.tasks import Task
+from regime_engine.program.written_values import RATE_SUFFIX
 from regime_engine.syntax import tree
-
-_SUFFIXES = {"percent": "%", "bp": "bp"}
 
 
 @frozen
@@ -83,7 +82,7 @@ def printed(session: Session, expr: tree.Expr, frame: Frame) -> Printed:
                     declaration.rows[row_indices(session.ex, cell.definition)[key]][index].text,
                     cell.unit or "",
                 )
-                suffix = "%" if text.endswith("%") else "bp" if text.endswith("bp") else _SUFFIXES.get(unit, "")
+                suffix = "%" if text.endswith("%") else "bp" if text.endswith("bp") else RATE_SUFFIX.get(unit, "")
                 return Printed(step.value, text.removesuffix(suffix) + suffix, printed_step(text, unit), suffix)
         step = step.args[0]
     if step.op is ops.CONSTANT and step.value.denominator == 1 and isinstance(expr, tree.Field):

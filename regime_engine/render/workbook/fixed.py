@@ -10,9 +10,10 @@ from attrs import frozen
 from regime_engine.errors import RegimeError
 from regime_engine.expansion.guards import condition_of
 from regime_engine.graph import operators as ops
+from regime_engine.graph.series import is_gap
 from regime_engine.graph.steps import Step, ordered
 from regime_engine.program.program import Guard
-from regime_engine.render.workbook.model import Model, is_gap, is_input
+from regime_engine.render.workbook.model import Model, is_input
 from regime_engine.render.workbook.terms import error_code
 
 

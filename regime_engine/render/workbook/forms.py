@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Protocol
 
+from regime_engine.data.dates import FIRST_SHEET_DAY
 from regime_engine.graph import operators as ops
 from regime_engine.graph.steps import Kind, Operator, Step
 from regime_engine.render.workbook.noise import Noise
-from regime_engine.render.workbook.terms import FIRST_DAY, Binds, Term, composed, literal, negative
+from regime_engine.render.workbook.terms import Binds, Term, composed, literal, negative
 
 _MOST_ADDED = 24
 _FEWEST_SUMMED = 4
@@ -228,7 +229,7 @@ def _position(w: Speller, step: Step) -> Term:
 
 
 def _is_early(*steps: Step) -> bool:
-    return any(isinstance(step.value, datetime.date) and step.value < FIRST_DAY for step in steps)
+    return any(isinstance(step.value, datetime.date) and step.value < FIRST_SHEET_DAY for step in steps)
 
 
 def _later(term: Term, by: int) -> Term:

@@ -11,7 +11,7 @@ from attrs import evolve, frozen
 
 from regime_engine.analysis.results import About
 from regime_engine.errors import RegimeError, listed
-from regime_engine.errors.evaluation import MissingInput, Unexplored, WrongKind
+from regime_engine.errors.evaluation import MissingInput, WrongKind
 from regime_engine.errors.workbook import CannotLeaveEmpty, EmptyInputs
 from regime_engine.expansion.changes import Change
 from regime_engine.expansion.guards import condition_of
@@ -21,6 +21,7 @@ from regime_engine.expansion.setup import Setup
 from regime_engine.graph import operators as ops
 from regime_engine.graph.evaluate import Values, downstream, recompute
 from regime_engine.graph.names import Ref, written
+from regime_engine.graph.series import is_gap
 from regime_engine.graph.steps import Step, ordered
 from regime_engine.program.modules import PARENT
 from regime_engine.program.program import Guard
@@ -74,11 +75,6 @@ class Model:
 
 def is_input(step: Step) -> bool:
     return step.op is ops.NAMED and step.note.leaf
-
-
-def is_gap(step: Step) -> bool:
-    """Whether a failure stands where other values of the inputs may need a formula."""
-    return step.op is ops.FAIL and bool(step.note or isinstance(step.value, Unexplored))
 
 
 def _name(step: Step) -> str | None:

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_rowcol_to_cell
 
+from regime_engine.data.dates import FIRST_SHEET_DAY
 from regime_engine.errors import RegimeError
 from regime_engine.errors.workbook import BeyondSpreadsheet
 from regime_engine.graph.steps import ABSENT
-from regime_engine.render.workbook.terms import FIRST_DAY, as_float, error_code, on_sheet, serial
+from regime_engine.render.workbook.terms import as_float, error_code, on_sheet, serial
 
 MOST_ROWS = 1_048_576
 _LONGEST_TEXT = 32_767
@@ -66,7 +67,7 @@ class Column(NamedTuple):
 def number_format(value: object, unit: str | None) -> str:
     """A format cannot scale by 10,000, so basis points show as a percentage."""
     if isinstance(value, datetime.date) or unit == "date":
-        early = isinstance(value, datetime.date) and value < FIRST_DAY
+        early = isinstance(value, datetime.date) and value < FIRST_SHEET_DAY
         return '"day "0;"day "-0' if early else "yyyy-mm-dd"
     if isinstance(value, str) and unit == "text":
         return "@"

@@ -12,15 +12,13 @@ from typing import NamedTuple
 
 from xlsxwriter.utility import quote_sheetname, xl_col_to_name
 
+from regime_engine.data.dates import EPOCH_1900, FIRST_SHEET_DAY
 from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import DivisionByZero, MissingCell, MissingInput, OutsideDates, Undefined
 from regime_engine.errors.workbook import BeyondSpreadsheet
 from regime_engine.graph.names import Plain, decimal_text
 from regime_engine.graph.steps import ABSENT, Kind
 
-FIRST_DAY = datetime.date(1900, 3, 1)
-"""Spreadsheets agree on dates only from here on: Excel has a 29 February 1900, and nothing before that year."""
-_DAY_ZERO = datetime.date(1899, 12, 30)
 _MARK = "\0"
 _SIMPLE_TEXT = re.compile(r"(?!.*_x)[\w %&'+,./<=>?-]{0,100}")
 
@@ -89,7 +87,7 @@ def error_code(error: RegimeError) -> str:
 
 
 def serial(day: datetime.date) -> int:
-    return (day - _DAY_ZERO).days
+    return (day - EPOCH_1900).days
 
 
 def as_float(number: Fraction) -> float:
@@ -129,7 +127,7 @@ def literal(value: Plain | RegimeError, percent: bool = False) -> Term | None:
         return Term(f'"{value}"') if _SIMPLE_TEXT.fullmatch(value) else None
     if isinstance(value, Fraction):
         return _number(value, percent)
-    if value < FIRST_DAY:
+    if value < FIRST_SHEET_DAY:
         return _number(Fraction(serial(value)), False)
     return Term(f"DATE({value.year},{value.month},{value.day})", depth=1)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from regime_engine.data.dates import FIRST_SHEET_DAY
 from regime_engine.errors import RegimeError, listed
 from regime_engine.errors.program import NotAChoice
 from regime_engine.expansion.named import UNIT_KINDS
@@ -16,7 +17,7 @@ from regime_engine.render.workbook.layout import INPUTS, TOP, VALUE
 from regime_engine.render.workbook.lines import Line
 from regime_engine.render.workbook.paper import Column, Sheet
 from regime_engine.render.workbook.sheets.draft import Draft, Test, width_for
-from regime_engine.render.workbook.terms import FIRST_DAY, Address, same, serial
+from regime_engine.render.workbook.terms import Address, same, serial
 
 DEFAULT, STATE = VALUE + 1, VALUE + 2
 CHANGED, NOT_VALID, NO_VALUE = "Changed", "Not valid", "No value"
@@ -119,7 +120,7 @@ def validation(kind: Kind, unit: str | None, choices: Choices = None) -> dict[st
         source = choices[0].absolute(choices[1]) if choices else ["TRUE", "FALSE"]
         return {"validate": "list", "source": source, "error_message": "Pick a value from the list."}
     if kind is Kind.DATE:
-        return {"validate": "date", "criteria": ">=", "value": serial(FIRST_DAY), "error_message": "Type a date."}
+        return {"validate": "date", "criteria": ">=", "value": serial(FIRST_SHEET_DAY), "error_message": "Type a date."}
     if kind is Kind.TEXT:
         return None
     bounds = {"criteria": "between", "minimum": -1e300, "maximum": 1e300}
