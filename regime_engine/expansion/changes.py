@@ -8,6 +8,7 @@ import numbers
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 from attrs import field, frozen
 
@@ -61,8 +62,7 @@ def literal_text(value: object) -> str:
     if isinstance(value, str):
         return value
     if type(value).__module__ == "numpy" and not isinstance(value, numbers.Real):
-        is_date = getattr(value, "dtype").kind == "M"  # noqa: B009
-        return literal_text((getattr(value, "astype")("M8[D]") if is_date else value).tolist())  # type: ignore[union-attr]  # noqa: B009
+        return literal_text(_from_numpy(value))
     if isinstance(value, datetime.datetime):
         return value.date().isoformat()
     if isinstance(value, bool | datetime.date):
@@ -80,6 +80,11 @@ def literal_text(value: object) -> str:
     raise BadSetting(
         f"{value!r} cannot be the value of an input.", hint="Give a number, a date, text, or a list of them."
     )
+
+
+def _from_numpy(value: Any) -> object:
+    """Dates are cut to days first, since a time in nanoseconds would come back as an integer."""
+    return (value.astype("datetime64[D]") if value.dtype.kind == "M" else value).tolist()
 
 
 def _ratio_text(number: Fraction) -> str:

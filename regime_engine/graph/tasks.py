@@ -35,4 +35,4 @@ def run(task: Task[T]) -> T:
 
 def done(result: T) -> Task[T]:
     return result
-    yield
+    yield  # Never reached: it makes this a generator.

@@ -67,7 +67,9 @@ def _value(program: Program, definition: Definition) -> Iterator[Block]:
         return
     if isinstance(value.value, dict):
         rows = [[leaf.name, leaf.display] for leaf in islice(value.leaves(), _MOST_ELEMENTS + 1)]
-        yield Table(["Element", "Value"], rows[:_MOST_ELEMENTS] + [["...", ""]] * (len(rows) > _MOST_ELEMENTS), [1])
+        if len(rows) > _MOST_ELEMENTS:
+            rows[-1] = ["...", ""]
+        yield Table(["Element", "Value"], rows, [1])
     else:
         yield Paragraph(f"Value: {value.display}")
     yield from (Paragraph(f"Finding: {finding.message}") for finding in remarks.findings)

@@ -97,9 +97,9 @@ _SPACES: dict[type, str] = {tree.Function: "function", tree.SourceDeclaration: "
 def _date(file: tree.File, declared: tree.AsAt | None) -> tree.Input:
     """The date is an input like any other, so it can be set, read and explained in the same way."""
     span = declared.span if declared else file.span
-    about = {"description": declared.description, "citations": declared.citations} if declared else {}
+    about: dict[str, Any] = {"description": declared.description, "citations": declared.citations} if declared else {}
     value = declared.date if declared else None
-    return tree.Input(span, tree.Name(span, AS_AT), "param", tree.Unit(span, "date"), value, None, None, **about)  # type: ignore[arg-type]
+    return tree.Input(span, tree.Name(span, AS_AT), "param", tree.Unit(span, "date"), value, None, None, **about)
 
 
 def _declare(

@@ -60,7 +60,8 @@ class Replay(Result):
             verdict = "DIFFERENT: the record has been changed since it was written."
         else:
             verdict = f"DIFFERENT: the checksums hold, but this is not what it records. It is from {self.written_by}."
-        more = [f"{len(self.differences) - len(rows):,} more: --json lists them."] * (len(self.differences) > len(rows))
+        unlisted = len(self.differences) - len(rows)
+        more = [f"{unlisted:,} more: --json lists them."] if unlisted > 0 else []
         return [
             Table(["Difference", "In", "Recorded", "Replayed"], rows),
             Paragraph("\n".join([*more, verdict, f"Fingerprint: {self.fingerprint}"])),

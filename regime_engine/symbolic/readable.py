@@ -119,7 +119,8 @@ def _unit(poly: Poly, outer: Fraction, power: int) -> Fraction:
         or abs(power) > 50
     ):
         return 1 / abs(outer) if power == 1 else Fraction(1)
-    units = [*[1 / abs(outer)] * (power == 1), Fraction(1), *(size for size, _ in Counter(sizes).most_common(4))]
+    units = [1 / abs(outer)] if power == 1 else []
+    units += [Fraction(1), *(size for size, _ in Counter(sizes).most_common(4))]
     return min(units, key=lambda unit: 1.5 * length(outer * unit**power) + sum(length(size / unit) for size in sizes))
 
 

@@ -18,7 +18,8 @@ _TEXT = "text/plain; charset=utf-8"
 
 def application(follower: Follower, port: int) -> Any:
     app = bottle.Bottle()
-    hosts = {f"{name}{tail}" for name in ("127.0.0.1", "localhost") for tail in (f":{port}", *[""] * (port == 80))}
+    tails = [":80", ""] if port == 80 else [f":{port}"]  # A browser leaves out the default port.
+    hosts = {name + tail for name in ("127.0.0.1", "localhost") for tail in tails}
     latest: dict[str, object] = {}
 
     def admit() -> None:
@@ -32,7 +33,7 @@ def application(follower: Follower, port: int) -> Any:
 
     def page() -> bytes:
         request = bottle.request
-        with _until_superseded(latest, request.get_header("X-Tab")):
+        with until_superseded(latest, request.get_header("X-Tab")):
             entries, complete = Entries.of(request.query_string), "complete" in request.query
             return live_page(follower.start, follower.current(), entries, complete).encode(errors="replace")
 
@@ -60,7 +61,7 @@ def _is_own(environ: dict[str, Any], hosts: set[str]) -> bool:
 
 
 @contextmanager
-def _until_superseded(latest: dict[str, object], tab: str | None) -> Iterator[None]:
+def until_superseded(latest: dict[str, object], tab: str | None) -> Iterator[None]:
     """Long work stops at its next report of progress once the same tab has asked for another case."""
     ticket = latest[tab or ""] = object()
 

@@ -11,7 +11,7 @@ from urllib.parse import urlencode
 import pytest
 
 from regime_engine import progress
-from regime_engine.web.app import _until_superseded
+from regime_engine.web.app import until_superseded
 from regime_engine.web.command_lines import command_lines
 from tests.browsing import Document
 from tests.support import command, write
@@ -149,11 +149,11 @@ def test_work_stops_when_its_own_tab_asks_again():
     import bottle
 
     latest = {}
-    with _until_superseded(latest, "one"):
-        with _until_superseded(latest, "two"):
+    with until_superseded(latest, "one"):
+        with until_superseded(latest, "two"):
             pass
         progress.report("figures", 1, 3)
-        with _until_superseded(latest, "one"):
+        with until_superseded(latest, "one"):
             pass
         with pytest.raises(bottle.HTTPError):
             progress.report("figures", 2, 3)

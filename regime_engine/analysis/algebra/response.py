@@ -83,8 +83,8 @@ class Response:
         result = values.get(self.step, self.step.value)
         return result if isinstance(result, RegimeError) else numbers.add(result, -self.goal.target)
 
-    def changed(self, **changes: bool) -> Response:
-        goal = evolve(self.goal, **changes)  # type: ignore[arg-type]
+    def changed(self, *, smoothed: bool, guarded: bool | None = None) -> Response:
+        goal = evolve(self.goal, smoothed=smoothed, guarded=self.goal.guarded if guarded is None else guarded)
         return self if goal == self.goal else Response(goal, self.start)
 
     @property

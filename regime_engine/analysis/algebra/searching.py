@@ -174,6 +174,7 @@ class Search:
             middle = (left + right) // 2
             gap = self.gap(Fraction(middle))
             if not gap:
-                yield from [middle] * (gap == 0)
+                if gap == 0:
+                    yield middle
                 return
             left, right = (middle, right) if (gap < 0) == rising else (left, middle)

@@ -55,7 +55,9 @@ class Effect:
 
     def to_dict(self) -> dict[str, Any]:
         keys = ["input", "value", "derivative", "elasticity", "formula", "sd", "effect", "variance_share"]
-        return {key: plain(getattr(self, key)) for key in keys + ["left", "right"] * (self.derivative is None)}
+        if self.derivative is None:
+            keys += ["left", "right"]
+        return {key: plain(getattr(self, key)) for key in keys}
 
 
 @frozen(repr=False)

@@ -78,12 +78,11 @@ class Solution(Result):
 
     def body(self) -> Sequence[Block]:
         name, unit, target = self.answer.name, self.answer.unit, self.target
-        rows = [[name, self.before, self.value, unit], [target.name, *self.results, target.unit]]
-        cells = [[row[0], *("none" if x is None else displayed(x, row[3]) for x in row[1:3])] for row in rows]  # type: ignore[arg-type]
+        cells = [_row(name, (self.before, self.value), unit), _row(target.name, self.results, target.unit)]
         text = self.form and self.form.printers()["text"](self.form.expression)
         return [
             Paragraph(f"{target.name} is {target.display} when {name} is {shown(self.value, unit, _DIGITS)}."),
-            Table(["Name", "Now", "Solved"], cells, [1, 2]),  # type: ignore[arg-type]
+            Table(["Name", "Now", "Solved"], cells, [1, 2]),
             *([Code(wrapped(f"{name} = {text}"))] if text and self.form and self.form.names else []),
             Paragraph("\n".join(self._notes())),
         ]
@@ -138,6 +137,10 @@ def solve(setup: Setup, name: str, target: str, for_: str, between: tuple[str, s
         tuple(map(str, dict.fromkeys([*solved.ignored, *ignored_roundings(reached([solved.answer.reader]))]))),
         response.goal.smoothed,
     )
+
+
+def _row(name: str, values: Sequence[Fraction | None], unit: str | None) -> list[str]:
+    return [name, *("none" if value is None else displayed(value, unit) for value in values)]
 
 
 def _about(session: Session, solved: Response) -> About:
