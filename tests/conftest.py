@@ -24,6 +24,6 @@ def needs():
 
 @pytest.fixture(scope="session")
 def shared(needs):
-    """The folder of contracts, ledgers and market files beside the checkout."""
+    """The folder beside the checkout, with the material that may not be redistributed."""
     needs(SHARED.is_dir(), "needs the folder ../shared beside the checkout")
     return SHARED
