@@ -55,7 +55,9 @@ def _edges(b: Builder, step: Step, moving: set[Step], held: Held) -> Iterator[tu
     for index, arg in enumerate(step.args):
         if arg not in moving:
             continue
-        if op is ops.SELECT:
+        if op is ops.SELECT and step.args[3 - index].op is ops.FAIL:
+            yield arg, b.one, b.true  # A guard: where it fails, there is no value to differentiate.
+        elif op is ops.SELECT:
             yield arg, b.one, step.args[0] if index == 1 else b.make(ops.NOT, step.args[0])
         elif op is ops.REQUIRE:
             yield arg, b.one, b.true

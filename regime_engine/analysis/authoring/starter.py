@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from importlib.resources import files as resources
 from pathlib import Path
 
+from regime_engine.analysis.quoting import one_line
 from regime_engine.analysis.results import About, Quantity
 from regime_engine.analysis.written import Written
 from regime_engine.errors.program import UnwritableFile, Usage
@@ -49,13 +50,12 @@ def _child(file: str, extends: str) -> Iterator[str]:
         yield "\n# The parent gives these no value. Replace each placeholder, and make it a `param` with a citation."
     for found in absent:
         value = _PLACEHOLDERS.get(found.unit or "", "1")
-        yield f'override assume {_head(found)} = {value} because "A placeholder, not a real figure."'
+        yield f'override assume {_head(found)} = {value}{_spread(found)} because "A placeholder, not a real figure."'
     yield "\n# To change an input, remove its `#`, put in your figure and cite it."
     for found, answer in inputs:
         if found not in absent and not answer.failure:
-            spread = f" {' '.join(found.spread.span.text.split())}" if found.spread else ""
             value = _literal(Quantity.of(answer, session))
-            yield f'# override param {_head(found)} = {value}{spread} @{source} "para 1"'
+            yield f'# override param {_head(found)} = {value}{_spread(found)} @{source} "para 1"'
 
 
 _PLACEHOLDERS = {"percent": "5%", "bp": "100bp", "date": "2000-01-01", "text": '""', "bool": "false"}
@@ -64,6 +64,11 @@ _PLACEHOLDERS = {"percent": "5%", "bp": "100bp", "date": "2000-01-01", "text": '
 def _head(definition: Definition) -> str:
     unit = getattr(definition.declaration, "unit", None)
     return definition.name + ("" if unit is None else f": {written(unit.name) if unit.quoted else unit.name}")
+
+
+def _spread(definition: Definition) -> str:
+    """An override does not inherit the uncertainty, so it is written out again."""
+    return f" {one_line(definition.spread.span.text)}" if definition.spread else ""
 
 
 def _literal(quantity: Quantity) -> str:

@@ -189,3 +189,8 @@ def test_a_median_evaluates_in_sympy():
 def test_names_that_would_look_alike_in_latex_are_spelled_out():
     form = regime("param w = [1]\nparam w_1 = 2\noutput y = w[1] * w_1").closed_form()
     assert form.latex() == r"\text{w[1]} \cdot \text{w\_1}"
+
+
+def test_a_require_under_with_stays_out_of_a_derivative():
+    guarded = 'param a = 2\nparam g = 0.4\nparam k = 1\nrequire 0 <= g < 1 else "Range."\nlet r = a * g * k'
+    assert str(regime(f"{guarded}\noutput y = r with (k = 2)").formula(wrt="a")) == "2*g"

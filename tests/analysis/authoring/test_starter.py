@@ -20,6 +20,7 @@ def test_a_child_runs_and_so_do_its_suggestions(tmp_path, parent):
     file = tmp_path / "child.regime"
     regime_engine.new(file, extends=parent)
     before = float(regime_engine.load(file).value())
+    assert regime_engine.load(file).run().warnings == ()
     assert regime_engine.format_files(file, check=True).ok
     file.write_text(file.read_text("utf-8").replace("# override", "override"), "utf-8")
     assert float(regime_engine.load(file).value()) == pytest.approx(before)
