@@ -50,7 +50,7 @@ def catalogue() -> Catalogue:
 
 
 def check(*regimes: FilePath | Regime) -> Checked:
-    """Every error that needs no inputs, under every option. They are returned, not raised."""
+    """The errors and warnings found by trying each option and scenario. They are returned, not raised."""
     from regime_engine.analysis.authoring.checking import Checked, problems_of
 
     problems: list[Problem] = []
@@ -73,7 +73,7 @@ def verify(*regimes: FilePath | Regime) -> Verifications:
 
 
 def replay(record: FilePath) -> Replay:
-    """Recompute a record from the record alone, and compare."""
+    """Whether a record, using only what it holds, still gives its results."""
     from regime_engine.records import replaying
 
     return replaying.replay(os.fspath(record))

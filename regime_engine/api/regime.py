@@ -116,7 +116,7 @@ class Regime(Displayed):
         return contents(self.setup)
 
     def check(self) -> Checked:
-        """Every error that needs no inputs, under every option."""
+        """The errors and warnings found by trying each option and scenario."""
         from regime_engine.analysis.authoring.checking import Checked, problems_of
 
         return Checked.of([self.name], problems_of(self.setup))
@@ -151,7 +151,7 @@ class Regime(Displayed):
         return network(self.setup, name)
 
     def impact(self, name: str) -> Impact:
-        """Every value and printed figure that depends on this one."""
+        """The values and printed figures downstream of this one."""
         from regime_engine.analysis.tracing.impact import impact
 
         return impact(self.setup, name)

@@ -22,7 +22,7 @@ class UnwritableFile(RegimeError):
 
 
 class PathOutside(RegimeError):
-    """A table's path leads outside both the regime's folder and the current one. Pass the file with `--data`."""
+    """A table may read only from the regime's folder or the current one. Pass the file with `--data`."""
 
     code = "path-outside"
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 @with_case
 @printing
 def command(regimes: tuple[str, ...], case: Case) -> Result:
-    """Find every error that needs no inputs, under every option."""
+    """Look for errors, trying each option and scenario."""
     from regime_engine import check
 
     return check(*(map(case.load, regimes) if any(case) else regimes))

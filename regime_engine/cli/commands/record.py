@@ -16,5 +16,5 @@ if TYPE_CHECKING:
 @with_case
 @printing
 def command(regime: str, out: str, case: Case) -> Result:
-    """Freeze a run: the regime's files, data, case and results."""
+    """Save a run, with all that is needed to repeat it."""
     return case.load(regime).record(out)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 @click.argument("file")
 @printing
 def command(file: str) -> Result:
-    """Recompute a record from the record alone, and compare."""
+    """Test whether a record still gives its results."""
     from regime_engine import replay
 
     return replay(file)

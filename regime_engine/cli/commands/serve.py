@@ -20,7 +20,7 @@ _USUAL_PORT = 8732
 @with_case
 @click.option("--json", "as_json", is_flag=True, help="Print the address as one JSON object.")
 def command(regime: str, port: int | None, as_json: bool, case: Case) -> int:
-    """Show the report live: change an input, or save the file, and it follows."""
+    """Show a live report that follows your inputs and edits."""
     from regime_engine.cli.output import show_json
     from regime_engine.errors.web import PortUnavailable
     from regime_engine.web import Start, open_server

@@ -17,7 +17,7 @@ from regime_engine.syntax import tree
 _KEY = {
     "input": ("Input", "A figure from the source, an option or the date. You may change it."),
     "judgement": ("Judgement", "An input that the regulator chose by judgement."),
-    "assumption": ("Assumption", "An input that the source does not give. The regime's author supplied it."),
+    "assumption": ("Assumption", "An input chosen by whoever wrote the regime, where the source is silent."),
     "fixed": ("Fixed value", "Worked out on export, since a spreadsheet cannot recompute it."),
 }
 _READING = [
