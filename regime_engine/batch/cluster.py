@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import logging
+import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future, wait
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
 from regime_engine.errors.batch import WorkersFailed
 
+PATIENCE = 0.2
+"""The longest single wait. On Windows, Ctrl-C cannot break a wait that has no time limit."""
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 30
 """How long a cluster may be without any worker."""
@@ -56,7 +59,22 @@ class Cluster(Executor):
     def submit(self, fn: Any, /, *args: Any, **kwargs: Any) -> Any:
         return self._client.submit(fn, *args, pure=False, **kwargs)
 
-    def check(self) -> None:
+    def result(self, task: Any) -> Any:
+        """Dask's own timeout does not cover fetching a finished result, which is lost if its worker dies."""
+        fetched: Future[Any] = Future()
+
+        def fetch() -> None:
+            try:
+                fetched.set_result(task.result())
+            except BaseException as error:
+                fetched.set_exception(error)
+
+        threading.Thread(target=fetch, name="regime-fetch", daemon=True).start()
+        while not wait([fetched], PATIENCE).done:
+            self._check()
+        return fetched.result()
+
+    def _check(self) -> None:
         try:
             self._client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:

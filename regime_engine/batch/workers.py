@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from attrs import frozen
 
-from regime_engine.batch.cluster import Cluster
+from regime_engine.batch.cluster import PATIENCE, Cluster
 from regime_engine.errors.batch import WorkersFailed
 from regime_engine.errors.program import Usage
 
@@ -20,7 +20,6 @@ Answer = TypeVar("Answer")
 
 _MOST_THREADS = 8  # Past this they mostly wait for one another.
 _AHEAD_OF_AN_EXECUTOR = 128
-_PATIENCE = 0.2
 
 
 @frozen
@@ -55,12 +54,12 @@ class Workers:
                 future.cancel()
 
     def _result(self, future: Future[Answer]) -> Answer:
-        # On Windows, Ctrl-C cannot break a wait that has no time limit.
+        if isinstance(self.executor, Cluster):
+            answer: Answer = self.executor.result(future)
+            return answer
         while not future.done():
             with suppress(TimeoutError):
-                return future.result(_PATIENCE)
-            if isinstance(self.executor, Cluster):
-                self.executor.check()
+                return future.result(PATIENCE)
         return future.result()
 
 

@@ -5,8 +5,10 @@ import json
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +16,8 @@ import pytest
 import regime_engine
 from regime_engine import progress
 from regime_engine.batch import cluster
+from regime_engine.batch.workers import Workers
+from regime_engine.errors.batch import WorkersFailed
 from tests.support import command
 
 SIMULATE = ("simulate", "nz.transpower_2007", "--seed=5", "--json")
@@ -86,6 +90,20 @@ def test_a_cluster_gives_the_same_answer_while_it_has_a_worker(running, monkeypa
     outcome = killing(second, 1, *SIMULATE, "--draws=1e10", "--scheduler", address)
     assert outcome.status == 2
     assert "has had no worker" in outcome.stderr
+
+
+def test_a_finished_result_that_is_lost_with_the_last_worker():
+    """Dask then calls the task done, and waits for ever to fetch it."""
+    closed = threading.Event()
+
+    def no_workers(*args, **kwargs):
+        raise TimeoutError
+
+    lost = SimpleNamespace(done=lambda: True, result=lambda *args: closed.wait(60), cancel=closed.set)
+    client = SimpleNamespace(submit=lambda *args, **kwargs: lost, wait_for_workers=no_workers)
+    with pytest.raises(WorkersFailed, match="no worker"):
+        list(Workers(cluster.Cluster(client, "here"), 1, borrowed=True).map(abs, [1]))
+    closed.set()
 
 
 def test_a_scheduler_that_is_not_there(dask, monkeypatch):
