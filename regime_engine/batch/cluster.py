@@ -27,7 +27,7 @@ def cluster(address: str) -> Iterator[Cluster]:
     try:
         distributed = import_module("distributed")
     except ImportError:
-        extra = 'Install it with `pip install "regime-engine[dask]"`.'
+        extra = 'Install it with `pip install "dask[distributed]"`.'
         raise WorkersFailed("A cluster needs Dask, which is not installed.", hint=extra) from None
     with _quietly():
         try:

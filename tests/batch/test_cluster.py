@@ -117,4 +117,4 @@ def test_a_scheduler_that_is_not_there(dask, monkeypatch):
 
 def test_without_dask(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "regime-engine[dask]" in command(*SIMULATE, "--scheduler", "anywhere").stderr
+    assert "dask[distributed]" in command(*SIMULATE, "--scheduler", "anywhere").stderr
