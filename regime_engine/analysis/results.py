@@ -220,8 +220,11 @@ class Result(Displayed):
 
     def without_warnings(self) -> list[Block]:
         """The command line draws the warnings itself, on standard error."""
+        findings = (Paragraph(" ".join(["Finding:", found.message, *found.notes])) for found in self.findings)
+        return [Heading(self.about.title), *self.case_lines(), *self.body(), *findings]
+
+    def case_lines(self) -> list[Block]:
         about = self.about
         case = [f"As at {about.as_at}."] if about.as_at else []
         case += [f"Changed: {'; '.join(about.changes)}."] if about.changes else []
-        findings = (Paragraph(" ".join(["Finding:", found.message, *found.notes])) for found in self.findings)
-        return [Heading(about.title), Paragraph(" ".join(case)), *self.body(), *findings]
+        return [Paragraph(" ".join(case))]

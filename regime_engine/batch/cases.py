@@ -22,7 +22,7 @@ from regime_engine.errors import RegimeError, RegimeWarning, listed
 from regime_engine.errors.batch import BadVariation
 from regime_engine.errors.evaluation import CheckFailed
 from regime_engine.expansion.changes import Change
-from regime_engine.expansion.guards import condition_of
+from regime_engine.expansion.nodes import step_of
 from regime_engine.expansion.references import parse_name
 from regime_engine.expansion.session import Answer, Session
 from regime_engine.expansion.setup import Setup
@@ -162,7 +162,7 @@ class Cases:
             self.notices.hear(session.vouch(answers.values()).warnings)
         readers = [answer.reader for answer in answers.values()]
         self.notices.follow(session, readers)
-        guards = {guard: condition_of(node).value is not False for guard, node in session.guards(readers)}
+        guards = {guard: step_of(node).value is not False for guard, node in session.guards(readers)}
         values = {leaf: None if step.failed else step.value for leaf, step in self._leaves(session, answers)}
         self.keep(row, dict([*values.items(), *guards.items()]))
         return partial(self._shape, row, set(guards))

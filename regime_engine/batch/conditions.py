@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 
 from regime_engine.errors.evaluation import RequireFailed, Unexplored
-from regime_engine.expansion.guards import condition_of, untested
-from regime_engine.expansion.nodes import Node, Setting
+from regime_engine.expansion.guards import untested
+from regime_engine.expansion.nodes import Node, Setting, step_of
 from regime_engine.expansion.session import Answer, Session
 from regime_engine.graph import operators as ops
 from regime_engine.graph.builder import Builder
@@ -26,7 +26,7 @@ def verdicts(session: Session, answers: list[Answer], applied: set[Guard]) -> di
     roots = [step for answer in answers for _, step in answer.steps()]
     used = in_use(b, roots)
     doubt = b.fail(Unexplored("Only a run of its own can tell whether this guard stops the row."))
-    arms = same_arms(b, in_use(b, [*roots, *(condition_of(node) for _, node in guards)]))
+    arms = same_arms(b, in_use(b, [*roots, *(step_of(node) for _, node in guards)]))
     found: dict[Guard, Step] = {}
     for guard, node in guards:
         needed = triggered(b, session.program, guard, used) or b.false
@@ -87,7 +87,7 @@ def same_arms(b: Builder, used: dict[Step, Step]) -> Step:
 
 def passes(b: Builder, guard: Guard, node: Node) -> Step:
     """The guard's condition. Where that lacks a value in the session's case, it passes wherever it lacks the same."""
-    condition = condition_of(node)
+    condition = step_of(node)
     if not untested(guard, node):
         return condition
     return b.either(_stopped_by(b, [condition], lambda step: step.value is condition.value), condition)

@@ -10,7 +10,7 @@ from typing import Any
 from attrs import frozen
 
 from regime_engine.analysis.results import About, Result, plain
-from regime_engine.display import Block, Heading, Paragraph, Table
+from regime_engine.display import Block, Paragraph, Table
 from regime_engine.errors import listed
 from regime_engine.graph.names import decimal_text, fixed_text, notation
 
@@ -128,6 +128,6 @@ class Diff(Result):
                 notes.append(f"Only on the {side} side, and counted with what reads them: {listed(names)}.")
         return notes
 
-    def without_warnings(self) -> list[Block]:
-        findings = (Paragraph(" ".join(["Finding:", found.message, *found.notes])) for found in self.findings)
-        return [Heading(self.about.title), *self.body(), *findings]
+    def case_lines(self) -> list[Block]:
+        """There are two cases, which the body sets side by side."""
+        return []

@@ -16,7 +16,8 @@ from regime_engine.comparison.hybrid import hybrid, side_of
 from regime_engine.comparison.pins import Pin, attached
 from regime_engine.errors import RegimeError
 from regime_engine.expansion.changes import Changes
-from regime_engine.expansion.guards import condition_of, untested
+from regime_engine.expansion.guards import untested
+from regime_engine.expansion.nodes import step_of
 from regime_engine.expansion.session import Session
 from regime_engine.expansion.settings import setting
 from regime_engine.graph import operators as ops
@@ -154,9 +155,7 @@ class Mixer:
             guards = session.guards([answer.reader])
         except RegimeError:
             return None
-        conditions = [
-            condition_of(node) for guard, node in guards if not untested(guard, node) or condition_of(node).live
-        ]
+        conditions = [step_of(node) for guard, node in guards if not untested(guard, node) or step_of(node).live]
         by_ref, steps = self._dials(live), ordered([result, *conditions, *session.assumptions])
         named = (step for step in steps if step.op is ops.NAMED and step.note.ref in by_ref)
         dials = {step: by_ref[step.note.ref] for step in named if step.note.pin is session.case.pin(step.note.ref)}

@@ -8,8 +8,8 @@ from functools import partial
 from regime_engine import limits
 from regime_engine.expansion.branches import merge
 from regime_engine.expansion.expander import Abandoned, Exhausted, Expander, expands
-from regime_engine.expansion.guards import applied, condition_of, refusal, untested
-from regime_engine.expansion.nodes import Aside, Case, Frame, Setting
+from regime_engine.expansion.guards import applied, refusal, untested
+from regime_engine.expansion.nodes import Aside, Case, Frame, Setting, step_of
 from regime_engine.expansion.settings import changed, check_target, setting, written_settings
 from regime_engine.graph.builder import wrong_kind
 from regime_engine.graph.names import Ref
@@ -85,7 +85,7 @@ def _stop_recursion(ex: Expander, settings: Sequence[Setting], case: Case) -> Ta
     bits = ex.program.guards.bits
     needs = sum({1 << bits[found.ref.name] for found in settings if found.ref.name in bits})
     for guard, node in (yield from applied(ex, case, needs, checks=False)):
-        if condition_of(node).value is False and not condition_of(node).live:
+        if step_of(node).value is False and not step_of(node).live:
             raise refusal(guard, node)
 
 
@@ -127,8 +127,8 @@ def _guarded(ex: Expander, case: Case, needs: int, value: Value) -> Task[Value]:
         return value
     guards = yield from applied(ex, case, needs, checks=False)
     # The last one applied is the first one heard, and a false condition says more than one that fails.
-    for guard, node in sorted(guards, key=lambda pair: condition_of(pair[1]).failed)[::-1]:
-        condition = condition_of(node)
+    for guard, node in sorted(guards, key=lambda pair: step_of(pair[1]).failed)[::-1]:
+        condition = step_of(node)
         ex.current.note(Aside(node))
         if warning := untested(guard, node):
             ex.warn(ex.current, warning)

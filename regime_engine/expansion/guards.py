@@ -6,7 +6,7 @@ from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import MissingCell, MissingInput, OutsideDates, RequireFailed, UntestedGuard
 from regime_engine.expansion.branches import truth
 from regime_engine.expansion.expander import Expander
-from regime_engine.expansion.nodes import Case, Frame, Node, reached
+from regime_engine.expansion.nodes import Case, Frame, Node, reached, step_of
 from regime_engine.graph.names import shown
 from regime_engine.graph.series import Value
 from regime_engine.graph.steps import Step
@@ -39,13 +39,8 @@ def _condition(ex: Expander, node: Node) -> Task[Value]:
     return truth(ex, (yield from ex.value(node.expr, node.frame)), node.expr.span)
 
 
-def condition_of(node: Node) -> Step:
-    assert isinstance(node.value, Step)
-    return node.value
-
-
 def untested(guard: Guard, node: Node) -> UntestedGuard | None:
-    error = condition_of(node).value
+    error = step_of(node).value
     if not isinstance(error, MissingInput | MissingCell | OutsideDates):
         return None
     declaration = guard.declaration

@@ -151,6 +151,12 @@ class Node:
         return f"<Node {self.ref or (self.expr and self.expr.span.text)}>"
 
 
+def step_of(node: Node) -> Step:
+    """The step of a node that is known to hold a single value, such as a guard's condition."""
+    assert isinstance(node.value, Step)
+    return node.value
+
+
 def reached(roots: Iterable[Node], asides: bool = False, stop: Callable[[Node], bool] | None = None) -> list[Node]:
     """The nodes and all that they read, each before what it reads is visited, in written order."""
     found: dict[Node, None] = {}

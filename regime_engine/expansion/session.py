@@ -18,8 +18,8 @@ from regime_engine.expansion.changes import Changes
 from regime_engine.expansion.definitions import node_of
 from regime_engine.expansion.draws import drawn
 from regime_engine.expansion.expander import Expander
-from regime_engine.expansion.guards import EVERYTHING, applied, condition_of, quoted_values, refusal, untested
-from regime_engine.expansion.nodes import Frame, Node, reached
+from regime_engine.expansion.guards import EVERYTHING, applied, quoted_values, refusal, untested
+from regime_engine.expansion.nodes import Frame, Node, reached, step_of
 from regime_engine.expansion.references import node_at, parse_name, reach
 from regime_engine.graph.names import Key, Member, Ref
 from regime_engine.graph.series import Row, Value, as_step, described, is_missing
@@ -177,14 +177,10 @@ class Session:
     def remarks(
         self, readers: list[Node], guards: list[tuple[Guard, Node]], failures: Iterable[RegimeError | None] = ()
     ) -> Remarks:
-        false = [(guard, node) for guard, node in guards if condition_of(node).value is False]
+        false = [(guard, node) for guard, node in guards if step_of(node).value is False]
         errors = [refusal(guard, node) for guard, node in false if guard.declaration.kind == "require"]
         errors += [failure for failure in failures if failure]
-        errors += [
-            condition_of(node).value
-            for guard, node in guards
-            if condition_of(node).failed and not untested(guard, node)
-        ]
+        errors += [step_of(node).value for guard, node in guards if step_of(node).failed and not untested(guard, node)]
         if errors:
             raise errors[0]
         findings = [

@@ -9,7 +9,8 @@ from attrs import evolve, frozen
 from regime_engine.analysis.algebra.freeing import at_point
 from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import Unexplored
-from regime_engine.expansion.guards import condition_of, refusal, untested
+from regime_engine.expansion.guards import refusal, untested
+from regime_engine.expansion.nodes import step_of
 from regime_engine.expansion.session import Session
 from regime_engine.expansion.setup import Setup
 from regime_engine.graph import numbers
@@ -50,7 +51,7 @@ class Response:
             self.step, self.ignored = smoothed.step, smoothed.ignored
         guards = session.guards([self.answer.reader]) if goal.guarded else []
         self._requires = {
-            condition_of(node): refusal(guard, node)
+            step_of(node): refusal(guard, node)
             for guard, node in guards
             if guard.declaration.kind == "require" and not untested(guard, node)
         }

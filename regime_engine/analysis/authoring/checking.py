@@ -31,8 +31,8 @@ from regime_engine.errors.evaluation import (
 from regime_engine.errors.program import BadSetting, UncitedInput, UnusedInput
 from regime_engine.expansion.changes import Change
 from regime_engine.expansion.correlations import correlations
-from regime_engine.expansion.guards import condition_of, refusal, untested
-from regime_engine.expansion.nodes import reached
+from regime_engine.expansion.guards import refusal, untested
+from regime_engine.expansion.nodes import reached, step_of
 from regime_engine.expansion.references import node_at
 from regime_engine.expansion.session import Answer, Session
 from regime_engine.expansion.setup import Setup
@@ -124,7 +124,7 @@ def _tried(setup: Setup, first: bool) -> Iterator[Problem]:
         return
     guards = session.guards(None)
     refused = [
-        refusal(g, node) for g, node in guards if g.declaration.kind == "require" and condition_of(node).value is False
+        refusal(g, node) for g, node in guards if g.declaration.kind == "require" and step_of(node).value is False
     ]
     if refused:  # A `require` is how an author rules a mix of options out.
         yield from refused if first else ()
@@ -142,9 +142,7 @@ def _tried(setup: Setup, first: bool) -> Iterator[Problem]:
         if always and isinstance(answer.failure, MissingInput):  # It may hide a fault that needs no input.
             steps = ordered(step for _, step in answer.steps())
             yield from (step.value for step in steps if _is_fault(step.value, first))
-    yield from (
-        condition_of(n).value for g, n in guards if _is_fault(condition_of(n).value, first) and not untested(g, n)
-    )
+    yield from (step_of(n).value for g, n in guards if _is_fault(step_of(n).value, first) and not untested(g, n))
     yield from (
         note for node in reached(a.reader for a in answers) for note in node.notes if isinstance(note, RegimeWarning)
     )

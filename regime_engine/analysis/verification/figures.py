@@ -20,7 +20,6 @@ from regime_engine.graph import operators as ops
 from regime_engine.graph.names import SCALES, Member, Plain, fixed_text, written
 from regime_engine.graph.numbers import round_to
 from regime_engine.graph.series import Value, as_step, failure_of
-from regime_engine.graph.steps import Step
 from regime_engine.graph.tasks import Task
 from regime_engine.program.written_values import RATE_SUFFIX
 from regime_engine.syntax import tree
@@ -115,8 +114,3 @@ def value_of(session: Session, claim: Claim[tree.Expect], carried: bool = True) 
     node.expr = expect.value
     session.force(node)
     return node
-
-
-def step_of(node: Node) -> Step:
-    assert isinstance(node.value, Step)
-    return node.value

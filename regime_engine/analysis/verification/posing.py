@@ -11,11 +11,11 @@ from attrs import frozen
 
 from regime_engine.analysis.algebra.freeing import Point, assumptions_of, at_point, is_free, named_steps
 from regime_engine.analysis.verification.claims import Claim, passes
-from regime_engine.analysis.verification.figures import step_of, under
+from regime_engine.analysis.verification.figures import under
 from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import Undefined
-from regime_engine.expansion.guards import condition_of, refusal, untested
-from regime_engine.expansion.nodes import Node, ignored_roundings, reached
+from regime_engine.expansion.guards import refusal, untested
+from regime_engine.expansion.nodes import Node, ignored_roundings, reached, step_of
 from regime_engine.expansion.session import Session
 from regime_engine.expansion.setup import Setup
 from regime_engine.graph import operators as ops
@@ -47,7 +47,7 @@ class Posed:
 
     @cached_property
     def steps(self) -> list[Step]:
-        roots = [*self.sides, *(condition_of(node) for _, node in self.requires), *assumptions_of(self.nodes)]
+        roots = [*self.sides, *(step_of(node) for _, node in self.requires), *assumptions_of(self.nodes)]
         return ordered(roots, lambda step: () if step in self.inputs else step.args)
 
     @cached_property
@@ -63,7 +63,7 @@ class Posed:
     def statement(self) -> Statement:
         b = self.session.b
         # A `require` that was expanded under an assumption says nothing beyond it, so it is not relied on.
-        requires = [condition_of(node) for _, node in self.requires if not assumptions_of([node])]
+        requires = [step_of(node) for _, node in self.requires if not assumptions_of([node])]
         keys = {step: step if ref in self.several else ref for step, ref in self.inputs.items()}
         return Statement(b, b.compare("==", *self.sides), requires, assumptions_of(self.nodes), keys)
 
@@ -71,7 +71,7 @@ class Posed:
     def failure(self) -> RegimeError | None:
         """Why these inputs are outside the claim."""
         for guard, node in self.requires:
-            if (condition := condition_of(node)).value is not True:
+            if (condition := step_of(node)).value is not True:
                 return condition.value if condition.failed else refusal(guard, node)
         claim = self.session.b.compare("==", *self.sides)
         return claim.value if claim.failed else None
@@ -85,7 +85,7 @@ class Posed:
         """The steps' values at other inputs, without expanding again. None if a `require` forbids them."""
         values: Values = {step: point[ref] for step, ref in self.inputs.items() if ref in point}
         recompute([step for step in downstream(self.steps, values) if step not in self.inputs], values)
-        conditions = (condition_of(node) for _, node in self.requires)
+        conditions = (step_of(node) for _, node in self.requires)
         return values if all(values.get(step, step.value) is True for step in conditions) else None
 
     def differ(self, values: Values) -> bool:

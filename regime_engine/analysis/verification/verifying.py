@@ -11,13 +11,13 @@ from regime_engine import progress
 from regime_engine.analysis.quoting import cited, one_line
 from regime_engine.analysis.results import About
 from regime_engine.analysis.verification.claims import Claim, claims, passes
-from regime_engine.analysis.verification.figures import Printed, Subject, printed, step_of, value_of
+from regime_engine.analysis.verification.figures import Printed, Subject, printed, value_of
 from regime_engine.analysis.verification.verdicts import Figure, Proof, Verification
 from regime_engine.errors import RegimeError, raise_all
 from regime_engine.errors.evaluation import UnreachedChange, WrongKind
 from regime_engine.errors.program import BadFigure, UnknownName
 from regime_engine.expansion.expander import Exhausted
-from regime_engine.expansion.nodes import Node
+from regime_engine.expansion.nodes import Node, step_of
 from regime_engine.expansion.session import Session
 from regime_engine.expansion.setup import Setup
 from regime_engine.graph.names import Plain

@@ -12,8 +12,7 @@ from regime_engine.analysis.tracing.lineage import Tracer
 from regime_engine.analysis.verification.claims import claims
 from regime_engine.analysis.verification.figures import value_of
 from regime_engine.errors import RegimeError
-from regime_engine.expansion.guards import condition_of
-from regime_engine.expansion.nodes import Node
+from regime_engine.expansion.nodes import Node, step_of
 from regime_engine.expansion.session import Session
 from regime_engine.expansion.setup import Setup
 from regime_engine.program.files import SUFFIX
@@ -69,7 +68,7 @@ def gather(setup: Setup, name: str, slope_formulas: bool = True) -> Page:
     guards = session.guards([outcome.answer.reader for outcome in outcomes])
     known = [outcome for outcome in outcomes if outcome.value is not None]
     figures = _figures(session)
-    others = [*(node for _, node in guards if not condition_of(node).failed), *figures.values()]
+    others = [*(node for _, node in guards if not step_of(node).failed), *figures.values()]
     network = Network.of(tracer, [outcome.answer.reader for outcome in known], others)
     cards = cards_of(network)
     functions = function_notes(_own_functions(session), ((c.definition.scope, c.definition.declaration) for c in cards))
@@ -113,7 +112,7 @@ def _figures(session: Session) -> dict[str, Node]:
 
 
 def _verdict(guard: Guard, node: Node) -> tuple[tree.Guard, bool | None]:
-    condition = condition_of(node)
+    condition = step_of(node)
     return guard.declaration, None if condition.failed else bool(condition.value)
 
 

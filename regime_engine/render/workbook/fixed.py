@@ -8,7 +8,7 @@ from functools import reduce
 from attrs import frozen
 
 from regime_engine.errors import RegimeError
-from regime_engine.expansion.guards import condition_of
+from regime_engine.expansion.nodes import step_of
 from regime_engine.graph import operators as ops
 from regime_engine.graph.series import is_gap
 from regime_engine.graph.steps import Step, ordered
@@ -69,7 +69,7 @@ def keeping_out(steps: Iterable[Step], unwanted: Callable[[Step], bool]) -> list
 def guard_conditions(model: Model) -> list[tuple[Guard, Step]]:
     """Each guard's test. One that is false but does not yet apply is waived until an arm that needs it is taken."""
     b, bits = model.session.b, model.session.program.guards.bits
-    tests = {guard: condition_of(node) for guard, node in model.guards}
+    tests = {guard: step_of(node) for guard, node in model.guards}
     idle = [guard for guard in tests if guard not in model.applying]
     values = model.values(model.steps) if idle else {}
     waived = [guard for guard in idle if not _is_met_or_untested(values.get(tests[guard], tests[guard].value))]

@@ -14,8 +14,7 @@ from regime_engine.errors import RegimeError, listed
 from regime_engine.errors.evaluation import MissingInput, WrongKind
 from regime_engine.errors.workbook import CannotLeaveEmpty, EmptyInputs
 from regime_engine.expansion.changes import Change
-from regime_engine.expansion.guards import condition_of
-from regime_engine.expansion.nodes import Node, reached
+from regime_engine.expansion.nodes import Node, reached, step_of
 from regime_engine.expansion.session import Answer, Session
 from regime_engine.expansion.setup import Setup
 from regime_engine.graph import operators as ops
@@ -49,7 +48,7 @@ class Model:
 
     @cached_property
     def conditions(self) -> list[Step]:
-        return [condition_of(node) for _, node in self.guards]
+        return [step_of(node) for _, node in self.guards]
 
     @cached_property
     def nodes(self) -> list[Node]:

@@ -7,7 +7,8 @@ from fractions import Fraction
 from regime_engine.analysis.verification.diagnosis import choices, digits, rounding, slips
 from regime_engine.analysis.verification.diagnosis.explanations import Explanation, worded
 from regime_engine.analysis.verification.diagnosis.trials import Trials
-from regime_engine.analysis.verification.figures import Subject, step_of
+from regime_engine.analysis.verification.figures import Subject
+from regime_engine.expansion.nodes import step_of
 from regime_engine.expansion.setup import Setup
 
 

@@ -11,9 +11,9 @@ from functools import cache, partial
 
 from regime_engine.analysis.verification.diagnosis.explanations import Explanation, Rank, significant_digits
 from regime_engine.analysis.verification.diagnosis.trials import Trials
-from regime_engine.analysis.verification.figures import printed, step_of
+from regime_engine.analysis.verification.figures import printed
 from regime_engine.errors import RegimeError
-from regime_engine.expansion.nodes import Node
+from regime_engine.expansion.nodes import Node, step_of
 from regime_engine.graph.names import bare, shown
 from regime_engine.graph.steps import Step
 from regime_engine.places import Source

@@ -8,8 +8,8 @@ from fractions import Fraction
 
 from regime_engine.analysis.verification.diagnosis.explanations import Explanation, Rank, significant_digits
 from regime_engine.analysis.verification.diagnosis.trials import Trials
-from regime_engine.analysis.verification.figures import Printed, step_of
-from regime_engine.expansion.nodes import Node
+from regime_engine.analysis.verification.figures import Printed
+from regime_engine.expansion.nodes import Node, step_of
 from regime_engine.graph.names import bare, decimal_text, notation, shown
 from regime_engine.graph.numbers import round_to
 

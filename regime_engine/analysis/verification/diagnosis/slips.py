@@ -9,7 +9,8 @@ from functools import partial
 
 from regime_engine.analysis.verification.diagnosis.explanations import Explanation, Rank, significant_digits
 from regime_engine.analysis.verification.diagnosis.trials import Trials
-from regime_engine.analysis.verification.figures import Printed, step_of
+from regime_engine.analysis.verification.figures import Printed
+from regime_engine.expansion.nodes import step_of
 from regime_engine.graph.names import shown
 
 _PLACES = (1, -1, 2, -2, 3, -3, 4, -4, 6, -6)

@@ -8,10 +8,10 @@ from functools import partial
 
 from attrs import define, evolve
 
-from regime_engine.analysis.verification.figures import Printed, Subject, step_of
+from regime_engine.analysis.verification.figures import Printed, Subject
 from regime_engine.errors import RegimeError
 from regime_engine.expansion.expander import Expander
-from regime_engine.expansion.nodes import Ignored, Node, reached
+from regime_engine.expansion.nodes import Ignored, Node, reached, step_of
 from regime_engine.expansion.session import Session
 from regime_engine.expansion.setup import Setup
 from regime_engine.graph import operators as ops
