@@ -16,9 +16,9 @@ with atheris.instrument_imports(include=["regime_engine"]):
     from regime_engine.shipped import REGIMES
     from regime_engine.syntax import diagnosis  # noqa: F401 (the parser loads it late, too late to be instrumented)
     from regime_engine.syntax.formatter import format_source
+    from regime_engine.syntax.lexer import KEYWORDS, SIGNS
     from regime_engine.syntax.literals import decode, read_literal
     from regime_engine.syntax.parser import parse_expression
-    from regime_engine.syntax.vocabulary import KEYWORDS, SIGNS
 
 HEADER = b'regime "t"\n'
 

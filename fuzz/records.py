@@ -16,8 +16,8 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
 with atheris.instrument_imports(include=["regime_engine"]):
+    from regime_engine.analysis.records.reader import read_record
     from regime_engine.errors import RegimeError
-    from regime_engine.records.reading import read_record
     from tests.records.making import places, resealed, status_of
 
 RECORD = (ROOT / "tests/records/fixtures/version-1.json").read_bytes()

@@ -20,10 +20,11 @@ with atheris.instrument_imports(include=["regime_engine", "xlrd"]):
     import regime_engine.data.formats.ods
     import regime_engine.data.formats.xls
     import regime_engine.data.formats.xlsx  # noqa: F401
-    from regime_engine.data.files import read_file
-    from regime_engine.data.settings import read_cases, read_inputs
+
     from regime_engine.errors import RegimeError
-    from tests.data import making
+    from regime_engine.tables.files import read_file
+    from regime_engine.tables.input_files import read_cases, read_inputs
+    from tests.tables import making
 
 DECLARATIONS = [
     making.declared(f"table t = {text}")

@@ -2,12 +2,11 @@
 
 import inspect
 import re
-from importlib import import_module
 
 import pytest
 
 import regime_engine
-from regime_engine.cli.app import SECTIONS
+from regime_engine.cli.commands import COMMANDS
 from tests.errors.test_snapshots import CASES
 from tools.reference_pages import DOCS, pages, problems
 
@@ -23,11 +22,11 @@ def test_each_code_is_unique_and_has_a_snapshot():
     assert set(codes) - {case["code"] for _, case in CASES} == {"internal"}
 
 
-@pytest.mark.parametrize("name", [name for names in SECTIONS.values() for name in names])
+@pytest.mark.parametrize("name", COMMANDS)
 def test_each_command_and_flag_is_in_the_manual(name):
     page = (DOCS / "commands.md").read_text("utf-8")
     common, section = page.split("\n## ")[1], re.search(rf"(?ms)^### {name}\n.*?(?=^##|\Z)", page)[0]
-    parameters = import_module(f"regime_engine.cli.commands.{name}").command.params
+    parameters = COMMANDS[name].params
     flags = [
         flag
         for parameter in parameters
@@ -41,6 +40,6 @@ def test_each_command_and_flag_is_in_the_manual(name):
 def test_each_public_call_is_in_the_manual():
     page = (DOCS / "python.md").read_text("utf-8")
     methods = [
-        name for name, found in vars(regime_engine.Regime).items() if inspect.isfunction(found) and name[0] != "_"
+        name for name, found in inspect.getmembers(regime_engine.Regime) if inspect.isfunction(found) and name[0] != "_"
     ]
     assert [name for name in [*regime_engine.__all__, *methods] if not re.search(rf"`\.?{name}\b", page)] == ["blocks"]

@@ -7,20 +7,19 @@ from typing import Any
 
 from attrs import frozen
 
-from regime_engine.analysis.quoting import Cited, cited, joined, one_line, references
+from regime_engine.analysis.citations import Cited, cited, joined, one_line, references
+from regime_engine.analysis.lineage.working import working
 from regime_engine.analysis.results import About, Quantity, Result, plain
-from regime_engine.analysis.tracing.working import working
+from regime_engine.compiler.files import Files, shipped_names
+from regime_engine.compiler.literal_checks import choices_of
+from regime_engine.compiler.loader import locate
+from regime_engine.compiler.modules import PARENT
+from regime_engine.compiler.scopes import Definition
 from regime_engine.display import Block, Heading, Paragraph, Table
 from regime_engine.errors import listed
-from regime_engine.expansion.session import Session
-from regime_engine.expansion.setup import Setup
-from regime_engine.graph.names import Plain, Ref, written
-from regime_engine.graph.steps import Step
-from regime_engine.program.files import Files, shipped_names
-from regime_engine.program.loader import locate
-from regime_engine.program.modules import PARENT
-from regime_engine.program.scopes import Definition
-from regime_engine.program.written_values import choices_of
+from regime_engine.names import Plain, Ref, written
+from regime_engine.runtime.session import Session, Setup
+from regime_engine.steps.step import Step
 from regime_engine.syntax import tree
 from regime_engine.syntax.parser import parse
 

@@ -14,11 +14,11 @@ from attrs import frozen
 from regime_engine.display import Block, Heading, Paragraph, Table, as_html, as_markdown, as_text
 from regime_engine.errors import RegimeError, RegimeWarning
 from regime_engine.errors.evaluation import NoSuchKey, WrongKind
-from regime_engine.expansion.changes import literal_text
-from regime_engine.expansion.session import Answer, Remarks, Session, Whole
-from regime_engine.graph.names import Member, Plain, as_key, bare, shown, written
-from regime_engine.graph.numbers import Inexact
-from regime_engine.graph.steps import Step
+from regime_engine.names import Member, Plain, as_key, bare, shown, written
+from regime_engine.operators.numbers import Inexact
+from regime_engine.runtime.changes import literal_text
+from regime_engine.runtime.session import Answer, Remarks, Session, Whole
+from regime_engine.steps.step import Step
 
 _UNLABELLED = {None, "percent", "fraction", "bp", "number", "integer", "date", "text", "bool"}
 _LARGEST_FLOAT = 10**308
@@ -228,3 +228,15 @@ class Result(Displayed):
         case = [f"As at {about.as_at}."] if about.as_at else []
         case += [f"Changed: {'; '.join(about.changes)}."] if about.changes else []
         return [Paragraph(" ".join(case))]
+
+
+@frozen(repr=False)
+class Written(Result):
+    file: str
+    notes: tuple[str, ...] = ()
+
+    def data(self) -> dict[str, Any]:
+        return {"file": self.file, "notes": list(self.notes)}
+
+    def body(self) -> Sequence[Block]:
+        return [Paragraph("\n".join([f"Wrote {self.file}.", *self.notes]))]

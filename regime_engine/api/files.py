@@ -5,19 +5,20 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
-from regime_engine.api.regime import FilePath, Regime
+from regime_engine.api.base import FilePath
+from regime_engine.api.regime import Regime
+from regime_engine.compiler.files import Files, shipped_names
+from regime_engine.compiler.loader import load_program, locate
 from regime_engine.errors import Problem, RegimeError
-from regime_engine.expansion.setup import Setup
-from regime_engine.program.files import Files, shipped_names
-from regime_engine.program.loader import load_program, locate
+from regime_engine.runtime.session import Setup
 
 if TYPE_CHECKING:
-    from regime_engine.analysis.authoring.checking import Checked
-    from regime_engine.analysis.authoring.formatting import Formatted
+    from regime_engine.analysis.authoring import Formatted
+    from regime_engine.analysis.check import Checked
     from regime_engine.analysis.contents import Catalogue
+    from regime_engine.analysis.records.replay import Replay
+    from regime_engine.analysis.results import Written
     from regime_engine.analysis.verification.verdicts import Verifications
-    from regime_engine.analysis.written import Written
-    from regime_engine.records.replaying import Replay
 
 _TEXT = "<text>"
 
@@ -31,7 +32,7 @@ def load_from(files: Files, name: str) -> Regime:
     """The same through the caller's own `Files`, which then knows what was read even if the regime is broken."""
     file = locate(name, files)
     if files.is_record(file):
-        from regime_engine.records.opening import open_record
+        from regime_engine.analysis.records.reader import open_record
 
         return Regime(open_record(file), name)
     return Regime(Setup(load_program(file, files)), name)
@@ -51,7 +52,7 @@ def catalogue() -> Catalogue:
 
 def check(*regimes: FilePath | Regime) -> Checked:
     """The errors and warnings found by trying each option and scenario. They are returned, not raised."""
-    from regime_engine.analysis.authoring.checking import Checked, problems_of
+    from regime_engine.analysis.check import Checked, problems_of
 
     problems: list[Problem] = []
     for regime in regimes:
@@ -74,20 +75,20 @@ def verify(*regimes: FilePath | Regime) -> Verifications:
 
 def replay(record: FilePath) -> Replay:
     """Whether a record, using only what it holds, still gives its results."""
-    from regime_engine.records import replaying
+    from regime_engine.analysis.records.replay import replay
 
-    return replaying.replay(os.fspath(record))
+    return replay(os.fspath(record))
 
 
 def new(file: FilePath, extends: str | None = None) -> Written:
     """Write a commented starter that runs. An existing file is never replaced."""
-    from regime_engine.analysis.authoring.starter import write_starter
+    from regime_engine.analysis.authoring import write_starter
 
     return write_starter(os.fspath(file), extends)
 
 
 def format_files(*files: FilePath, check: bool = False) -> Formatted:
     """Give regime files the one layout. With `check`, only say which lack it."""
-    from regime_engine.analysis.authoring import formatting
+    from regime_engine.analysis import authoring
 
-    return formatting.format_files([os.fspath(file) for file in files], check)
+    return authoring.format_files([os.fspath(file) for file in files], check)

@@ -1,4 +1,4 @@
-"""The `regime` command. Each subcommand is a module of `cli.commands` that makes one call to the Python API."""
+"""The `regime` command."""
 
 from regime_engine.cli.app import main
 

@@ -7,17 +7,18 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 from typing import NoReturn
 
 import click
 
 from regime_engine import __version__
+from regime_engine.cli.commands import COMMANDS
 
 SECTIONS = {
     "Work out": ("list", "show", "run"),
-    "Audit": ("explain", "verify", "impact", "diff", "report", "serve", "export", "record", "replay"),
-    "Analyse": ("sensitivity", "formula", "solve", "sweep", "simulate"),
+    "Audit": ("explain", "verify", "impact", "audit", "diff", "report", "serve", "export", "record", "replay"),
+    "Analyse": ("sensitivity", "formula", "paths", "bounds", "prove", "solve", "sweep", "simulate"),
+    "Workbooks": ("import", "reconcile"),
     "Write": ("new", "check", "fmt", "lsp"),
 }
 WRONG_INPUT, INTERRUPTED = 2, 130
@@ -25,13 +26,10 @@ WRONG_INPUT, INTERRUPTED = 2, 130
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for names in SECTIONS.values() for name in names]
+        return [name for names in SECTIONS.values() for name in names if name in COMMANDS]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
-            return None
-        found: click.Command = import_module(f"regime_engine.cli.commands.{cmd_name}").command
-        return found
+        return COMMANDS.get(cmd_name)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]

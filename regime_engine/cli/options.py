@@ -71,8 +71,7 @@ def printing(function: Callable[..., Result | tuple[Result, str]]) -> Callable[.
     @click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
     @functools.wraps(function)
     def wrapper(as_json: bool, **flags: Any) -> int:
-        from regime_engine.cli.output import show_result
-        from regime_engine.cli.spinner import showing_progress
+        from regime_engine.cli.output import show_result, showing_progress
 
         with showing_progress():
             answer = function(**flags)

@@ -1,4 +1,4 @@
-"""Prints results and errors, as text or as JSON."""
+"""Prints results and errors, as text or as JSON, and shows progress on a terminal."""
 
 from __future__ import annotations
 
@@ -6,17 +6,22 @@ import json
 import os
 import shutil
 import sys
-from collections.abc import Iterable
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
-from regime_engine.display.terminal import WIDTH, as_text
+from regime_engine import progress
+from regime_engine.display import WIDTH, as_text
 from regime_engine.errors import LimitError, Problem, RegimeError
 from regime_engine.errors.program import Internal, Usage
 
 if TYPE_CHECKING:
     from regime_engine.analysis.results import Result
+
 
 _MOST_DRAWN = 50
 
@@ -70,3 +75,36 @@ def _as_error(failure: Exception) -> RegimeError:
         raise failure
     hint = "Please report it, with the regime and what this command prints when REGIME_DEBUG=1 is set."
     return Internal(f"The program has a fault of its own ({type(failure).__name__}: {failure}).", hint=hint)
+
+
+_PATIENCE, _TICK, _BAR = 1.0, 0.2, 24
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    if not sys.stderr.isatty():
+        yield
+        return
+    started, finished, status = time.monotonic(), threading.Event(), ["Working"]
+
+    def hear(what: str, done: int, total: int) -> None:
+        filled = _BAR * done // max(total, 1)
+        status[0] = f"[{'#' * filled}{'.' * (_BAR - filled)}] {done:,} of {total:,} {what}"
+
+    def draw() -> None:
+        width, wait = 0, _PATIENCE
+        while not finished.wait(wait):
+            line = f"{status[0]}, {time.monotonic() - started:.0f} s"
+            print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
+            width, wait = max(width, len(line)), _TICK
+        if width:
+            print(f"\r{' ' * width}\r", end="", file=sys.stderr, flush=True)
+
+    token, drawer = progress.listener.set(hear), threading.Thread(target=draw, daemon=True)
+    drawer.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        drawer.join()
+        progress.listener.reset(token)

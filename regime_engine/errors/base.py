@@ -1,12 +1,31 @@
-"""What every error and warning has: a code, a place, a cause and a way out."""
+"""The base classes of errors and warnings, and the wording that they share."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from difflib import SequenceMatcher, get_close_matches
 from typing import Any, ClassVar
 
 from regime_engine.errors.drawing import draw
 from regime_engine.places import Place, Span
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str | None:
+    """A hint that offers the nearest known word, if one is near."""
+    by_folded = {name.casefold(): name for name in known}
+    close = get_close_matches(word.casefold(), by_folded, n=3)
+    scores = [SequenceMatcher(None, name, word.casefold()).ratio() for name in close]
+    # Offering one of two equally near names would be a guess: `unlever` is as near to `relever` as to `delever`.
+    best = sorted(f"`{by_folded[name]}`" for name, score in zip(close, scores, strict=True) if score == scores[0])
+    return f"Did you mean {listed(best, 'or')}?" if best else None
+
+
+def listed(items: Iterable[object], joiner: str = "and", most: int = 12) -> str:
+    """`a, b and c`, with the middle of a long list left out."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[: most - 2], "...", words[-1]]
+    return f"{', '.join(words[:-1])} {joiner} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 class Problem(Exception):

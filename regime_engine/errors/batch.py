@@ -1,4 +1,6 @@
-"""Faults in sweeps, batches and simulations."""
+"""Faults in many cases at once, and in a comparison of two."""
+
+from __future__ import annotations
 
 from regime_engine.errors.base import RegimeError, RegimeWarning
 
@@ -25,3 +27,21 @@ class NothingUncertain(RegimeWarning):
     """A simulated value rests on no uncertain input, so every draw gives the same. Give an input a `+/-`."""
 
     code = "nothing-uncertain"
+
+
+class NothingChanged(RegimeWarning):
+    """The two sides of a `diff` agree in everything that the result rests on."""
+
+    code = "nothing-changed"
+
+
+class ChangesGrouped(RegimeWarning):
+    """Some changes give no result unless they are made together, so `diff` counts them as one."""
+
+    code = "changes-grouped"
+
+
+class SampledShares(RegimeWarning):
+    """There are too many changes to try every mix, so `diff` estimates their contributions from seeded samples."""
+
+    code = "sampled-shares"

@@ -1,6 +1,8 @@
-"""What can be wrong with a record."""
+"""Faults in an audit record, and in serving the live page."""
 
-from regime_engine.errors.base import RegimeError
+from __future__ import annotations
+
+from regime_engine.errors.base import RegimeError, RegimeWarning
 
 
 class NotARecord(RegimeError):
@@ -31,3 +33,15 @@ class NotInRecord(RegimeError):
     """A data file is needed that could not be read when the record was made."""
 
     code = "not-in-record"
+
+
+class PortUnavailable(RegimeError):
+    """The live page cannot use the port, usually because another program has it."""
+
+    code = "port-unavailable"
+
+
+class IncompleteReport(RegimeWarning):
+    """The report was written, but a part could not be worked out, such as a result whose inputs have no values."""
+
+    code = "incomplete-report"

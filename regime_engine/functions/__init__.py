@@ -1,8 +1,14 @@
 """The built-in functions, by topic. Each builds steps from the primitives in `graph.operators`."""
 
-from regime_engine.functions import curves, dates, numeric, series, statistics  # noqa: F401
+from regime_engine.functions import (
+    curves,  # noqa: F401
+    dates,  # noqa: F401
+    numeric,  # noqa: F401
+    series,  # noqa: F401
+    statistics,  # noqa: F401
+)
 from regime_engine.functions.registry import BUILTINS, Builtin, Parameter, Takes
-from regime_engine.graph.numbers import ONE
+from regime_engine.operators.numbers import ONE
 
 _Y = Parameter("y", Takes.SYNTAX)
 BUILTINS["derivative"] = Builtin(

@@ -8,12 +8,12 @@ from regime_engine.errors.evaluation import RepeatedKey, Undefined
 from regime_engine.functions.registry import XS, YS, Context, Parameter, Sample, Takes, X, builtin, paired
 from regime_engine.functions.series import ascending
 from regime_engine.functions.statistics import average, co_moment, varying
-from regime_engine.graph import operators as ops
-from regime_engine.graph.builder import Builder
-from regime_engine.graph.names import Key, written
-from regime_engine.graph.series import Series, as_series, failure_of, series_of
-from regime_engine.graph.steps import Kind, Step
-from regime_engine.graph.tasks import Task
+from regime_engine.names import Key, written
+from regime_engine.operators import definitions as ops
+from regime_engine.steps.builder import Builder
+from regime_engine.steps.series import Series, as_series, failure_of, series_of
+from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.tasks import Task
 
 
 @builtin("interpolate", X, XS, YS, Parameter("extrapolate", default=False))

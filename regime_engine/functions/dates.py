@@ -8,13 +8,13 @@ from statistics import median_high
 from regime_engine.errors.evaluation import OutsideDates, Undefined, WrongKind
 from regime_engine.functions.numeric import primitive
 from regime_engine.functions.registry import Context, Parameter, Takes, builtin, choice
-from regime_engine.graph import calendar
-from regime_engine.graph import operators as ops
-from regime_engine.graph.builder import Builder
-from regime_engine.graph.names import Key
-from regime_engine.graph.series import Series, is_missing, list_of
-from regime_engine.graph.steps import Kind, Step
-from regime_engine.graph.tasks import Task
+from regime_engine.names import Key
+from regime_engine.operators import calendar
+from regime_engine.operators import definitions as ops
+from regime_engine.steps.builder import Builder
+from regime_engine.steps.series import Series, is_missing, list_of
+from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.tasks import Task
 
 _A, _B = Parameter("a"), Parameter("b")
 _DAYS_A_YEAR: dict[str, int | Fraction] = {

@@ -2,10 +2,10 @@
 
 from regime_engine.errors.evaluation import Refused
 from regime_engine.functions.registry import BUILTINS, Builtin, Context, Parameter, X, builtin, choice
-from regime_engine.graph import operators as ops
-from regime_engine.graph.numbers import ROUNDING_MODES
-from regime_engine.graph.series import is_missing, unnamed
-from regime_engine.graph.steps import Kind, Operator, Step
+from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import ROUNDING_MODES
+from regime_engine.steps.series import is_missing, unnamed
+from regime_engine.steps.step import Kind, Operator, Step
 
 
 def primitive(op: Operator, help: str, *parameters: str) -> None:

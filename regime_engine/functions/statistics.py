@@ -5,10 +5,10 @@ from functools import reduce
 
 from regime_engine.errors.evaluation import Undefined
 from regime_engine.functions.registry import XS, YS, Context, Parameter, Sample, Takes, builtin, paired
-from regime_engine.graph import operators as ops
-from regime_engine.graph.builder import Builder
-from regime_engine.graph.numbers import HALF
-from regime_engine.graph.steps import Kind, Operator, Step
+from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import HALF
+from regime_engine.steps.builder import Builder
+from regime_engine.steps.step import Kind, Operator, Step
 
 _SEVERAL = Parameter("xs", Takes.SEVERAL)
 

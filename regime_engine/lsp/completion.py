@@ -10,18 +10,18 @@ from pathlib import Path
 from lsprotocol.types import CompletionItem as Item
 from lsprotocol.types import CompletionItemKind as Kind
 
+from regime_engine.compiler.files import SUFFIX, Files, shipped_names
+from regime_engine.compiler.modules import PARENT
+from regime_engine.compiler.program import Program
+from regime_engine.compiler.scopes import LIBRARY, Definition, Scope
 from regime_engine.errors import RegimeError
 from regime_engine.functions import BUILTINS
-from regime_engine.lsp.binders import table_behind
+from regime_engine.lsp.occurrences import table_behind
 from regime_engine.places import Source
-from regime_engine.program.files import SUFFIX, Files, shipped_names
-from regime_engine.program.modules import PARENT
-from regime_engine.program.program import Program
-from regime_engine.program.scopes import LIBRARY, Definition, Scope
 from regime_engine.syntax import tree
+from regime_engine.syntax.lexer import DECLARING, DISTRIBUTIONS, KEYWORDS, NAMING, PATTERNS, UNITS
 from regime_engine.syntax.parser import parse, parse_expression
 from regime_engine.syntax.recovery import next_declaration
-from regime_engine.syntax.vocabulary import DECLARING, DISTRIBUTIONS, KEYWORDS, NAMING, PATTERNS, UNITS
 
 _DOTTED = r"\w+(?:\[[^\]]*\]|\.\w+)*"
 _UNIT_PLACE = r"\b(?:let|output|param|judgement|assume) +\w+(?:\[.*\])? *: *$|^\s*\|.*: *$"

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 from lsprotocol import types
 
-from regime_engine.analysis.authoring.checking import Checked, problems_of
+from regime_engine.analysis.check import Checked, problems_of
 from regime_engine.errors import Problem, RegimeError
 from regime_engine.errors.program import UncitedInput, UnusedInput
-from regime_engine.expansion.setup import Setup
 from regime_engine.lsp.snapshot import Snapshot
 from regime_engine.places import Source, Span
+from regime_engine.runtime.session import Setup
 from regime_engine.syntax import tree
 
 

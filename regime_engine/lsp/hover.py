@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from itertools import islice
 from textwrap import shorten
 
-from regime_engine.analysis.quoting import citations_in, cited, one_line
+from regime_engine.analysis.citations import citations_in, cited, one_line
 from regime_engine.analysis.results import Quantity
+from regime_engine.compiler.program import Program
+from regime_engine.compiler.scopes import Definition, Scope
 from regime_engine.display import Block, Code, Paragraph, Table, as_markdown
 from regime_engine.errors import RegimeError
-from regime_engine.expansion.setup import Setup
 from regime_engine.functions import Builtin
-from regime_engine.graph.names import Ref
 from regime_engine.lsp.occurrences import Occurrence
-from regime_engine.program.program import Program
-from regime_engine.program.scopes import Definition, Scope
+from regime_engine.names import Ref
+from regime_engine.runtime.session import Setup
 from regime_engine.syntax import tree
 
 _MOST_ELEMENTS = 12

@@ -13,14 +13,14 @@ from pygls.lsp.server import LanguageServer
 from pygls.uris import to_fs_path
 
 from regime_engine import __version__
+from regime_engine.compiler.program import Program
 from regime_engine.errors import RegimeError
-from regime_engine.lsp import diagnostics, navigation, renaming
+from regime_engine.lsp import diagnostics, navigation
 from regime_engine.lsp.completion import completions
 from regime_engine.lsp.hover import hover
 from regime_engine.lsp.occurrences import Occurrence, occurrence_at
 from regime_engine.lsp.snapshot import Snapshot, file_of
 from regime_engine.places import Span
-from regime_engine.program.program import Program
 from regime_engine.syntax.formatter import format_source, with_line_ends_of
 
 _PAUSE_IN_TYPING = 0.15
@@ -104,7 +104,7 @@ def _answers(method: str, options: object = None) -> Callable[[_Answer], _Answer
                 return await asyncio.to_thread(answer, server.snapshot(), params)
             except RegimeError:
                 return None
-            except renaming.CannotRename as refusal:
+            except navigation.CannotRename as refusal:
                 raise JsonRpcException(str(refusal), types.LSPErrorCodes.RequestFailed) from None
 
         return answer
@@ -157,13 +157,13 @@ def _completion(snapshot: Snapshot, params: types.CompletionParams) -> list[type
 
 @_answers(types.TEXT_DOCUMENT_PREPARE_RENAME)
 def _prepare_rename(snapshot: Snapshot, params: types.PrepareRenameParams) -> types.Range:
-    return snapshot.range(renaming.check_renamable(snapshot, _at_cursor(snapshot, params)[1]).name.span)
+    return snapshot.range(navigation.check_renamable(snapshot, _at_cursor(snapshot, params)[1]).name.span)
 
 
 @_answers(types.TEXT_DOCUMENT_RENAME)
 def _rename(snapshot: Snapshot, params: types.RenameParams) -> types.WorkspaceEdit:
     program, found = _at_cursor(snapshot, params)
-    return renaming.rename(snapshot, program, renaming.check_renamable(snapshot, found), params.new_name)
+    return navigation.rename(snapshot, program, navigation.check_renamable(snapshot, found), params.new_name)
 
 
 @_answers(types.TEXT_DOCUMENT_FORMATTING)

@@ -11,12 +11,12 @@ from lsprotocol import types
 from pygls.uris import from_fs_path, to_fs_path
 from pygls.workspace import PositionCodec
 
-from regime_engine.analysis.authoring.formatting import regime_files_under
+from regime_engine.analysis.authoring import regime_files_under
+from regime_engine.compiler.files import SUFFIX, Files
+from regime_engine.compiler.loader import load_leniently
+from regime_engine.compiler.program import Program
 from regime_engine.errors import RegimeError
 from regime_engine.places import Source, Span
-from regime_engine.program.files import SUFFIX, Files
-from regime_engine.program.loader import load_leniently
-from regime_engine.program.program import Program
 
 
 def file_of(uri: str) -> str:

@@ -1,20 +1,173 @@
-"""Writes an expression as an economist would: decimals, and `1 - tax` rather than `-tax + 1`."""
+"""Prints a sympy expression as a regime would write it, in Python and in LaTeX."""
 
 from __future__ import annotations
 
+import keyword
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from fractions import Fraction
 
 import sympy
-from attrs import frozen
+from attrs import evolve, frozen
 
-from regime_engine.graph.names import decimal_text
-from regime_engine.symbolic.naming import identifiers
-from regime_engine.symbolic.notations import PYTHON, PYTHON_WORDS, Notation
-from regime_engine.symbolic.sizes import Expr, number_text
+from regime_engine.names import decimal_text
+from regime_engine.symbolic.simplify import Expr, number_text
 from regime_engine.symbolic.translation import SOLVE, KthSmallest
+
+_SCRIPT = re.compile(r'"((?:[^"\\]|\\.)*)"|(?<=\])\.([\w.]+)|([^\[\], "]+)')
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+_SPECIAL = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
+_SPECIAL |= {"<": r"\textless{}", ">": r"\textgreater{}"} | {mark: "\\" + mark for mark in "{}$&#%_"}
+
+
+def _greek_word(letter: str) -> str:
+    word = unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    return word.capitalize() if letter.isupper() else word
+
+
+_COMMANDS = {spelling: "\\" + _greek_word(letter) for letter in _GREEK for spelling in (letter, _greek_word(letter))}
+
+
+def identifiers(names: Iterable[str], reserved: Iterable[str] = ()) -> dict[str, str]:
+    """A different identifier for each name. One that is already fit keeps its spelling, whatever else is there."""
+    taken = {*reserved, *keyword.kwlist, "__debug__"}
+    wanted = {name: _identifier(name) for name in names}
+    found = {name: name for name, word in wanted.items() if word == name and word not in taken}
+    taken.update(found)
+    for name, word in wanted.items():
+        if name not in found:
+            spelling, count = word + "_" * (word == name), 1
+            while spelling in taken:
+                count += 1
+                spelling = f"{word}_{count}"
+            taken.add(spelling)
+            found[name] = spelling
+    return {name: found[name] for name in wanted}
+
+
+def _identifier(name: str) -> str:
+    # Python reads identifiers in this normal form, so `ϕ` and `φ` would otherwise be one.
+    text = re.sub(r"(?<=[\[ ])-", "minus_", unicodedata.normalize("NFKC", name))
+    word = "_".join("".join(letter if f"_{letter}".isidentifier() else " " for letter in text).split())
+    return word if word.isidentifier() else f"_{word}"
+
+
+def latex_names(names: Iterable[str]) -> dict[str, str]:
+    """Names that would look alike, as `w_1` and `w[1]` do, are spelled out."""
+    found = {name: latex_name(name) for name in names}
+    counts = Counter(found.values())
+    return {name: latex if counts[latex] == 1 else _word(name) for name, latex in found.items()}
+
+
+def latex_name(name: str) -> str:
+    """`beta_a` is a Greek letter with a subscript, and so is an element's key. A longer name stays a word."""
+    head, rest = re.findall(r"([^\[]*)(.*)", name, re.DOTALL)[0]
+    scripts = [_word(re.sub(r"\\(.)", r"\1", "".join(part))) for part in _SCRIPT.findall(rest)]
+    letter, _, script = head.partition("_")
+    if script and "." not in head and (letter in _COMMANDS or len(letter) == 1):
+        head, scripts = letter, [_word(script), *scripts]
+    return _word(head) + (f"_{{{','.join(scripts)}}}" if scripts else "")
+
+
+def _word(text: str) -> str:
+    if text in _COMMANDS:
+        return _COMMANDS[text]
+    if text.isascii() and (text.isdigit() or (len(text) == 1 and text.isalpha())):
+        return text
+    return rf"\text{{{_escaped(text)}}}"
+
+
+def _escaped(text: str) -> str:
+    return "".join(_SPECIAL.get(letter, letter) for letter in text)
+
+
+@frozen
+class Notation:
+    """Each text is a `%` template."""
+
+    brackets: str
+    times: str
+    over: str
+    power: str
+    choice: str
+    """From the `condition`, the value `then` and the value `otherwise`."""
+    root: str
+    """From the `variable`, the `residual`, `low` and `high`."""
+    kth: str
+    """From the `values`, and the `rank` counting from 1 or the `index` counting from 0."""
+    call: str
+    words: Mapping[str, str]
+    """By the name of sympy's class. A function's is a name for `call`, unless it is a template of its own."""
+    stacked: bool = False
+    """Whether a fraction's bar and a raised exponent do the work of brackets."""
+    longest_number: int | None = None
+    """A ratio that is longer than this is shown as a rounded decimal."""
+
+
+_RELATIONS = {"StrictLessThan": "<", "LessThan": "<=", "StrictGreaterThan": ">", "GreaterThan": ">="}
+_FUNCTIONS = {"Abs": "abs", "Max": "max", "Min": "min", "ceiling": "ceil", "Pi": "pi", "Infinity": "inf"}
+_LOGIC = {"And": "and", "Or": "or", "Not": "not", "BooleanTrue": "True", "BooleanFalse": "False"}
+
+PYTHON = Notation(
+    brackets="(%s)",
+    times="*",
+    over="%s/%s",
+    power="%s**%s",
+    choice="%(then)s if %(condition)s else %(otherwise)s",
+    root="brentq(lambda %(variable)s: %(residual)s, %(low)s, %(high)s)",
+    kth="sorted([%(values)s])[%(index)s]",
+    call="%s(%s)",
+    words=_RELATIONS | _FUNCTIONS | _LOGIC | {"Equality": "==", "Unequality": "!="},
+)
+PYTHON_WORDS = frozenset(
+    {*_FUNCTIONS.values(), "sqrt", "exp", "log", "floor", "erf", "erfinv", "brentq", "sorted", "int"}
+)
+"""The names that a formula in Python may use, beside its symbols."""
+
+TEXT = evolve(
+    PYTHON,
+    times=" * ",
+    over="%s / %s",
+    power="%s^%s",
+    choice="if %(condition)s then %(then)s else %(otherwise)s",
+    root="solve(%(variable)s in %(low)s..%(high)s where %(residual)s == 0)",
+    kth="sort([%(values)s])[%(rank)s]",
+    words={**PYTHON.words, "log": "ln", "BooleanTrue": "true", "BooleanFalse": "false"},
+    longest_number=24,
+)
+
+LATEX = Notation(
+    brackets=r"\left(%s\right)",
+    times=r" \cdot ",
+    over=r"\frac{%s}{%s}",
+    power="{%s}^{%s}",
+    choice=r"\begin{cases} %(then)s & \text{if } %(condition)s \\ %(otherwise)s & \text{otherwise} \end{cases}",
+    root=r"\operatorname*{root}_{%(low)s \le %(variable)s \le %(high)s}\left(%(residual)s\right)",
+    kth=r"\operatorname{sort}\left(%(values)s\right)_{%(rank)s}",
+    call=r"\operatorname{%s}\left(%s\right)",
+    words={
+        **TEXT.words,
+        "LessThan": r"\le",
+        "GreaterThan": r"\ge",
+        "Equality": "=",
+        "Unequality": r"\ne",
+        "And": r"\land",
+        "Or": r"\lor",
+        "Not": r"\lnot",
+        "Pi": r"\pi",
+        "Infinity": r"\infty",
+        "sqrt": r"\sqrt{%s}",
+        "Abs": r"\left|%s\right|",
+        "floor": r"\left\lfloor %s\right\rfloor",
+        "ceiling": r"\left\lceil %s\right\rceil",
+    },
+    stacked=True,
+    longest_number=24,
+)
+
 
 Binding = IntEnum("Binding", "CHOICE OR AND NOT RELATION SUM PRODUCT POWER ATOM")
 Piece = tuple[str, Binding]

@@ -18,7 +18,7 @@ from attrs import frozen
 from sympy.polys.rings import PolyRing
 
 from regime_engine import limits
-from regime_engine.symbolic.effort import TooLarge, seconds_left
+from regime_engine.symbolic.time_limit import TooLarge, seconds_left
 
 Poly: TypeAlias = Any
 """A sparse sympy polynomial with whole coefficients. It maps each term's tuple of exponents to its coefficient."""

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from regime_engine.expansion.named import is_real
-from regime_engine.expansion.nodes import Node
-from regime_engine.expansion.references import node_at
-from regime_engine.expansion.session import Session
-from regime_engine.graph import operators as ops
-from regime_engine.graph.series import is_gap
-from regime_engine.graph.steps import Step
-from regime_engine.graph.tasks import run
+from regime_engine.operators import definitions as ops
+from regime_engine.runtime.named_values import is_real
+from regime_engine.runtime.nodes import Node
+from regime_engine.runtime.references import node_at
+from regime_engine.runtime.session import Session
+from regime_engine.steps.series import is_gap
+from regime_engine.steps.step import Step
+from regime_engine.steps.tasks import run
 
 
 def is_input(step: Step) -> bool:

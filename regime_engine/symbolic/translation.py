@@ -9,16 +9,15 @@ from fractions import Fraction
 import sympy
 
 from regime_engine.errors.evaluation import MissingCell, MissingInput
-from regime_engine.graph import operators as ops
-from regime_engine.graph.builder import Builder
-from regime_engine.graph.evaluate import downstream
-from regime_engine.graph.numbers import Inexact
-from regime_engine.graph.steps import Step, ordered
-from regime_engine.symbolic.effort import TooLarge
+from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Inexact
+from regime_engine.steps.builder import Builder
+from regime_engine.steps.evaluate import downstream
+from regime_engine.steps.step import Step, ordered
 from regime_engine.symbolic.ratios import Ratio
-from regime_engine.symbolic.readable import NOT_COMPARABLE, Algebra, cancelled, rational
-from regime_engine.symbolic.sizes import Expr, Sizes
+from regime_engine.symbolic.simplify import NOT_COMPARABLE, Algebra, Expr, Sizes, cancelled, rational
 from regime_engine.symbolic.symbols import is_input, is_unsettled
+from regime_engine.symbolic.time_limit import TooLarge
 from regime_engine.symbolic.walking import LABELS, Walk, present, spelled_out
 
 SOLVE = sympy.Function("solve")

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-from regime_engine.graph import operators as ops
-from regime_engine.graph.builder import Builder
-from regime_engine.graph.numbers import HALF
-from regime_engine.graph.series import unnamed
-from regime_engine.graph.steps import Kind, Step
-from regime_engine.symbolic.effort import seconds_left
+from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import HALF
+from regime_engine.steps.builder import Builder
+from regime_engine.steps.series import unnamed
+from regime_engine.steps.step import Kind, Step
+from regime_engine.symbolic.time_limit import seconds_left
 
 T = TypeVar("T")
 LABELS = (Kind.TEXT, Kind.DATE)

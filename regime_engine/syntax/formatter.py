@@ -11,12 +11,10 @@ from regime_engine.errors import RegimeError
 from regime_engine.errors.syntax import CannotFormat
 from regime_engine.places import Place, Source, Span
 from regime_engine.syntax import tree
-from regime_engine.syntax.layout.breaks import place_breaks
-from regime_engine.syntax.layout.columns import INDENT, Line, with_aligned_tails
-from regime_engine.syntax.layout.lines import drawn, indented
-from regime_engine.syntax.layout.pieces import CLOSERS, Piece, declarations
+from regime_engine.syntax.lexer import BRACKETS
+from regime_engine.syntax.line_breaks import CLOSERS, Piece, declarations, place_breaks
 from regime_engine.syntax.parser import parse
-from regime_engine.syntax.vocabulary import BRACKETS
+from regime_engine.syntax.spacing import INDENT, Line, drawn, indented, with_aligned_tails
 
 
 def format_source(source: Source) -> str:

@@ -11,8 +11,7 @@ from pygments import token as style
 from pygments.lexer import Lexer
 
 from regime_engine.places import Source
-from regime_engine.syntax.lexer import Token, scan
-from regime_engine.syntax.vocabulary import BRACKETS, DECLARING, KEYWORDS, RESERVED, SIGNS, UNITS
+from regime_engine.syntax.lexer import BRACKETS, DECLARING, KEYWORDS, RESERVED, SIGNS, UNITS, Token, scan
 
 _STYLES = {
     **dict.fromkeys(SIGNS, style.Operator),

@@ -13,9 +13,8 @@ from regime_engine import limits
 from regime_engine.errors import LimitError
 from regime_engine.errors.syntax import BadEncoding, MalformedDate, MalformedNumber
 from regime_engine.places import Place, Source, Span
-from regime_engine.syntax.lexer import NEAR_DATE
+from regime_engine.syntax.lexer import NEAR_DATE, PATTERNS
 from regime_engine.syntax.tree import Literal
-from regime_engine.syntax.vocabulary import PATTERNS
 
 _LITERAL = re.compile(
     rf"(?P<date>{PATTERNS['DATE']})|(?P<number>[-+]?{PATTERNS['NUMBER']})|(?P<near_date>{NEAR_DATE})"

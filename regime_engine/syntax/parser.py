@@ -15,10 +15,10 @@ from regime_engine.errors import RegimeError, raise_all
 from regime_engine.errors.syntax import MalformedClaim, MissingHeader
 from regime_engine.places import Source, Span
 from regime_engine.syntax import tree
-from regime_engine.syntax.doubts import doubts
+from regime_engine.syntax.ambiguous_literals import doubts
+from regime_engine.syntax.lalr import Stuck, read
 from regime_engine.syntax.lexer import END, Token, scan
 from regime_engine.syntax.literals import too_large, unescaped
-from regime_engine.syntax.reader import Stuck, read
 from regime_engine.syntax.recovery import names_declared, next_declaration
 
 MOST_ERRORS = 100
@@ -102,7 +102,7 @@ def _read(rule: str, seen: list[Token], tokens: Iterator[Token]) -> Any:
     try:
         return read(rule, seen, tokens)
     except Stuck:
-        from regime_engine.syntax.diagnosis import diagnose  # A sound file does not pay for loading it.
+        from regime_engine.syntax.diagnosis import diagnose
 
         raise diagnose(rule, seen) from None
 

@@ -3,8 +3,7 @@
 import re
 
 from regime_engine.places import Source, Span
-from regime_engine.syntax.lexer import WORD, Token, name_of
-from regime_engine.syntax.vocabulary import DECLARING, KEYWORDS, NAMING
+from regime_engine.syntax.lexer import DECLARING, KEYWORDS, NAMING, WORD, Token, name_of
 
 _GAP = r"[^\S\n]"
 _CONTINUING = rf"(?:{'|'.join(sorted(KEYWORDS - DECLARING))})\b"

@@ -2,18 +2,85 @@
 
 from __future__ import annotations
 
+import os
+import re
+import shlex
+import subprocess
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from typing import Any
 
+from attrs import frozen
+
+from regime_engine.analysis.results import Quantity, displayed
 from regime_engine.api.regime import Regime
 from regime_engine.errors import RegimeError
-from regime_engine.render.report.audit import audit
-from regime_engine.render.report.drawing import PACKAGE, assets, environment
-from regime_engine.render.report.page import gather
-from regime_engine.web.command_lines import command_lines
-from regime_engine.web.controls import controls
-from regime_engine.web.entries import FIELD, Entries
-from regime_engine.web.following import Start, Version
-from regime_engine.web.shifts import shifts_from
+from regime_engine.names import decimal_text
+from regime_engine.reports.html.page import gather
+from regime_engine.reports.html.render import PACKAGE, assets, environment
+from regime_engine.reports.html.results import Outcome, work_out
+from regime_engine.reports.html.verification import audit
+from regime_engine.web.file_watcher import Flag, Start, Version
+from regime_engine.web.form import FIELD, Entries, controls
+
+_PLAIN_IN_CMD = re.compile(r"[\w.:/\\=%+-]+")
+_SPECIAL_IN_CMD = re.compile(r'[()^"<>&|%]')
+# PowerShell splits a bare word that starts with one hyphen at a dot or a colon.
+_PLAIN_IN_POWERSHELL = re.compile(r"--\w+|[^\W\d][\w.:/\\=%+-]*")
+_QUOTE_IN_POWERSHELL = re.compile("['‘’‚‛]")
+
+
+def command_lines(regime: str, flags: Sequence[Flag], windows: bool = os.name == "nt") -> dict[str, str]:
+    """Each line by the name of its shell."""
+    words = ["regime", "run", f"./{regime}" if regime.startswith("-") else regime]
+    words += [word for flag in flags for word in flag]
+    if not windows:
+        return {"Command line": shlex.join(words)}
+    return {"Command Prompt": " ".join(map(_for_cmd, words)), "PowerShell 7": " ".join(map(_for_powershell, words))}
+
+
+def _for_cmd(word: str) -> str:
+    if _PLAIN_IN_CMD.fullmatch(word) and word.count("%") < 2:
+        return word
+    if '"' in word or word.count("%") > 1 or word.endswith("\\"):
+        # cmd does not know that `\"` is no quote, so it is told to take every special character as it is.
+        return _SPECIAL_IN_CMD.sub(r"^\g<0>", subprocess.list2cmdline([word]))
+    return f'"{word}"'
+
+
+def _for_powershell(word: str) -> str:
+    return word if _PLAIN_IN_POWERSHELL.fullmatch(word) else "'" + _QUOTE_IN_POWERSHELL.sub(r"\g<0>\g<0>", word) + "'"
+
+
+@frozen
+class Shift:
+    base: str
+    change: str
+
+
+def shifts_from(base: Regime, outcomes: Iterable[Outcome]) -> dict[str, Shift]:
+    """By NAME, for each result and element that the base case has too."""
+    try:
+        before = _leaves(work_out(base.setup.session())[0])
+    except RegimeError:
+        return {}
+    after = _leaves(outcomes)
+    return {name: Shift(old.display, _change(old, after[name])) for name, old in before.items() if name in after}
+
+
+def _leaves(outcomes: Iterable[Outcome]) -> dict[str, Quantity]:
+    return {leaf.name: leaf for outcome in outcomes if outcome.value is not None for leaf in outcome.value.leaves()}
+
+
+def _change(old: Quantity, new: Quantity) -> str:
+    if old.value == new.value:
+        return ""
+    if not (isinstance(old.value, Fraction) and isinstance(new.value, Fraction)):
+        return "changed"
+    size = abs(new.value - old.value)
+    text = f"{decimal_text(size * 100, 4)} pp" if new.unit in ("percent", "fraction") else displayed(size, new.unit)
+    return ("+" if new.value > old.value else "−") + text
+
 
 _PACKAGES = (PACKAGE, "regime_engine.web")
 

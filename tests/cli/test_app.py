@@ -61,7 +61,7 @@ def test_output_needs_no_utf8_locale(tmp_path):
 
 def test_a_fault_of_our_own_gives_no_traceback(monkeypatch):
     monkeypatch.delenv("REGIME_DEBUG", raising=False)
-    monkeypatch.setattr("regime_engine.analysis.running.run", lambda *args: 1 / 0)
+    monkeypatch.setattr("regime_engine.api.regime.run", lambda *args: 1 / 0)
     outcome = command("run", "nz.edb_cpp_2011")
     assert (outcome.status, outcome.stdout) == (2, "")
     assert outcome.stderr.startswith("error[internal]")

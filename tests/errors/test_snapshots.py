@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.data.making import xlsx
 from tests.support import command, portable, write
+from tests.tables.making import xlsx
 
 FILES = sorted((Path(__file__).parent / "snapshots").glob("*.toml"))
 CASES = [(file, case) for file in FILES for case in tomllib.loads(file.read_text("utf-8"))["case"]]

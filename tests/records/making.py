@@ -3,10 +3,10 @@
 import contextlib
 import json
 
+from regime_engine.analysis.records.reader import read_record
+from regime_engine.analysis.records.replay import replay_opened
+from regime_engine.analysis.records.schema import checksums_of
 from regime_engine.errors import RegimeError
-from regime_engine.records.contents import checksums_of
-from regime_engine.records.reading import read_record
-from regime_engine.records.replaying import replay_opened
 
 FILES = {
     "main.regime": """regime "Recorded β" extends base

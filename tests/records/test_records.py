@@ -8,7 +8,7 @@ import pytest
 
 import regime_engine
 from regime_engine import limits, shipped
-from regime_engine.records import contents, opening, reading
+from regime_engine.analysis.records import reader, schema
 from tests.records.making import CASE, FILES, places, resealed, status_of
 from tests.support import command, regime, write
 
@@ -29,7 +29,7 @@ def on(folder, content, name, *args):
     return command(name, "r.json", *args, "--json", folder=folder)
 
 
-@pytest.mark.parametrize("version", range(1, contents.VERSION + 1))
+@pytest.mark.parametrize("version", range(1, schema.VERSION + 1))
 def test_every_version_still_replays(version):
     file = FIXTURES / f"version-{version}.json"
     assert regime_engine.replay(file).status == "same"
@@ -185,7 +185,7 @@ def test_an_unreadable_record(tmp_path, content, code, name):
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(opening, "MOST_BYTES"), (reading, "_MOST_ITEMS"), (limits, "REGIME_BYTES"), (limits, "DATA_BYTES")],
+    [(reader, "MOST_BYTES"), (reader, "_MOST_ITEMS"), (limits, "REGIME_BYTES"), (limits, "DATA_BYTES")],
 )
 def test_limits(tmp_path, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 20)

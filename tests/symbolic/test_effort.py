@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from regime_engine.symbolic.effort import TooLarge, within
+from regime_engine.symbolic.time_limit import TooLarge, within
 
 
 def test_work_that_never_looks_at_the_clock_is_stopped_and_its_thread_ends():

@@ -1,6 +1,6 @@
 import pytest
 
-from regime_engine.symbolic.naming import identifiers, latex_name
+from regime_engine.symbolic.printing import identifiers, latex_name
 
 
 def test_every_name_gets_an_identifier_of_its_own():

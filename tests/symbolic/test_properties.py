@@ -4,10 +4,10 @@ from random import Random
 import pytest
 import sympy
 
-from regime_engine.graph import operators as ops
-from regime_engine.graph.builder import Builder
-from regime_engine.graph.names import Ref
-from regime_engine.graph.steps import REAL, VARIES, Kind, Variable
+from regime_engine.names import Ref
+from regime_engine.operators import definitions as ops
+from regime_engine.steps.builder import Builder
+from regime_engine.steps.step import REAL, VARIES, Kind, Variable
 from tests.support import regime
 from tests.symbolic.generating import DECLARATIONS, INPUTS, evaluated, formula, point
 
@@ -63,9 +63,9 @@ def test_a_slope_formula_gives_the_slope(seed):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_prover_alone_never_proves_what_a_run_contradicts(seed):
     from regime_engine.analysis.verification.claims import claims
-    from regime_engine.analysis.verification.posing import pose
-    from regime_engine.symbolic.effort import within
+    from regime_engine.analysis.verification.identity_problem import pose
     from regime_engine.symbolic.proofs.prover import prove
+    from regime_engine.symbolic.time_limit import within
     from regime_engine.syntax import tree
 
     random = Random(seed)

@@ -7,7 +7,7 @@ from pygments import token
 
 from regime_engine.shipped import GRAMMAR
 from regime_engine.syntax.highlighting import RegimeLexer
-from regime_engine.syntax.vocabulary import KEYWORDS, PATTERNS, SIGNS, UNITS
+from regime_engine.syntax.lexer import KEYWORDS, PATTERNS, SIGNS, UNITS
 from tests.syntax.writing import EVERYTHING, damaged_regime
 
 EXTENSION = GRAMMAR.parent / "vscode"

@@ -11,8 +11,8 @@ from regime_engine.errors import LimitError, ManyErrors
 from regime_engine.places import Source
 from regime_engine.syntax import tree
 from regime_engine.syntax.formatter import meaning
+from regime_engine.syntax.lexer import GRAMMAR_TEXT, KEYWORDS, RESERVED
 from regime_engine.syntax.parser import MOST_ERRORS, parse, parse_leniently
-from regime_engine.syntax.vocabulary import GRAMMAR_TEXT, KEYWORDS, RESERVED
 from tests.syntax.writing import EVERYTHING, calculate, damaged_regime, declared, expression, random_regime, shape
 
 

@@ -10,12 +10,12 @@ from attrs import frozen
 from regime_engine.errors import did_you_mean
 from regime_engine.errors.evaluation import EmptyClaim
 from regime_engine.errors.program import DeclaredTwice, UnknownName
-from regime_engine.expansion.loops import turns
-from regime_engine.expansion.nodes import Frame
-from regime_engine.expansion.session import Session
-from regime_engine.graph.names import bare
-from regime_engine.graph.series import as_step
-from regime_engine.graph.tasks import run
+from regime_engine.names import bare
+from regime_engine.runtime.loops import turns
+from regime_engine.runtime.nodes import Frame
+from regime_engine.runtime.session import Session
+from regime_engine.steps.series import as_step
+from regime_engine.steps.tasks import run
 from regime_engine.syntax import tree
 
 C = TypeVar("C", bound=tree.Claim)

@@ -9,20 +9,20 @@ from functools import partial
 from attrs import frozen
 
 from regime_engine.analysis.verification.claims import Claim
-from regime_engine.data.inline import printed_step
+from regime_engine.compiler.literal_checks import RATE_SUFFIX
 from regime_engine.errors.program import BadFigure
-from regime_engine.expansion.cases import case_for, within
-from regime_engine.expansion.nodes import Frame, Node, reached
-from regime_engine.expansion.session import Session
-from regime_engine.expansion.settings import written_settings
-from regime_engine.expansion.tables import row_indices
-from regime_engine.graph import operators as ops
-from regime_engine.graph.names import SCALES, Member, Plain, fixed_text, written
-from regime_engine.graph.numbers import round_to
-from regime_engine.graph.series import Value, as_step, failure_of
-from regime_engine.graph.tasks import Task
-from regime_engine.program.written_values import RATE_SUFFIX
+from regime_engine.names import SCALES, Member, Plain, fixed_text, written
+from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import round_to
+from regime_engine.runtime.cases import case_for, within
+from regime_engine.runtime.nodes import Frame, Node, reached
+from regime_engine.runtime.session import Session
+from regime_engine.runtime.settings import written_settings
+from regime_engine.runtime.tables import row_indices
+from regime_engine.steps.series import Value, as_step, failure_of
+from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
+from regime_engine.tables.inline import printed_step
 
 
 @frozen

@@ -10,20 +10,20 @@ from typing import Any, NamedTuple
 from attrs import evolve
 
 from regime_engine import limits, progress
-from regime_engine.analysis.algebra.freeing import Point, stand_ins
-from regime_engine.analysis.quoting import cited, one_line
+from regime_engine.analysis.citations import cited, one_line
 from regime_engine.analysis.verification.claims import Claim, claims
-from regime_engine.analysis.verification.posing import Posed, pose
+from regime_engine.analysis.verification.identity_problem import Posed, pose
 from regime_engine.analysis.verification.verdicts import Proof
 from regime_engine.errors import RegimeError, listed
 from regime_engine.errors import evaluation as faults
-from regime_engine.expansion.setup import Setup
-from regime_engine.graph import operators as ops
-from regime_engine.graph.names import Plain, Ref, decimal_text, written
-from regime_engine.graph.steps import REAL, ordered
-from regime_engine.symbolic.effort import TooLarge, seconds_left, within
-from regime_engine.symbolic.proofs import prover, samples
+from regime_engine.names import Plain, Ref, decimal_text, written
+from regime_engine.operators import definitions as ops
+from regime_engine.runtime.session import Setup
+from regime_engine.steps.step import REAL, ordered
+from regime_engine.symbolic.free_inputs import Point, stand_ins
+from regime_engine.symbolic.proofs import prover
 from regime_engine.symbolic.symbols import is_unsettled
+from regime_engine.symbolic.time_limit import TooLarge, seconds_left, within
 from regime_engine.syntax import tree
 
 _FIRST_SAMPLES, _NEARBY_SAMPLES, _SPECIAL_SAMPLES = 2, 12, 60
@@ -147,7 +147,7 @@ class _Trial:
 
     def _holds(self, posed: Posed) -> bool:
         """Cheap tries at refuting it come before each harder try at proving it."""
-        nearby = samples.nearby(posed.present)
+        nearby = prover.nearby(posed.present)
         if self._any_refutes(posed, chain([{}], islice(nearby, _FIRST_SAMPLES))):
             return False
         try:
@@ -159,7 +159,7 @@ class _Trial:
             self.obstacle = "It has too many inputs to prove, and no counter-example was found."
             return False
         thresholds = [step.value for step in posed.steps if step.op is ops.CONSTANT and type(step.value) is Fraction]
-        special = samples.special(posed.present, thresholds)
+        special = prover.special(posed.present, thresholds)
         if self._any_refutes(posed, chain(islice(nearby, _NEARBY_SAMPLES), islice(special, _SPECIAL_SAMPLES))):
             return False
         return prover.prove(posed.statement, lambda point: self._refutes(posed, _by_name(point, posed)))
@@ -221,8 +221,8 @@ def _starts(posed: Posed) -> Iterator[Point]:
     def allowed(points: Iterable[Point]) -> Iterator[Point]:
         return (point for point in points if point and posed.values_at(point) is not None)
 
-    yield from islice(allowed(islice(samples.nearby(movable), _NEARBY_SAMPLES)), _FIRST_SAMPLES)
+    yield from islice(allowed(islice(prover.nearby(movable), _NEARBY_SAMPLES)), _FIRST_SAMPLES)
     if found := _by_name(prover.defined_point(posed.statement) or {}, posed):
         yield found
-        yield from islice(allowed(islice(samples.nearby(movable | found), _NEARBY_SAMPLES)), _FIRST_SAMPLES)
-    yield from allowed(islice(samples.special(movable, ()), _SPECIAL_SAMPLES))
+        yield from islice(allowed(islice(prover.nearby(movable | found), _NEARBY_SAMPLES)), _FIRST_SAMPLES)
+    yield from allowed(islice(prover.special(movable, ()), _SPECIAL_SAMPLES))

@@ -8,11 +8,11 @@ from typing import Any
 
 from attrs import frozen
 
-from regime_engine.analysis.quoting import Cited, joined
+from regime_engine.analysis.citations import Cited, joined
 from regime_engine.analysis.results import About, Result, plain
 from regime_engine.analysis.verification.figures import Printed
 from regime_engine.display import Block, Paragraph, Table
-from regime_engine.graph.names import Plain
+from regime_engine.names import Plain
 
 
 @frozen

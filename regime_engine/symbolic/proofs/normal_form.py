@@ -6,17 +6,17 @@ from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from regime_engine.graph import operators as ops
-from regime_engine.graph.builder import Builder
-from regime_engine.graph.evaluate import body
-from regime_engine.graph.numbers import HALF, Inexact
-from regime_engine.graph.steps import Kind, Operator, Step
-from regime_engine.symbolic.effort import TooLarge
+from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import HALF, Inexact
+from regime_engine.steps.builder import Builder
+from regime_engine.steps.evaluate import body
+from regime_engine.steps.step import Kind, Operator, Step
 from regime_engine.symbolic.proofs.atoms import Atoms, Test
 from regime_engine.symbolic.proofs.powers import exponential, fractional_power, general_power, is_whole, logarithm
 from regime_engine.symbolic.proofs.sums import added
 from regime_engine.symbolic.ratios import ONE, ZERO, Ratio, number
 from regime_engine.symbolic.symbols import is_unsettled
+from regime_engine.symbolic.time_limit import TooLarge
 from regime_engine.symbolic.walking import LABELS, Walk, present, spelled_out
 
 

@@ -3,17 +3,45 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
+from itertools import count
+from random import Random
 from typing import Any, TypeAlias, TypeVar
 
 from attrs import frozen
 
-from regime_engine.graph.builder import Builder
-from regime_engine.graph.steps import Step
+from regime_engine.names import decimal_text
+from regime_engine.steps.builder import Builder
+from regime_engine.steps.step import Step
 from regime_engine.symbolic.proofs.atoms import Atom, Atoms, Outgrown, Test
 from regime_engine.symbolic.proofs.normal_form import MANY_INPUTS, NormalForm
-from regime_engine.symbolic.proofs.signs import Search, parts_of, search
+from regime_engine.symbolic.proofs.smt import Satisfiability, parts_of, search
+
+K = TypeVar("K")
+_MOST_MOVED = 60
+
+
+def nearby(present: Mapping[K, Fraction]) -> Iterator[dict[K, Fraction]]:
+    """Points that keep each input's sign and size, so that most `require`s still hold. They stray further in time."""
+    random = Random(0)
+    for turn in count(1):
+        reach = min(15 * turn, 90)
+        moved = random.sample(list(present), min(len(present), _MOST_MOVED))
+        scaled = {key: (present[key] or Fraction(1, 10)) * (100 + random.randint(-reach, reach)) / 100 for key in moved}
+        yield {key: Fraction(decimal_text(value, 3)) for key, value in scaled.items()}
+
+
+def special(present: Mapping[K, Fraction], constants: Iterable[Fraction]) -> Iterator[dict[K, Fraction]]:
+    """Points at which a few inputs are zero, negative, large, equal to one another or on a threshold."""
+    random = Random(0)
+    plain = [Fraction(number, 2) for number in (0, 2, -2, 1, -1, 3, 4, -4, 6, 20, -20, 200)]
+    pools = [plain, list(dict.fromkeys(constants)) or plain, list(present.values())]
+    for point in nearby(present):
+        for key in random.sample(list(point), min(len(point), random.randint(1, 3))):
+            point[key] = random.choice([-point[key], *map(random.choice, pools), random.choice(plain)])
+        yield point
+
 
 T = TypeVar("T")
 Point: TypeAlias = dict[Any, Fraction]
@@ -114,10 +142,10 @@ def defined_point(statement: Statement) -> Point | None:
     return _with_atoms(statement, find)
 
 
-def uncovered(statements: list[Statement]) -> Search:
+def uncovered(statements: list[Statement]) -> Satisfiability:
     """Look for allowed inputs at which none of these statements of one claim keeps its assumptions."""
 
-    def find(atoms: Atoms) -> Search:
+    def find(atoms: Atoms) -> Satisfiability:
         tests = []
         for statement in statements:
             forms = NormalForm(statement.b, atoms, statement.inputs)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from regime_engine.symbolic.effort import TooLarge
 from regime_engine.symbolic.proofs.atoms import Atoms
 from regime_engine.symbolic.ratios import ZERO, Ratio, total
+from regime_engine.symbolic.time_limit import TooLarge
 
 _CHEAP = 600
 

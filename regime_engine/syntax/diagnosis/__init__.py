@@ -1,29 +1,29 @@
 """Why the parser stopped, in the author's terms. Each explanation recognises one kind of slip, or passes."""
 
 from regime_engine.errors import RegimeError
-from regime_engine.syntax.diagnosis import notation, numbers, structure, words
-from regime_engine.syntax.diagnosis.scene import Scene
+from regime_engine.syntax.diagnosis import structure, tokens
+from regime_engine.syntax.diagnosis.context import Scene
 from regime_engine.syntax.lexer import Token
 
 # The more particular a slip, the earlier it comes.
 _EXPLANATIONS = (
-    notation.open_quote,
-    words.bad_name,
-    numbers.malformed,
-    numbers.separator,
-    numbers.detached_suffix,
-    notation.cell_reference,
-    numbers.currency,
-    notation.foreign_sign,
-    notation.spreadsheet_call,
-    words.reserved_word,
-    notation.equals_sign,
-    notation.stray,
+    tokens.open_quote,
+    tokens.bad_name,
+    tokens.malformed,
+    tokens.separator,
+    tokens.detached_suffix,
+    tokens.cell_reference,
+    tokens.currency,
+    tokens.foreign_sign,
+    tokens.spreadsheet_call,
+    tokens.reserved_word,
+    tokens.equals_sign,
+    tokens.stray,
     structure.misplaced_header,
-    words.missing_keyword,
-    words.misspelt_keyword,
+    tokens.missing_keyword,
+    tokens.misspelt_keyword,
     structure.missing_part,
-    words.missing_quotes,
+    tokens.missing_quotes,
     structure.brackets,
     structure.missing_else,
     structure.needs_brackets,

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from regime_engine.errors import RegimeError, listed
 from regime_engine.errors.syntax import BadSyntax, MissingReason, Unclosed
-from regime_engine.syntax.diagnosis.scene import Scene
-from regime_engine.syntax.lexer import END
+from regime_engine.syntax.diagnosis.context import Scene
+from regime_engine.syntax.lexer import BRACKETS, END, KEYWORDS, SIGNS
 from regime_engine.syntax.literals import quoted
-from regime_engine.syntax.vocabulary import BRACKETS, KEYWORDS, SIGNS
 
 EXAMPLES = {
     "regime": 'regime "Title" extends nz.edb_cpp_2011',

@@ -1,7 +1,7 @@
 import pytest
 
 import regime_engine
-from regime_engine.program.files import shipped_names
+from regime_engine.compiler.files import shipped_names
 from tests.support import regime
 
 OPTIONS = "option term in [3, 5] = 5\noption basis in [1, 2] = 1\nparam a = 1\nparam absent\n"

@@ -1,1 +1,0 @@
-"""Help with writing a regime: `new`, `check` and `fmt`."""

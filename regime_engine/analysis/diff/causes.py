@@ -1,0 +1,214 @@
+"""Finds and describes what differs between two sides. Values are matched by name."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import PureWindowsPath
+from typing import NamedTuple
+
+from attrs import frozen
+
+from regime_engine.analysis.citations import one_line
+from regime_engine.analysis.diff.fingerprints import Fingerprint, meaning, shape
+from regime_engine.analysis.diff.sides import Side
+from regime_engine.analysis.results import Quantity
+from regime_engine.compiler.literal_checks import literal_value
+from regime_engine.compiler.mentions import body_of, mentions, spread_of
+from regime_engine.compiler.scopes import Definition, Function, Scope
+from regime_engine.errors import RegimeError
+from regime_engine.names import SD, Plain, Ref
+from regime_engine.steps.step import Step
+from regime_engine.syntax import tree
+
+_LONGEST = 160
+
+
+def described(cause: Cause, side: Side) -> str:
+    try:
+        text = _described(cause, side)
+    except RegimeError:
+        return "none"
+    return text if len(text) <= _LONGEST else text[: _LONGEST - 3] + "..."
+
+
+def _described(cause: Cause, side: Side) -> str:
+    if cause.kind == "correlation":
+        found = (line for scope in side.root.with_used() for line in scope.module.every(tree.Correlate))
+        return "; ".join(one_line(line.span.text).removeprefix("correlate ") for line in found) or "none"
+    if cause.kind == "function":
+        return one_line(side.functions(side.definitions)[cause.name].declaration.body.span.text)
+    declaration = side.definitions[cause.slot.name].declaration
+    if isinstance(declaration, tree.Table) and not cause.slot.path:
+        table = side.table(cause.name)
+        rows = f"{len(table.lines):,} {'row' if len(table.lines) == 1 else 'rows'}"
+        is_inline = isinstance(declaration, tree.InlineTable) and cause.name not in side.session.ex.data
+        return rows if is_inline else f"{rows} of {PureWindowsPath(table.file).name}"
+    if cause.kind == "formula" and isinstance(declaration, tree.Formula):
+        return one_line(declaration.value.span.text)
+    answer = side.session.ask(cause.slot)
+    return "none" if answer.failure else Quantity.of(answer, side.session).display
+
+
+Sides = tuple[Side, Side]
+
+CORRELATIONS = Ref("the correlations")
+"""Like the two below, it has a space in it, so that it is no value's name."""
+
+
+def function_slot(name: str) -> Ref:
+    return Ref(f"fn {name}")
+
+
+def switch_of(name: str) -> Ref:
+    return Ref(f"{name} has changed")
+
+
+@frozen
+class Dial:
+    """An input whose two values make a change or leave it unmade, in a graph that is built once."""
+
+    ref: Ref
+    values: tuple[Plain, Plain]
+
+
+@frozen(eq=False)
+class Cause:
+    slot: Ref
+    """What it replaces: a value, an element, a standard error, a function or the correlations."""
+    name: str
+    kind: str
+    """`input`, `option`, `dated`, `table`, `formula`, `function` or `correlation`."""
+    dial: Dial | None = None
+    is_certain: bool = False
+    """Whether the two sides are plainly different values, rather than two ways to write what may be one."""
+
+
+class _Declared(NamedTuple):
+    words: object
+    """The formula's shape, the table's cells, or the value that the caller has set."""
+    meaning: Fingerprint
+    spread: Fingerprint
+
+
+def causes(sides: Sides) -> list[Cause]:
+    """Every difference in what either result rests on. A value that only one side has goes with its reader."""
+    before, after = sides
+    read = dict.fromkeys([*before.read, *after.read])
+    shared = [ref for ref in read if ref.name in before.definitions and ref.name in after.definitions]
+    found = [cause for ref in shared if not ref.path and (cause := _value(sides, ref, ref.child(SD) in read))]
+    changed = {cause.slot for cause in found}
+    found += [cause for ref in shared if ref.path and (cause := _part(sides, ref, Ref(ref.name) in changed))]
+    found += _functions(sides, list(dict.fromkeys(ref.name for ref in read)))
+    if any(ref.is_sd for ref in read) and _correlations(before) != _correlations(after):
+        found.append(Cause(CORRELATIONS, "correlate", "correlation"))
+    return found
+
+
+def is_switchable(sides: Sides, name: str) -> bool:
+    """Whether the two declarations can be the arms of one `if`, with the uncertainty chosen apart from them."""
+    first, second = (side.definitions[name] for side in sides)
+    if type(first.declaration) is not type(second.declaration) or first.unit != second.unit:
+        return False
+    if first.kind in ("option", "table", "date") or any(Ref(name) in side.pins for side in sides):
+        return False
+    return not any(found.spread and found.indices for found in (first, second))
+
+
+def _value(sides: Sides, ref: Ref, sd_is_read: bool) -> Cause | None:
+    if sides[0].definitions[ref.name].kind == "date":
+        return None  # It is split among the values that read it.
+    switchable = is_switchable(sides, ref.name)
+    first, second = (_declared(side, ref, with_spread=sd_is_read and not switchable) for side in sides)
+    if first == second:
+        return None
+    kinds = {side.definitions[ref.name].kind for side in sides}
+    if "table" in kinds or "option" in kinds:
+        kind = "table" if "table" in kinds else "option"
+    elif _only_the_date_differs(first, second):
+        kind = "dated"
+    else:
+        kind = "input" if kinds.isdisjoint({"let", "output"}) or any(ref in side.pins for side in sides) else "formula"
+    dial = Dial(switch_of(ref.name), (False, True)) if switchable else None
+    return Cause(ref, ref.name, kind, dial, all(_is_literal(side, ref) for side in sides))
+
+
+def _is_literal(side: Side, ref: Ref) -> bool:
+    definition = side.definitions[ref.name]
+    expr = None if definition.kind == "option" else definition.expression
+    return ref not in side.pins and expr is not None and literal_value(expr) is not None
+
+
+def _only_the_date_differs(first: _Declared, second: _Declared) -> bool:
+    if first.words != second.words or len(first.meaning) != len(second.meaning):
+        return False
+    differing = [
+        part for pair in zip(first.meaning, second.meaning, strict=True) if pair[0] != pair[1] for part in pair
+    ]
+    return any(isinstance(part, datetime.date) for part in differing)
+
+
+def _declared(side: Side, ref: Ref, with_spread: bool) -> _Declared:
+    definition = side.definitions[ref.name]
+    declaration, spread = definition.declaration, _spread(side, definition) if with_spread else ()
+    if ref in side.pins:
+        return _Declared(side.pins[ref], (), spread)
+    if isinstance(declaration, tree.Table):
+        return _Declared((shape(declaration.by), side.cells(ref.name)), (), ())
+    words = shape(definition.indices, definition.expression)
+    return _Declared(words, meaning(definition.scope, body_of(declaration), side.date_in), spread)
+
+
+def _spread(side: Side, definition: Definition) -> Fingerprint:
+    return shape(definition.spread), meaning(definition.scope, spread_of(definition.declaration), side.date_in)
+
+
+def _part(sides: Sides, ref: Ref, whole_has_changed: bool) -> Cause | None:
+    """A standard error, or an element that the caller has set."""
+    declared_apart = ref.path == (SD,) and is_switchable(sides, ref.name)
+    first, second = (
+        side.pins.get(ref, _spread(side, side.definitions[ref.name]) if declared_apart else None) for side in sides
+    )
+    if first == second:
+        return None
+    dial = None if whole_has_changed or ref.is_sd else _dial(sides, ref)
+    if dial and dial.values[0] == dial.values[1]:
+        return None
+    return Cause(ref, str(ref), "input", dial, dial is not None)
+
+
+def _dial(sides: Sides, ref: Ref) -> Dial | None:
+    """An element can be dialled if it has one number on each side, whatever else is changed."""
+    values = []
+    for side in sides:
+        definition = side.definitions[ref.name]
+        body = mentions(definition.scope, body_of(definition.declaration))
+        follows = any(target or isinstance(expr, tree.Dated | tree.Call) for expr, _, target in body)
+        if ref not in side.pins and (follows or ref.parent in side.pins):
+            return None
+        whole = side.session.ask(ref).whole
+        if not (isinstance(whole, Step) and isinstance(whole.value, Fraction)):
+            return None
+        values.append(whole.value)
+    return Dial(ref, (values[0], values[1]))
+
+
+def _functions(sides: Sides, names: list[str]) -> Iterator[Cause]:
+    def declared(side: Side, function: Function) -> Fingerprint:
+        found = function.declaration
+        return shape(found.parameters, found.body), meaning(function.scope, body_of(found), side.date_in)
+
+    first, second = (side.functions(names) for side in sides)
+    for name in first:
+        if name in second and declared(sides[0], first[name]) != declared(sides[1], second[name]):
+            yield Cause(function_slot(name), name, "function")
+
+
+def statement(side: Side, scope: Scope, declaration: tree.Guard | tree.Correlate) -> Fingerprint:
+    return scope.prefix, shape(declaration), meaning(scope, body_of(declaration), side.date_in)
+
+
+def _correlations(side: Side) -> set[Fingerprint]:
+    scopes = side.root.with_used()
+    return {statement(side, scope, found) for scope in scopes for found in scope.module.every(tree.Correlate)}

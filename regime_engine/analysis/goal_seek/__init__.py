@@ -1,0 +1,1 @@
+"""`solve`: the value of one input that would give a result."""

@@ -1,0 +1,137 @@
+"""What a record holds, and how it is written. Results are kept as text, so that no digit is lost."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from decimal import Context
+from fractions import Fraction
+from typing import Any
+
+from attrs import frozen
+
+from regime_engine.analysis.results import Quantity
+from regime_engine.analysis.run import Run
+from regime_engine.errors import LimitError
+from regime_engine.names import decimal_text, written
+from regime_engine.operators.numbers import Inexact
+from regime_engine.runtime.changes import Changes
+
+FORMAT = "regime-record"
+VERSION = 1
+MOST_BYTES = 300_000_000
+"""Room for a data file at its own limit, in base64."""
+
+
+@frozen
+class HeldRegime:
+    text: str
+    regimes: dict[str, str]
+    """The held file for each name after `use` or `extends`, so that nothing is ever looked up again."""
+    data: dict[str, str]
+    """The held file for each path in `file(…)`."""
+
+
+@frozen
+class Record:
+    """Every file in it has a name that is the same on any computer."""
+
+    written_by: str
+    title: str
+    regime: str
+    case: Changes
+    results: Mapping[str, Any]
+    findings: Sequence[str]
+    library: Mapping[str, str]
+    """The held file for each `std` function."""
+    regimes: Mapping[str, HeldRegime]
+    data: Mapping[str, bytes]
+
+
+def document_of(record: Record) -> dict[str, Any]:
+    """What a reader wants to see comes first, and the bulk last."""
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": record.written_by,
+        "title": record.title,
+        "regime": record.regime,
+        "case": {
+            "scenario": record.case.scenario,
+            "settings": [{"name": change.name, "value": change.text} for change in record.case.settings],
+            "data": dict(record.case.data),
+        },
+        "results": dict(record.results),
+        "findings": list(record.findings),
+        "library": dict(sorted(record.library.items())),
+        "regimes": {
+            name: {"regimes": dict(held.regimes), "data": dict(held.data), "lines": held.text.split("\n")}
+            for name, held in record.regimes.items()
+        },
+        "data": {name: _stored(content) for name, content in record.data.items()},
+    }
+    return document | {"checksums": checksums_of(document)}
+
+
+def _stored(content: bytes) -> dict[str, str]:
+    """Plain text stays legible. Either way the bytes come back exactly."""
+    if content.isascii() and b"\0" not in content:
+        return {"text": content.decode("ascii")}
+    return {"base64": base64.b64encode(content).decode("ascii")}
+
+
+def checksums_of(document: Mapping[str, Any]) -> dict[str, str]:
+    """One for each part and each held file, so that an alteration can be placed."""
+    found: dict[str, str] = {}
+    for key, part in document.items():
+        if key in ("regimes", "data"):
+            found |= {f"{key}/{name}": digest(held) for name, held in part.items()}
+        elif key != "checksums":
+            found[key] = digest(part)
+    return found
+
+
+def digest(part: object) -> str:
+    return hashlib.sha256(json.dumps(part, sort_keys=True, separators=(",", ":")).encode("ascii")).hexdigest()
+
+
+def encoded(document: Mapping[str, Any]) -> bytes:
+    content = json.dumps(document, indent=1).encode("ascii") + b"\n"
+    if len(content) > MOST_BYTES:
+        hint = "Cut the data files down to the rows and columns that the regime reads."
+        raise LimitError(f"The record would be past the limit of {MOST_BYTES // 10**6} MB.", hint=hint)
+    return content
+
+
+_DIGITS = 40
+_AGREEING_DIGITS = 38
+
+
+def results_of(run: Run) -> dict[str, dict[str, Any]]:
+    """Each output, and of a series each element."""
+    return {
+        leaf.name: {"value": _text(leaf), "exact": type(leaf.value) is not Inexact, "display": leaf.display}
+        for value in run.values.values()
+        for leaf in value.leaves()
+    }
+
+
+def _text(leaf: Quantity) -> str | None:
+    if isinstance(leaf.value, Fraction):
+        return decimal_text(leaf.value, _DIGITS) if leaf.exact is None else str(leaf.value)
+    return None if leaf.value is None or isinstance(leaf.value, dict) else written(leaf.value)
+
+
+def agree(recorded: object, computed: dict[str, Any]) -> bool:
+    """How a value is displayed may change with the program, and so may the last digits of an inexact one."""
+    if not isinstance(recorded, dict) or recorded.get("exact") is not computed["exact"]:
+        return False
+    if computed["exact"] or not isinstance(recorded.get("value"), str):
+        return bool(recorded.get("value") == computed["value"])
+    context = Context(prec=_DIGITS, traps=[])
+    old, new = context.create_decimal(recorded["value"]), context.create_decimal(computed["value"])
+    return old.is_finite() and context.abs(context.subtract(old, new)) <= context.scaleb(
+        context.abs(new), -_AGREEING_DIGITS
+    )

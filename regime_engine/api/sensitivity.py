@@ -1,0 +1,55 @@
+"""The methods of `Regime` that ask about how a value moves with its inputs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from regime_engine.api.base import FilePath, Names, Questions, as_list
+from regime_engine.runtime.changes import literal_text
+
+if TYPE_CHECKING:
+    from regime_engine.analysis.goal_seek.solve import Solution
+    from regime_engine.analysis.sensitivity.formula import ClosedForm
+    from regime_engine.analysis.sensitivity.slopes import Sensitivity
+
+
+class Differentiating(Questions):
+    __slots__ = ()
+
+    def sensitivity(
+        self,
+        name: str | None = None,
+        *,
+        wrt: Names = (),
+        rank: str = "elasticity",
+        keep_rounding: bool = False,
+        plot: FilePath | None = None,
+    ) -> Sensitivity:
+        """The slope in each input, or in each of `wrt`, as a formula and as a number."""
+        from regime_engine.analysis.sensitivity.slopes import sensitivity
+
+        result = sensitivity(self.setup, name, as_list(wrt), rank, keep_rounding)
+        if plot:
+            from regime_engine.reports.plots.tornado import tornado
+
+            tornado(result, plot)
+        return result
+
+    def closed_form(
+        self, name: str | None = None, *, wrt: Names = (), keep: Names = (), only: Names = ()
+    ) -> ClosedForm:
+        """A value, or its derivative, in terms of the inputs: as text, LaTeX, Python and a sympy expression."""
+        from regime_engine.analysis.sensitivity.formula import closed_form
+
+        return closed_form(self.setup, name, as_list(wrt), as_list(keep), as_list(only))
+
+    def formula(self, name: str | None = None, *, wrt: Names = (), keep: Names = (), only: Names = ()) -> Any:
+        """The sympy expression of `closed_form`."""
+        return self.closed_form(name, wrt=wrt, keep=keep, only=only).expression
+
+    def solve(self, name: str, target: object, *, for_: str, between: tuple[object, object] | None = None) -> Solution:
+        """The value of the input `for_` at which `name` equals the target."""
+        from regime_engine.analysis.goal_seek.solve import solve
+
+        bracket = between and (literal_text(between[0]), literal_text(between[1]))
+        return solve(self.setup, name, literal_text(target), for_, bracket)

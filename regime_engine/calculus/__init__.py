@@ -1,0 +1,1 @@
+"""Derivatives, kinks and the smooth model, as rewrites from steps to steps."""

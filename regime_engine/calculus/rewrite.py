@@ -1,0 +1,58 @@
+"""Rewrites from graph to graph."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from attrs import frozen
+
+from regime_engine.names import Ref
+from regime_engine.operators import definitions as ops
+from regime_engine.steps.builder import Builder
+from regime_engine.steps.evaluate import body, downstream
+from regime_engine.steps.step import Kind, Step, ordered
+
+
+@frozen
+class Smoothed:
+    step: Step
+    ignored: tuple[Ref, ...]
+    """The values whose roundings were looked through."""
+
+
+def smooth(b: Builder, root: Step) -> Smoothed:
+    """The smooth model: each `round` passes its argument through, unless it decides something discrete."""
+
+    def follow(step: Step) -> list[Step]:
+        if step.op is ops.MEASURED or (step.op is ops.NAMED and (step.note.leaf or step.note.whole)):
+            return []
+        return [arg for arg in step.args if arg.kind is Kind.NUMBER]
+
+    steps = ordered([root], follow) if root.kind is Kind.NUMBER else []
+    roundings = [step for step in steps if step.op is ops.ROUND]
+    if not roundings:
+        return Smoothed(root, ())
+    new: dict[Step, Step] = {}
+    for step in steps:
+        if step.op is ops.ROUND:
+            new[step] = new.get(step.args[0], step.args[0])
+        elif follow(step):
+            new[step] = b.rebuild(step, [new.get(arg, arg) for arg in step.args])
+    return Smoothed(new[root], tuple(dict.fromkeys(step.note[1] for step in roundings if step.note[1])))
+
+
+def substitute(b: Builder, roots: list[Step], replacements: Mapping[Step, Step]) -> list[Step]:
+    """The roots, with some steps below them replaced."""
+    return _replace(b, roots, downstream(ordered(roots), replacements), dict(replacements))
+
+
+def at_root(b: Builder, root: Step, steps: list[Step]) -> list[Step]:
+    """Steps of a root's body, with the root in place of its variable."""
+    inside = sorted({found for step in steps for found in body(step, root.note)}, key=lambda step: step.id)
+    return _replace(b, steps, inside[1:], {inside[0]: root} if inside else {})
+
+
+def _replace(b: Builder, roots: list[Step], affected: list[Step], new: dict[Step, Step]) -> list[Step]:
+    for step in affected:
+        new[step] = b.rebuild(step, [new.get(arg, arg) for arg in step.args])
+    return [new.get(root, root) for root in roots]

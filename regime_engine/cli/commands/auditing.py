@@ -1,0 +1,57 @@
+"""Commands that trace and test figures."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from regime_engine.cli.options import Case, assignment, printing, with_case
+
+if TYPE_CHECKING:
+    from regime_engine.analysis.results import Result
+
+
+@click.command("explain")
+@click.argument("regime")
+@click.argument("name", required=False)
+@click.option("--depth", type=click.IntRange(min=0), metavar="N", help="Go only so many levels down.")
+@click.option("--through", metavar="NAME", help="Keep only the paths through this value.")
+@click.option("--figure", metavar="ID", help="Explain this `expect`, in its own case.")
+@click.option("--format", "form", type=click.Choice(["text", "markdown", "dot", "mermaid"]), default="text")
+@with_case
+@printing
+def explain_command(
+    regime: str, name: str | None, depth: int | None, through: str | None, figure: str | None, form: str, case: Case
+) -> Result | tuple[Result, str]:
+    """Trace a value down to its cited inputs."""
+    result = case.load(regime).explain(name, depth=depth, through=through, figure=figure)
+    return result if form == "text" else (result, getattr(result, form)())
+
+
+@click.command("impact")
+@click.argument("regime")
+@click.argument("name")
+@with_case
+@printing
+def impact_command(regime: str, name: str, case: Case) -> Result:
+    """List every value and printed figure that depends on one value."""
+    return case.load(regime).impact(name)
+
+
+@click.command("verify")
+@click.argument("regimes", nargs=-1, metavar="REGIME...")
+@click.option("--all", "every", is_flag=True, help="Verify every shipped regime.")
+@click.option("--figure", "figures", multiple=True, metavar="NAME=FIGURE", help="Test this figure instead. Repeatable.")
+@with_case
+@printing
+def verify_command(regimes: tuple[str, ...], every: bool, figures: tuple[str, ...], case: Case) -> Result:
+    """Test the printed figures, identities and guards."""
+    from regime_engine import catalogue, verify
+
+    names = [*regimes, *(catalogue().regimes if every else ())]
+    if not names or (figures and len(names) > 1):
+        raise click.UsageError("Name one regime for --figure." if names else "Name a regime, or pass --all.")
+    if len(names) > 1:
+        return verify(*map(case.load, names))
+    return case.load(names[0]).verify(dict(assignment(figure, "--figure", "NAME=FIGURE") for figure in figures))

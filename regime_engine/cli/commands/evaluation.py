@@ -1,0 +1,40 @@
+"""`list`, `show` and `run`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from regime_engine.cli.options import Case, printing, with_case
+
+if TYPE_CHECKING:
+    from regime_engine.analysis.results import Result
+
+
+@click.command("list")
+@printing
+def list_command() -> Result:
+    """List the shipped regimes."""
+    from regime_engine import catalogue
+
+    return catalogue()
+
+
+@click.command("show")
+@click.argument("regime")
+@with_case
+@printing
+def show_command(regime: str, case: Case) -> Result:
+    """Show a regime's inputs, options, outputs and scenarios."""
+    return case.load(regime).show()
+
+
+@click.command("run")
+@click.argument("regime")
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@with_case
+@printing
+def run_command(regime: str, names: tuple[str, ...], case: Case) -> Result:
+    """Work out the named values, or every output."""
+    return case.load(regime).run(*names)

@@ -1,0 +1,115 @@
+"""A checked regime, ready to be expanded for any case."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from attrs import field, frozen
+
+from regime_engine.compiler.files import Files
+from regime_engine.compiler.mentions import body_of, read_through_formulas
+from regime_engine.compiler.scopes import Definition, Scope
+from regime_engine.errors import RegimeWarning
+from regime_engine.errors.program import Usage
+from regime_engine.syntax import tree
+from regime_engine.tables.table import TableData
+
+
+@frozen(eq=False)
+class Guard:
+    declaration: tree.Guard
+    scope: Scope
+    triggers: int
+    """The bits of the values whose use makes it apply. With none, because it reads no input, it always does."""
+    re_evaluates: bool
+
+
+@frozen(eq=False)
+class Guards:
+    all: tuple[Guard, ...]
+    bits: dict[str, int]
+    """A bit for each value that a guard reads. A formula's counts only when it is pinned."""
+
+
+class _Tables(dict[tuple[tree.Table, str | None], TableData]):
+    """The tables read so far. A copy that is sent to another process reads them again."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Tables, ()
+
+
+@frozen(eq=False)
+class Program:
+    root: Scope
+    files: Files
+    differentiates: bool
+    """Whether it calls `derivative` or `sd`."""
+    doubts: tuple[RegimeWarning, ...] = field(default=(), kw_only=True)
+    _tables: _Tables = field(factory=_Tables, init=False)
+
+    @property
+    def file(self) -> str:
+        return self.root.module.file.source.file
+
+    @property
+    def title(self) -> str:
+        return self.root.module.file.title
+
+    @cached_property
+    def definitions(self) -> dict[str, Definition]:
+        """Every value by its full name, those of used regimes too."""
+        return {found.name: found for scope in self.root.with_used() for found in scope.values.values()}
+
+    @property
+    def outputs(self) -> list[str]:
+        return [found.name for found in self.root.own() if found.kind == "output"]
+
+    @property
+    def first_output(self) -> str:
+        if not self.outputs:
+            raise Usage(
+                "The regime has no `output`.", hint="Name the value that you want, or make a `let` an `output`."
+            )
+        return self.outputs[0]
+
+    @property
+    def warnings(self) -> list[RegimeWarning]:
+        """Text that parses, but probably not as it was meant."""
+        layers = dict.fromkeys(layer for scope in self.root.with_used() for layer in scope.module.layers)
+        return [*(warning for layer in layers for warning in layer.warnings), *self.doubts]
+
+    @cached_property
+    def guards(self) -> Guards:
+        bits: dict[str, int] = {}
+        guards = []
+        for scope in self.root.with_used():
+            for declaration in scope.module.every(tree.Guard):
+                read, re_evaluates = read_through_formulas(scope, body_of(declaration))
+                names = sorted(found.name for found in read)
+                names = names if any(found.is_input for found in read) else []
+                triggers = sum(1 << bits.setdefault(name, len(bits)) for name in names)
+                guards.append(Guard(declaration, scope, triggers, re_evaluates))
+        return Guards(tuple(guards), bits)
+
+    def table(self, declaration: tree.Table, replacement: str | None = None) -> TableData:
+        """A table's cells, from where it is declared or from the file that the caller gives instead."""
+        key = (declaration, replacement)
+        if key not in self._tables:
+            self._tables[key] = self._read(declaration, replacement)
+        return self._tables[key]
+
+    def _read(self, declaration: tree.Table, file: str | None) -> TableData:
+        if isinstance(declaration, tree.InlineTable) and file is None:
+            from regime_engine.tables.inline import read_inline
+
+            return read_inline(declaration)
+        from regime_engine.tables.files import read_file
+
+        if not isinstance(declaration, tree.FileTable):
+            span = declaration.span
+            declaration = tree.FileTable(
+                span, declaration.name, declaration.by, declaration.columns, tree.Literal(span, "")
+            )
+        wanted_at = None if file else declaration.path.span
+        file = file or self.files.data_file(str(declaration.path.value), declaration.path.span, self.file)
+        return read_file(declaration, self.files.data(file, wanted_at), file)

@@ -1,0 +1,1 @@
+"""Excel workbooks as models, with their formulas. Workbooks as data are read in `tables`."""

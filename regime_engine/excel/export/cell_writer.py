@@ -1,0 +1,214 @@
+"""The house style, and the only ways that anything gets into a cell. Text is always written as text."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import textwrap
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from xlsxwriter import Workbook
+from xlsxwriter.utility import xl_rowcol_to_cell
+
+from regime_engine.errors import RegimeError
+from regime_engine.errors.workbook import BeyondSpreadsheet
+from regime_engine.excel.export.terms import as_float, error_code, on_sheet, serial
+from regime_engine.steps.step import ABSENT
+from regime_engine.tables.dates import FIRST_SHEET_DAY
+
+MOST_ROWS = 1_048_576
+_LONGEST_TEXT = 32_767
+_LINE, _TALLEST = 14.5, 400
+_NAVY, _GREY, _RED = "#1F3864", "#595959", "#9C0006"
+_ROW = {"valign": "top", "bottom": 1, "bottom_color": "#E2E5EA"}
+_TEXT = {**_ROW, "text_wrap": True, "align": "left", "indent": 1}
+_VALUE = {**_ROW, "align": "right", "indent": 1}
+_TYPED = {**_VALUE, "font_color": "#0000FF", "border": 1, "border_color": "#BFC5CE", "locked": False}
+_HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": _NAVY, "valign": "vcenter"}
+_STYLES: dict[str, dict[str, Any]] = {
+    "title": {"bold": True, "font_size": 15, "font_color": _NAVY, "valign": "vcenter"},
+    "note": {"font_color": _GREY, "valign": "top", "text_wrap": True},
+    "alert": {"bold": True, "font_color": _RED, "valign": "top"},
+    "status": {"valign": "top"},
+    "heading": {**_HEADING, "align": "left", "indent": 1},
+    "value heading": {**_HEADING, "align": "right", "indent": 1},
+    "section": {"bold": True, "font_color": _NAVY, "bg_color": "#DDE3EE", "align": "left", "indent": 1},
+    "text": _TEXT,
+    "plain": {**_TEXT, "text_wrap": False},
+    "indented": {**_TEXT, "indent": 3},
+    "strong": {**_TEXT, "bold": True},
+    "aside": {**_TEXT, "font_color": _GREY},
+    "value": _VALUE,
+    "faint": {**_VALUE, "font_color": _GREY},
+    "result": {**_VALUE, "bold": True},
+    "input": {**_TYPED, "bg_color": "#FFFBE6"},
+    "input text": {**_TYPED, "bg_color": "#FFFBE6", "align": "left", "indent": 1},
+    "judgement": {**_TYPED, "bg_color": "#FCE0C8"},
+    "assumption": {**_TYPED, "bg_color": "#E8DFF5"},
+    "fixed": {**_VALUE, "bg_color": "#D9D9D9", "italic": True},
+}
+_HIGHLIGHTS: dict[str, dict[str, Any]] = {
+    "bad": {"font_color": _RED, "bg_color": "#FFC7CE", "bold": True},
+    "changed": {"font_color": "#7F6000", "bold": True},
+    "idle": {"font_color": "#A6A6A6"},
+    "void": {"font_color": "#A6A6A6", "font_strikeout": True},
+}
+_UNSAFE_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+class Column(NamedTuple):
+    heading: str
+    width: float
+    holds_values: bool = False
+
+
+def number_format(value: object, unit: str | None) -> str:
+    """A format cannot scale by 10,000, so basis points show as a percentage."""
+    if isinstance(value, datetime.date) or unit == "date":
+        early = isinstance(value, datetime.date) and value < FIRST_SHEET_DAY
+        return '"day "0;"day "-0' if early else "yyyy-mm-dd"
+    if isinstance(value, str) and unit == "text":
+        return "@"
+    if isinstance(value, bool) or unit == "bool":
+        return '"TRUE";"TRUE";"FALSE"'  # LibreOffice would otherwise show a formula's as 1 or 0.
+    if isinstance(value, str) or unit == "text":
+        return "General"
+    if unit in ("percent", "fraction", "bp"):
+        return "0.00##%"
+    size = abs(as_float(value)) if isinstance(value, Fraction) else 0.0
+    is_extreme = bool(size) and not 1e-3 <= size < 1e15
+    if unit in (None, "number", "integer"):
+        return "General" if size.is_integer() or is_extreme else "#,##0.0#####"
+    label = re.sub(r'["\\\x00-\x1f]', lambda found: f'"\\{found[0]}"' if found[0] in '"\\' else " ", unit[:40])
+    digits = "0.0###" if unit == "years" else "0.00##" if size < 10 else "#,##0.00"
+    return f'{"General" if is_extreme else digits}" {label}"'
+
+
+class _Text(str):
+    """A formula's text result. XlsxWriter would store one that equals "" as a number, and "#N/A" as an error."""
+
+    __hash__ = str.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return False
+
+
+def _stored(value: object) -> object:
+    if isinstance(value, Fraction):
+        return as_float(value)
+    if isinstance(value, RegimeError):
+        return error_code(value)
+    if isinstance(value, str) or value is ABSENT:
+        text = value if isinstance(value, str) else ""
+        return _Text(_UNSAFE_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", text))
+    return serial(value) if isinstance(value, datetime.date) else value
+
+
+class Book:
+    def __init__(self, workbook: Workbook, title: str) -> None:
+        self.workbook, self.title = workbook, title
+        self._formats: dict[tuple[str, str], Any] = {}
+
+    def format(self, style: str, numbers: str = "General") -> Any:
+        if (style, numbers) not in self._formats:
+            self._formats[style, numbers] = self.workbook.add_format({**_STYLES[style], "num_format": numbers})
+        return self._formats[style, numbers]
+
+
+class Sheet:
+    """A sheet with a title, a note below it and, above row `top`, column headings."""
+
+    def __init__(self, book: Book, name: str, columns: Sequence[Column], top: int, rows: int) -> None:
+        if top + rows > MOST_ROWS:
+            raise BeyondSpreadsheet(
+                f"The sheet `{name}` would need {top + rows:,} rows, and a spreadsheet has {MOST_ROWS:,}.",
+                hint="Export with a shorter table or range.",
+            )
+        self.book, self.name, self.columns, self.top = book, name, columns, top
+        self._lines: dict[int, int] = {}
+        self.raw = raw = book.workbook.get_worksheet_by_name(name)
+        for index, column in enumerate(columns):
+            raw.set_column(index, index, column.width)
+            self.text(top - 1, index, column.heading, "value heading" if column.holds_values else "heading")
+        raw.set_row(0, 28)
+        raw.set_row(top - 1, 19)
+        raw.hide_gridlines(2)
+        raw.freeze_panes(top, 0)
+        raw.repeat_rows(top - 1)
+        raw.set_landscape()
+        raw.set_paper(9)
+        raw.fit_to_pages(1, 0)
+        raw.set_margins(0.5, 0.5, 0.6, 0.75)
+        # In a footer `&` starts a code, and a digit would lengthen the font size before it.
+        title = _UNSAFE_IN_XML.sub(" ", book.title)[:100].replace("&", "&&")
+        raw.set_footer(f"&L&8 {title}&R&8&A, page &P of &N")
+
+    def introduce(self, title: str, note: str) -> None:
+        """The note is wrapped across the columns, or across more if they are narrow."""
+        widths = [column.width for column in self.columns]
+        widths += [8.43] * max(0, round((100 - sum(widths)) / 8.43))
+        self.text(0, 0, title, "title")
+        self.raw.merge_range(1, 0, 1, len(widths) - 1, "", self.book.format("note"))
+        self.text(1, 0, note, "note")
+        self._fit(1, note, sum(widths))
+
+    def text(self, row: int, column: int, text: str, style: str = "text") -> None:
+        self._string(row, column, text[: _LONGEST_TEXT // 2], self.book.format(style))
+        if row >= self.top and _STYLES[style].get("text_wrap"):
+            self._fit(row, text, self.columns[column].width - 2)
+
+    def texts(self, row: int, column: int, texts: Sequence[str], style: str = "text") -> None:
+        for offset, text in enumerate(texts):
+            self.text(row, column + offset, text, style)
+
+    def band(self, row: int, text: str) -> None:
+        """A heading across the sheet."""
+        for column in range(1, len(self.columns)):
+            self.value(row, column, None, "section")
+        self.text(row, 0, text, "section")
+
+    def value(self, row: int, column: int, value: Any, style: str, unit: str | None = None) -> None:
+        """A value as if typed. One that is not there is `#N/A`, since an empty cell would count as 0."""
+        format = self.book.format(style, number_format(value, unit))
+        if isinstance(value, RegimeError):
+            self.formula(row, column, "NA()" if error_code(value) == "#N/A" else error_code(value), value, style, unit)
+        elif value is None:
+            self.raw.write_blank(row, column, None, format)
+        elif isinstance(value, bool):
+            self.raw.write_boolean(row, column, value, format)
+        elif not isinstance(value, str):
+            self.raw.write_number(row, column, _stored(value), format)
+        elif len(value.encode("utf-16-le", "replace")) // 2 > _LONGEST_TEXT:
+            message = f"A text of {len(value):,} characters is too long for a cell, which holds {_LONGEST_TEXT:,}."
+            raise BeyondSpreadsheet(message, hint=f"Shorten the text that starts `{value[:30]}`.")
+        else:
+            self._string(row, column, value, format)
+
+    def formula(self, row: int, column: int, text: str, cached: Any, style: str, unit: str | None = None) -> None:
+        """`cached` is what a viewer that does not recalculate will show."""
+        format = self.book.format(style, number_format(cached, None if unit == "text" else unit))
+        self.raw.write_formula(row, column, f"={on_sheet(text, self.name)}", format, _stored(cached))
+
+    def highlight(self, first: tuple[int, int], last: tuple[int, int], when: str, look: str) -> None:
+        """`{}` in the condition stands for the first cell."""
+        criteria = "=" + when.replace("{}", xl_rowcol_to_cell(*first))
+        rule = {"type": "formula", "criteria": criteria, "format": self.book.workbook.add_format(_HIGHLIGHTS[look])}
+        if last[0] >= first[0]:
+            self.raw.conditional_format(*first, *last, rule)
+
+    def _fit(self, row: int, text: str, width: float) -> None:
+        """Not every spreadsheet makes a row tall enough for its wrapped text."""
+        if len(text) > width or "\n" in text:
+            lines = sum(len(textwrap.wrap(line, int(width * 1.12))) or 1 for line in text[:5000].split("\n"))
+            if lines > self._lines.get(row, 1):
+                self._lines[row] = lines
+                self.raw.set_row(row, min(_LINE * lines + 1, _TALLEST))
+
+    def _string(self, row: int, column: int, text: str, format: Any) -> None:
+        text = text.encode("utf-8", "replace").decode("utf-8")
+        if text.startswith("<r>") and text.endswith("</r>"):  # Some versions of XlsxWriter take this for markup.
+            self.raw.write_rich_string(row, column, "<", "r", text[2:], format)
+        else:
+            self.raw.write_string(row, column, text, format)

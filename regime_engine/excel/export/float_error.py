@@ -1,0 +1,138 @@
+"""How far a spreadsheet's floats may stray from the exact values, and where the exported case turns on that.
+
+In floats `3.1 - 3 <= 0.1` is false. The error of a value is a few units in the 16th digit of the largest number
+that went into it, so comparisons and roundings look only as far as the 13th digit of that number.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
+
+from regime_engine.compiler.literal_checks import choices_of
+from regime_engine.compiler.scopes import Definition
+from regime_engine.errors import listed
+from regime_engine.errors.workbook import TooFine
+from regime_engine.excel.export.layout import Layout
+from regime_engine.excel.export.terms import is_short
+from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Inexact, equal
+from regime_engine.steps.step import Kind, Step
+
+TRUSTED_DIGITS = 13
+_HUGE = 1e290
+_COUNTS = {ops.FLOOR, ops.CEIL, ops.POSITION, ops.YEAR, ops.MONTH, ops.DAY, ops.DAYS_BETWEEN}
+_PASSES_ON = {ops.NAMED, ops.AFTER, ops.SELECT, ops.NEGATE, ops.ABS, ops.MIN, ops.MAX, ops.KTH}
+
+
+def _size(step: Step) -> float:
+    value = step.value
+    if not isinstance(value, Fraction):
+        return 0.0
+    try:
+        return min(abs(value.numerator / value.denominator), _HUGE)
+    except OverflowError:
+        return _HUGE
+
+
+class Noise:
+    """Built from the exported case, with room for its inputs to grow a hundredfold."""
+
+    def __init__(self, steps: Iterable[Step], definitions: Mapping[str, Definition]) -> None:
+        self._definitions = definitions
+        self._scale: dict[Step, float] = {}
+        self.whole: set[Step] = set()
+        """Steps that are whole numbers whatever the inputs, and so exact in floats."""
+        self.clean: set[Step] = set()
+        """Steps that no arithmetic has touched: they are as they were typed."""
+        for step in steps:
+            numbers = [arg for arg in step.args if arg.kind is Kind.NUMBER]
+            if step.kind is Kind.NUMBER:
+                self._scale[step] = min(max(_size(step), self._inherited(step, numbers)), _HUGE)
+            if self._is_whole(step, numbers):
+                self.whole.add(step)
+            if step in self.whole or self._is_clean(step, numbers):
+                self.clean.add(step)
+
+    def digits(self, *steps: Step) -> int:
+        """The decimal places to which these steps can be trusted."""
+        scale = max(self._scale.get(step, 0.0) for step in steps) or 1.0
+        return min(TRUSTED_DIGITS - math.ceil(math.log10(scale)), 300)
+
+    def _inherited(self, step: Step, numbers: list[Step]) -> float:
+        op, scales = step.op, [self._scale.get(arg, 0.0) for arg in numbers]
+        if op is ops.SELECT and not step.failed:
+            return self._scale.get(step.args[1 if step.args[0].value else 2], 0.0)
+        if op is ops.AFTER:
+            return self._scale.get(step.args[1], 0.0)
+        if op in _COUNTS or op is ops.ROUND or op is ops.ROOT or op is ops.MEASURED or not numbers:
+            return 0.0
+        if op is ops.ADD or op in _PASSES_ON:
+            return max(scales[1:] if op is ops.KTH else scales, default=0.0)
+        sizes = [_size(arg) for arg in numbers]
+        if op is ops.MULTIPLY and len(numbers) == 2:
+            return max(scales[0] * sizes[1], scales[1] * sizes[0])
+        if op is ops.DIVIDE and sizes[-1]:
+            return max(scales[0], scales[-1] * _size(step)) / sizes[-1]
+        if op is ops.LN and sizes[0]:
+            return scales[0] / sizes[0]
+        return _size(step) * max((scale / size for scale, size in zip(scales, sizes, strict=True) if size), default=1)
+
+    def _is_whole(self, step: Step, numbers: list[Step]) -> bool:
+        if step.kind is not Kind.NUMBER or step.op in _COUNTS:
+            return True
+        if step.op is ops.CONSTANT:
+            return not isinstance(step.value, Fraction) or (step.value.denominator == 1 and is_short(step.value))
+        if step.op is ops.NAMED and (step.note.leaf or step.note.ref.is_sd):
+            definition = self._definitions[step.note.ref.name]
+            if choices := choices_of(definition):
+                return all(choice.denominator == 1 for choice in choices if isinstance(choice, Fraction))
+            return definition.unit_at(step.note.ref.path) == "integer" and not step.note.ref.is_sd
+        keeps_whole = step.op in _PASSES_ON or step.op is ops.ADD or step.op is ops.MULTIPLY
+        return keeps_whole and self.whole.issuperset(numbers)
+
+    def _is_clean(self, step: Step, numbers: list[Step]) -> bool:
+        if step.op is ops.CONSTANT:
+            return is_short(step.value)
+        return step.op in _PASSES_ON and self.clean.issuperset(numbers)
+
+
+def too_fine(layout: Layout, noise: Noise) -> Iterator[TooFine]:
+    doubtful = {step for step in layout.steps if step not in layout.values and _is_near_miss(step, noise)}
+    for step in layout.steps if doubtful else ():
+        chosen = step.args[1 if step.args[0].value is True else 2] if step.op is ops.SELECT else None
+        if not doubtful.isdisjoint((step.args[0], chosen) if chosen else step.args):
+            doubtful.add(step)
+    names = [f"`{out.ref}`" for out in layout.outputs if out.step in doubtful or _is_swamped(out.step, noise)]
+    if names:
+        yield TooFine(
+            f"{listed(names, most=6)} may come out otherwise in a spreadsheet, which keeps only 15 digits.",
+            hint="Compare the value with the one beside it, under `As exported`, which is the engine's.",
+        )
+
+
+def _is_near_miss(step: Step, noise: Noise) -> bool:
+    """Whether a decision is off its edge by so little that the workbook will take it to be on it."""
+    values = [arg.value for arg in step.args[:2]]
+    if step.op.tied is None or not all(isinstance(value, Fraction) for value in values) or step.failed:
+        return False
+    if step.op in ops.COMPARISONS:
+        edge, digits = values[1], noise.digits(*step.args)
+    elif step.op in (ops.FLOOR, ops.CEIL, ops.ROUND):
+        unit = values[1] if step.op is ops.ROUND else 1
+        half = Fraction(step.op is ops.ROUND and step.note[0].startswith("half"), 2)
+        edge, digits = (round(values[0] / unit - half) + half) * unit, noise.digits(step.args[0])
+    else:
+        return False
+    is_told_apart = step.op in ops.COMPARISONS and noise.clean.issuperset(step.args)
+    return not (is_told_apart or equal(values[0], edge)) and bool(abs(values[0] - edge) <= Fraction(10) ** -digits)
+
+
+def _is_swamped(step: Step | None, noise: Noise) -> bool:
+    """Whether a result is the small difference of numbers so large that few of its digits are left."""
+    if step is None or not isinstance(step.value, Fraction) or step in noise.clean:
+        return False
+    slack = Fraction(10) ** -noise.digits(step)
+    # Far below the slack, an inexact value is the engine's own approximation of zero.
+    return (slack / 10**25 if type(step.value) is Inexact else 0) < abs(step.value) < slack * 100

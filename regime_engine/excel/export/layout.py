@@ -1,0 +1,241 @@
+"""Gives each named step and each fixed value a cell, and each cell that formulas read by name a defined name."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+from itertools import chain, count
+from operator import attrgetter
+from typing import Any, TypeVar
+
+from attrs import define, field, frozen
+
+from regime_engine.compiler.program import Guard
+from regime_engine.compiler.scopes import Definition
+from regime_engine.excel.export.fixed_values import Fixed, fixed_values, guard_conditions, needs
+from regime_engine.excel.export.model import Model, is_input
+from regime_engine.excel.export.rows import Line, Section, lines_of
+from regime_engine.excel.export.terms import Address
+from regime_engine.names import Member, Ref, bare
+from regime_engine.operators import definitions as ops
+from regime_engine.runtime.tables import cells_of, row_indices
+from regime_engine.steps.evaluate import Values
+from regime_engine.steps.series import Series
+from regime_engine.steps.step import Step, ordered
+from regime_engine.tables.table import TableData
+
+K = TypeVar("K", bound=Hashable)
+
+_LONGEST = 240
+_LONGEST_SHEET = 26
+_RESERVED = re.compile(r"true|false|print_area|print_titles|(r\d*)?(c\d*)?", re.IGNORECASE)
+_CELL = re.compile(r"([a-z]{1,3})\d+", re.IGNORECASE)
+
+
+def _is_cell(name: str) -> bool:
+    """Columns run to XFD. XlsxWriter also turns down three letters that end in A to D."""
+    found = _CELL.fullmatch(name)
+    letters = found[1].upper() if found else "ZZZ"
+    return len(letters) < 3 or letters <= "XFD" or letters[2] <= "D"
+
+
+def allowed(name: str) -> str:
+    """The name itself if it can be a defined name, whatever others there are."""
+    name = re.sub(r"[^\w.]", "_", name)[:_LONGEST]
+    if name.lower().startswith("_xl"):
+        return f"_{name}"
+    return f"{name}_" if _RESERVED.fullmatch(name) or _is_cell(name) else name
+
+
+def flattened(ref: Ref) -> str:
+    """`rab[3]` as `rab_3`, and `tamrp.sd` as it is."""
+    parts = (
+        f".{part.name}" if isinstance(part, Member) else "_" + re.sub(r"\W+", "_", bare(part)) for part in ref.path
+    )
+    return ref.name + "".join(parts)
+
+
+class Names:
+    """Hands out names that differ by more than case."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = {name.casefold() for name in taken}
+
+    def claim(self, name: str) -> str:
+        spellings = chain([name], (f"{name.removesuffix('_')}_{number}" for number in count(2)))
+        free = next(spelling for spelling in spellings if spelling.casefold() not in self._taken)
+        self._taken.add(free.casefold())
+        return free
+
+    def define(self, wanted: Mapping[K, str]) -> dict[K, str]:
+        """Those that can keep their spelling go first, so that no respelling takes another value's own name."""
+        given = {}
+        for key, name in wanted.items():
+            if allowed(name) == name and name.casefold() not in self._taken:
+                given[key] = self.claim(name)
+        return {key: given.get(key) or self.claim(allowed(name)) for key, name in wanted.items()}
+
+    def sheet(self, name: str) -> str:
+        name = name[:_LONGEST_SHEET]
+        return self.claim(f"{name[: _LONGEST_SHEET - 6]}_table" if name.casefold() in self._taken else name)
+
+
+RESULTS, INPUTS, CALCULATION, CHECKS = "Results", "Inputs", "Calculation", "Checks"
+FIXED, WORKINGS, NOTES = "Fixed values", "Workings", "Notes"
+TOP = 4
+"""The first row below a sheet's title, its notes and its column headings."""
+RESULTS_TOP = 8
+VALUE = 1
+"""The column that holds the values, on every sheet but a table's."""
+_RESERVED_SHEETS = (RESULTS, INPUTS, CALCULATION, CHECKS, FIXED, WORKINGS, NOTES, "History")
+_INPUT_ORDER = ("date", "option", "param", "judgement", "assume")
+_MOST_NAMED_ELEMENTS = 100
+
+
+@frozen(eq=False)
+class Grid:
+    """A table of the regime, on a sheet of its own."""
+
+    definition: Definition
+    table: TableData
+    sheet: str
+    steps: dict[tuple[int, str], Step] = field(factory=dict)
+    """The cells that formulas read, by the row's index and the column's name."""
+
+
+@frozen
+class Output:
+    ref: Ref
+    step: Step | None
+    """None for an empty series."""
+    definition: Definition
+
+
+@define(eq=False)
+class Layout:
+    model: Model
+    guards: list[tuple[Guard, Step]]
+    fixed: list[Fixed]
+    steps: list[Step]
+    """Every step that the workbook needs, in order."""
+    values: Values
+    outputs: list[Output]
+    grids: dict[str, Grid]
+    lines: dict[Step, Line] = field(factory=dict)
+    inputs: list[Line] = field(factory=list)
+    calculation: list[Line | Section] = field(factory=list)
+    cells: dict[Step, Address] = field(factory=dict)
+    names: Names = field(factory=Names)
+    defined: dict[str, Address] = field(factory=dict)
+    references: dict[Step, str] = field(factory=dict)
+    """The name by which formulas read a step, if it has one."""
+    respelled: dict[str, str] = field(factory=dict)
+
+    def value(self, step: Step) -> Any:
+        return self.values.get(step, step.value)
+
+
+def layout_of(model: Model) -> Layout:
+    guards, fixed = guard_conditions(model), fixed_values(model)
+    inputs = [step for answer in model.inputs for _, step in answer.steps() if step.op is ops.NAMED]
+    watched = [*inputs, *(step for _, step in guards), *(step for found in fixed for step in found.watched)]
+    steps = ordered([*model.results, *watched], needs)
+    layout = Layout(model, guards, fixed, steps, model.values(steps), _outputs(model), _grids(model))
+    named = [step for step in steps if step.op is ops.NAMED and not _placed_in_table(layout, step)]
+    layout.lines = {line.step: line for line in lines_of(model, named)}
+    _place_lines(layout)
+    row = TOP
+    for found in fixed:
+        if found.step:
+            layout.cells[found.step] = Address(FIXED, row, VALUE)
+        row += 1 + len(found.watched)
+    typed = [
+        *(line.step for line in layout.inputs),
+        *(s for grid in layout.grids.values() for s in grid.steps.values()),
+    ]
+    _name_cells(layout, set(ordered([*watched, *typed], needs)))
+    return layout
+
+
+def _outputs(model: Model) -> list[Output]:
+    found = []
+    for answer in model.outputs:
+        definition = model.session.program.definitions[answer.ref.name]
+        elements = [Output(ref, step, definition) for ref, step in answer.steps()]
+        found += elements or [Output(answer.ref, None, definition)]
+    return found
+
+
+def _grids(model: Model) -> dict[str, Grid]:
+    sheets = Names(_RESERVED_SHEETS)
+    read = {node.definition for node in model.nodes if node.ref and isinstance(node.value, Series)}
+    return {
+        name: Grid(found, cells_of(model.session.ex, found), sheets.sheet(name))
+        for name, found in model.session.program.definitions.items()
+        if found.kind == "table" and found in read
+    }
+
+
+def _placed_in_table(layout: Layout, step: Step) -> bool:
+    session, ref = layout.model.session, step.note.ref
+    grid = layout.grids.get(ref.name)
+    if not (grid and is_input(step) and len(ref.path) == 2 and step.note.pin is session.case.pin(ref)):
+        return False
+    index, column = row_indices(session.ex, grid.definition)[ref.path[0]], ref.path[1].name
+    grid.steps[index, column] = step
+    layout.cells[step] = Address(grid.sheet, TOP + index, list(grid.table.columns).index(column))
+    return True
+
+
+def _place_lines(layout: Layout) -> None:
+    """Inputs go by kind and then as declared. Formulas go in the order that they are worked out."""
+    declared = {name: index for index, name in enumerate(layout.model.session.program.definitions)}
+    own = {line.step.note for line in layout.lines.values() if line.section is Section.OWN}
+
+    def is_typed(line: Line) -> bool:
+        if line.section is not Section.OWN:
+            return is_input(line.step) and line.step.note not in own
+        return is_input(line.step) or (line.ref.is_sd and not line.step.args[0].live)
+
+    def by_kind(line: Line) -> tuple[int, int, bool]:
+        kind = line.definition.kind if line.definition else ""
+        return (*_INPUT_ORDER, kind).index(kind), declared[line.ref.name], line.ref.is_sd
+
+    layout.inputs = sorted(_grouped(filter(is_typed, layout.lines.values())), key=by_kind)
+    for section in Section:
+        lines = _grouped(line for line in layout.lines.values() if line.section is section and not is_typed(line))
+        layout.calculation += [section, *lines] if lines else []
+    for sheet, rows in ((INPUTS, layout.inputs), (CALCULATION, layout.calculation)):
+        layout.cells |= {x.step: Address(sheet, row, VALUE) for row, x in enumerate(rows, TOP) if isinstance(x, Line)}
+
+
+def _grouped(lines: Iterable[Line]) -> list[Line]:
+    """The elements of a series stand together, in its order, where the first of them is worked out."""
+    groups: dict[object, list[Line]] = defaultdict(list)
+    for line in lines:
+        groups[line.ref.name, line.ref.is_sd, line.label.removeprefix(str(line.ref))].append(line)
+    return [line for group in groups.values() for line in sorted(group, key=attrgetter("place"))]
+
+
+def _name_cells(layout: Layout, unchecked: set[Step]) -> None:
+    """An output's name is on Results, which withholds it when a guard fails. So what the guards read needs another."""
+    lines = [line for line in (*layout.inputs, *layout.calculation) if isinstance(line, Line)]
+    steps = {line.ref: line.step for line in lines if line.section is Section.OWN}
+    shown = {output.ref: Address(RESULTS, row, VALUE) for row, output in enumerate(layout.outputs, RESULTS_TOP)}
+    cells = {ref: layout.cells[step] for ref, step in steps.items() if layout.cells[step].sheet == INPUTS}
+    for ref, cell in (*shown.items(), *((ref, layout.cells[step]) for ref, step in steps.items())):
+        cells.setdefault(ref, cell)
+    sizes = Counter(ref.name for ref in cells)
+    scalars = {ref: str(ref) for ref in cells if not (ref.parent if ref.is_sd else ref).path}
+    names = layout.names.define(scalars)
+    layout.respelled = {str(ref): name for ref, name in names.items() if name != str(ref)}
+    elements = (ref for ref in cells if ref not in names and sizes[ref.name] <= _MOST_NAMED_ELEMENTS)
+    names |= layout.names.define({ref: flattened(ref) for ref in elements})
+    for ref, name in names.items():
+        layout.defined[name] = cells[ref]
+        if step := steps.get(ref):
+            if cells[ref].sheet == RESULTS and step in unchecked:
+                name = layout.names.claim(f"{name}.unchecked")
+                layout.defined[name] = layout.cells[step]
+            layout.references[step] = name

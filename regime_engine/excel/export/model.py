@@ -1,0 +1,185 @@
+"""The regime, expanded so that every input may change."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+from attrs import evolve, frozen
+
+from regime_engine.analysis.results import About
+from regime_engine.compiler.literal_checks import choices_of
+from regime_engine.compiler.modules import PARENT
+from regime_engine.compiler.program import Guard
+from regime_engine.compiler.scopes import Definition
+from regime_engine.errors import RegimeError, listed
+from regime_engine.errors.evaluation import MissingInput, WrongKind
+from regime_engine.errors.workbook import CannotLeaveEmpty, EmptyInputs
+from regime_engine.names import Ref, written
+from regime_engine.operators import definitions as ops
+from regime_engine.runtime.changes import Change
+from regime_engine.runtime.nodes import Node, reached, step_of
+from regime_engine.runtime.session import Answer, Session, Setup
+from regime_engine.steps.evaluate import Values, downstream, recompute
+from regime_engine.steps.series import is_gap
+from regime_engine.steps.step import Step, ordered
+
+
+@frozen(eq=False)
+class Model:
+    about: About
+    session: Session
+    outputs: list[Answer]
+    inputs: list[Answer]
+    """Every input but the tables, whether or not a result reads it."""
+    guards: list[tuple[Guard, Node]]
+    applying: Collection[Guard]
+    """The guards that apply in the exported case. The others apply only in arms that it does not take."""
+    assumptions: list[Step]
+    empty: Mapping[str, RegimeError]
+    """The inputs that have no value. Most have a stand-in while the graph is built."""
+
+    @cached_property
+    def results(self) -> list[Step]:
+        return [step for answer in self.outputs for _, step in answer.steps()]
+
+    @cached_property
+    def conditions(self) -> list[Step]:
+        return [step_of(node) for _, node in self.guards]
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        """What the results and the guards read, in any arm."""
+        return reached([*(answer.reader for answer in self.outputs), *(node for _, node in self.guards)], asides=True)
+
+    @cached_property
+    def read(self) -> set[str]:
+        """The names of the values that the results and the guards read."""
+        return {node.ref.name for node in self.nodes if node.ref}
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        return ordered([*self.results, *self.conditions, *self.assumptions])
+
+    def values(self, steps: list[Step]) -> Values:
+        """The values that differ from the ordered steps' own, once the stand-ins are taken away."""
+        values: dict[Step, Any] = {
+            step: self.empty[step.note.ref.name] for step in steps if is_input(step) and _name(step) in self.empty
+        }
+        return recompute(downstream(steps, values), values) if values else values
+
+
+def is_input(step: Step) -> bool:
+    return step.op is ops.NAMED and step.note.leaf
+
+
+def _name(step: Step) -> str | None:
+    ref: Ref = step.note.ref
+    return None if ref.path else ref.name
+
+
+def _is_live(node: Node) -> bool:
+    return node.is_input or node.kind == "sd"
+
+
+def model_of(setup: Setup) -> Model:
+    """Raises whatever `run` would, but for inputs that have no value and can be left for the user to fill in."""
+    plain = setup.session()
+    answers = [plain.ask(name) for name in setup.program.outputs] or [plain.ask(None)]
+    readers = [answer.reader for answer in answers]
+    guards = plain.guards(readers)
+    failures = [answer.failure for answer in answers]
+    about = About.of(plain, plain.remarks(readers, guards, (f for f in failures if not isinstance(f, MissingInput))))
+    empty = _empty_inputs(plain)
+    standing = dict(empty)
+    while True:
+        model = _expanded(setup, about, {guard for guard, _ in guards}, empty, standing)
+        if not (deciding := _deciding(model, standing)):
+            break
+        standing = {name: error for name, error in standing.items() if name not in deciding}
+    for answer, failure in zip(model.outputs, failures, strict=True):
+        if failure and isinstance(answer.failure, MissingInput):
+            raise _cannot_leave_empty(setup, answer, empty.keys() - standing.keys())
+    return evolve(model, about=_with_empty_inputs(model)) if any(failures) else model
+
+
+def _empty_inputs(session: Session) -> dict[str, RegimeError]:
+    found: dict[str, RegimeError] = {}
+    for definition in session.program.definitions.values():
+        if definition.is_input and definition.kind != "table":
+            answer = session.ask(Ref(definition.name))
+            if answer.node and not answer.node.expr and isinstance(failure := answer.failure, MissingInput):
+                found[definition.name] = failure
+    return found
+
+
+def _stand_in(definition: Definition, index: int) -> Change:
+    """An input with no value has no kind, so nothing could be differentiated in it. No stand-in is ever written."""
+    number = f"0.0{371 + 2 * index}"
+    by_unit = {"date": datetime.date(2001, 2, 3), "text": '"?"', "bool": "true", "integer": 3}
+    unit = "date" if definition.kind == "date" else definition.unit
+    choices = choices_of(definition)
+    return Change(definition.name, written(choices[0]) if choices else str(by_unit.get(unit or "", number)))
+
+
+def _expanded(
+    setup: Setup, about: About, applying: set[Guard], empty: Mapping[str, RegimeError], standing: Iterable[str]
+) -> Model:
+    definitions = setup.program.definitions
+    stand_ins = [_stand_in(definitions[name], index) for index, name in enumerate(standing)]
+    session = setup.setting(stand_ins).session(live=_is_live)
+    outputs = [session.ask(name) for name in setup.program.outputs]
+    guards = session.guards(answer.reader for answer in outputs)
+    assumptions = session.assumptions
+    inputs = [
+        session.ask(Ref(name))
+        for name, found in definitions.items()
+        if found.is_input and found.kind != "table" and PARENT not in name
+        if found.kind != "date" or name not in empty
+    ]
+    return Model(about, session, outputs, inputs, guards, applying, assumptions, empty)
+
+
+def _deciding(model: Model, standing: Collection[str]) -> set[str]:
+    """The stand-ins that would leave a trace: in a fixed value, in the graph's shape, or by being no series."""
+    if not standing:
+        return set()
+    fixed = [step for step in model.steps if step.op in (ops.ROOT, ops.MEASURED)]
+    names = {_name(step) for step in ordered([*fixed, *model.assumptions]) if is_input(step)}
+    gaps = {step.value for step in model.steps if is_gap(step) or isinstance(step.value, WrongKind)}
+    spoiled = [node for node in model.nodes if _origin_of(node, gaps)]
+    names |= {node.ref.name for node in reached(spoiled) if node.ref}
+    return {name for name in standing if name in names}
+
+
+def _origin_of(node: Node, errors: Collection[object]) -> bool:
+    def holds(found: Node) -> bool:
+        return isinstance(found.value, Step) and found.value.failed and found.value.value in errors
+
+    return holds(node) and not any(map(holds, node.reads))
+
+
+def _cannot_leave_empty(setup: Setup, answer: Answer, deciding: Collection[str]) -> RegimeError:
+    names = [node.ref.name for node in reached([answer.reader]) if node.ref and node.ref.name in deciding]
+    if not names:
+        assert answer.failure
+        return answer.failure
+    return CannotLeaveEmpty(
+        f"`{names[0]}` has no value, and the workbook cannot leave its cell to be filled in.",
+        setup.program.definitions[names[0]].declaration.name.span,
+        f"Give it one in the regime, or pass `--set {names[0]}=…`.",
+        [f"It is a series, picks the elements or feeds a `solve` behind `{answer.name}`. That is settled on export."],
+    )
+
+
+def _with_empty_inputs(model: Model) -> About:
+    names = [f"`{name}`" for name in model.empty if name in model.read]
+    warning = EmptyInputs(
+        f"{listed(names)} {'has' if len(names) == 1 else 'have'} no value, so some results show #N/A.",
+        hint="Fill in the marked cells on the Inputs sheet, or export again with `--set NAME=VALUE`.",
+    )
+    # The workbook tests each guard as soon as its inputs are filled in.
+    others = (found for found in model.about.warnings if found.code != "untested-guard")
+    return evolve(model.about, warnings=(*others, warning))

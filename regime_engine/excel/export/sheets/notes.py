@@ -1,0 +1,98 @@
+"""The Notes sheet: the case, the sources, how to read the workbook, and the names that had to be respelled."""
+
+from __future__ import annotations
+
+from operator import attrgetter
+from pathlib import PurePath
+
+import regime_engine
+from regime_engine.analysis.citations import cited, joined, one_line
+from regime_engine.compiler.calls import signature
+from regime_engine.compiler.scopes import Function
+from regime_engine.excel.export.cell_writer import Column
+from regime_engine.excel.export.layout import NOTES, TOP, Layout
+from regime_engine.excel.export.sheets.draft import Draft
+from regime_engine.syntax import tree
+
+_KEY = {
+    "input": ("Input", "A figure from the source, an option or the date. You may change it."),
+    "judgement": ("Judgement", "An input that the regulator chose by judgement."),
+    "assumption": ("Assumption", "An input chosen by whoever wrote the regime, where the source is silent."),
+    "fixed": ("Fixed value", "Worked out on export, since a spreadsheet cannot recompute it."),
+}
+_READING = [
+    ("Names", "Formulas use the regime's names. An element such as rab[3] is rab_3."),
+    (
+        "The error #N/A",
+        "A value that is not there: an empty input or cell, a date that no rule covers, or a withheld result.",
+    ),
+    ("Other errors", "The regime gives no result for these inputs. Run it with them to see why."),
+    (
+        "ROUND(…, 12) and 1E-13",
+        "The engine is exact and a spreadsheet is not. These keep a spreadsheet's tiny errors from tipping a "
+        "rounding or a comparison.",
+    ),
+]
+
+
+def write_notes(draft: Draft) -> None:
+    layout = draft.layout
+    sections = {
+        "This export": _case(layout),
+        "Sources": _sources(layout),
+        "Functions that the formulas call": [_described(function) for function in _functions(layout)],
+        "Key": list(_KEY.values()),
+        "Reading the formulas": _READING,
+        "Names that a spreadsheet does not allow, and their spelling here": list(layout.respelled.items()),
+    }
+    columns, rows = [Column("Item", 34), Column("Detail", 112)], sum(1 + len(rows) for rows in sections.values())
+    sheet = draft.sheet(NOTES, "Where this workbook came from, and how to read it.", columns, rows)
+    row = TOP
+    for heading, entries in sections.items():
+        if entries:
+            sheet.band(row, heading)
+            for offset, entry in enumerate(entries, 1):
+                sheet.texts(row + offset, 0, entry)
+            for offset, style in enumerate(_KEY if heading == "Key" else (), 1):
+                sheet.text(row + offset, 0, _KEY[style][0], style)
+            row += 1 + len(entries)
+
+
+def _case(layout: Layout) -> list[tuple[str, str]]:
+    about, program = layout.model.about, layout.model.session.program
+    return [
+        ("Regime", about.title),
+        ("File", PurePath(program.file).name),
+        *([("As at", about.as_at)] if about.as_at else []),
+        *(("Changed", change) for change in about.changes or ["Nothing: the inputs are the regime's own."]),
+        *(("Warning", warning.message.replace("`", "")) for warning in about.warnings),
+        ("Written by", f"regime-engine {regime_engine.__version__}"),
+    ]
+
+
+def _sources(layout: Layout) -> list[tuple[str, str]]:
+    scopes = layout.model.session.program.root.with_used()
+    declared = [(source.name.name, source.reference) for scope in scopes for source in scope.module.sources.values()]
+    citations = (c for function in _functions(layout) for c in cited(function.scope, function.declaration.citations))
+    return list(dict.fromkeys([*declared, *((citation.source, citation.reference) for citation in citations)]))
+
+
+def _functions(layout: Layout) -> list[Function]:
+    """Those written in the language that the Calculation sheet's wording calls, and those that they call."""
+    pending = list({x.expr: x.definition.scope for x in layout.lines.values() if x.expr and x.definition}.items())
+    found: dict[tree.Function, Function] = {}
+    while pending:
+        expr, scope = pending.pop()
+        for part in tree.walk(expr):
+            function = scope.function(part.path) if isinstance(part, tree.Call) else None
+            if isinstance(function, Function) and function.declaration not in found:
+                found[function.declaration] = function
+                pending.append((function.declaration.body, function.scope))
+    return sorted(found.values(), key=attrgetter("name"))
+
+
+def _described(function: Function) -> tuple[str, str]:
+    declaration = function.declaration
+    source = joined(cited(function.scope, declaration.citations))
+    about = " ".join([*declaration.description.split(), *([f"Source: {source}."] if source else [])])
+    return function.name, f"{one_line(signature(function))} = {one_line(declaration.body.span.text)}\n{about}".strip()

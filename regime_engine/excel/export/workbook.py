@@ -1,0 +1,66 @@
+"""Puts the sheets together, and writes the file."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+from attrs import evolve
+from xlsxwriter import Workbook
+
+from regime_engine.analysis.results import Written
+from regime_engine.errors.program import Usage
+from regime_engine.excel.export import layout as sheets
+from regime_engine.excel.export.cell_writer import Book
+from regime_engine.excel.export.float_error import Noise, too_fine
+from regime_engine.excel.export.formulas import Formulas
+from regime_engine.excel.export.layout import Layout, layout_of
+from regime_engine.excel.export.model import model_of
+from regime_engine.excel.export.sheets.calculation import write_calculation, write_workings
+from regime_engine.excel.export.sheets.checks import write_checks
+from regime_engine.excel.export.sheets.draft import Draft
+from regime_engine.excel.export.sheets.fixed import write_fixed
+from regime_engine.excel.export.sheets.inputs import write_inputs
+from regime_engine.excel.export.sheets.notes import write_notes
+from regime_engine.excel.export.sheets.results import write_results
+from regime_engine.excel.export.sheets.tables import write_table
+from regime_engine.runtime.session import Setup
+from regime_engine.writing import write_whole
+
+
+def write_workbook(setup: Setup, file: str) -> Written:
+    if Path(file).suffix.lower() != ".xlsx":  # It also keeps a slip from replacing the regime itself.
+        raise Usage(f"A workbook cannot be saved as `{file}`.", hint="End its name with .xlsx.")
+    layout = layout_of(model_of(setup))
+    noise = Noise(layout.steps, setup.program.definitions)
+    about = layout.model.about
+    write_whole(file, _content(layout, Formulas(layout, noise)))
+    return Written(evolve(about, warnings=(*about.warnings, *too_fine(layout, noise))), file, tuple(_notes(layout)))
+
+
+def _content(layout: Layout, formulas: Formulas) -> bytes:
+    stream, title = io.BytesIO(), layout.model.about.title
+    workbook = Workbook(stream, {"in_memory": True})
+    order = [sheets.RESULTS, sheets.INPUTS, *(grid.sheet for grid in layout.grids.values()), sheets.CALCULATION]
+    for name in [*order, sheets.CHECKS, *[sheets.FIXED] * bool(layout.fixed), sheets.WORKINGS, sheets.NOTES]:
+        workbook.add_worksheet(name)
+    draft = Draft(Book(workbook, title), layout, formulas, layout.names.claim("results_allowed"))
+    inputs = write_inputs(draft)
+    tests = [inputs.test, *(write_table(draft, grid) for grid in layout.grids.values())]
+    write_calculation(draft)
+    write_results(draft, inputs, write_checks(draft, tests), write_fixed(draft))
+    write_notes(draft)
+    write_workings(draft)
+    for name, cell in layout.defined.items():
+        workbook.define_name(name, cell.absolute())
+    workbook.set_properties({"title": "".join(c for c in title if c.isprintable())[:255]})
+    workbook.close()
+    return stream.getvalue()
+
+
+def _notes(layout: Layout) -> Iterator[str]:
+    if layout.fixed:
+        yield f"What a spreadsheet cannot recompute is on the sheet `{sheets.FIXED}`. The results say if it goes stale."
+    if layout.respelled:
+        yield f"Some names are spelled otherwise, as a spreadsheet requires. The sheet `{sheets.NOTES}` lists them."

@@ -1,0 +1,163 @@
+"""A card for each declaration: what it says, how its values follow, and its neighbours."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from attrs import frozen
+from markupsafe import Markup
+
+from regime_engine.analysis.citations import Cited, cited, one_line
+from regime_engine.analysis.lineage.entries import Entry
+from regime_engine.analysis.results import Quantity
+from regime_engine.compiler.literal_checks import choices_of
+from regime_engine.compiler.scopes import Definition
+from regime_engine.names import Ref, written
+from regime_engine.reports.html.dependencies import Network
+from regime_engine.reports.html.formulas import Steps, TypesetFormula
+from regime_engine.reports.html.grids import Grid, table_grid
+from regime_engine.reports.html.links import Link, addresses, anchor
+from regime_engine.reports.html.mathml import typeset_text
+from regime_engine.syntax import tree
+
+_KINDS = {"param": "input", "assume": "assumption", "let": "formula", "output": "result"}
+
+
+@frozen
+class Instance:
+    """One value of a declaration: itself, an element, its standard error, or any of these in another case."""
+
+    name: str
+    target: str
+    entry: Entry
+    steps: Steps
+    inputs: Sequence[Link]
+    users: Sequence[Link]
+
+    @property
+    def set_by(self) -> str | None:
+        return self.entry.remark if self.entry.node and self.entry.node.pin else None
+
+
+@frozen
+class Card:
+    definition: Definition
+    target: str
+    needed: bool
+    is_changed: bool
+    value: str
+    """Empty if it was not worked out."""
+    head: Markup
+    formula: TypesetFormula | None
+    choices: tuple[str, ...]
+    uncertainty: str | None
+    citations: tuple[Cited, ...]
+    own: Instance | None
+    elements: Sequence[Instance]
+    elsewhere: Sequence[Instance]
+    """Its values under a `with` or an `at`."""
+    left_out: int
+    grid: Grid | None
+    inputs: Sequence[Link]
+    users: Sequence[Link]
+
+    @property
+    def name(self) -> str:
+        return self.definition.name
+
+    @property
+    def kind(self) -> str:
+        return _KINDS.get(self.definition.kind, self.definition.kind)
+
+    @property
+    def is_plain_series(self) -> bool:
+        """Whether its elements have nothing to show but their values."""
+        return not any(found.steps.filled or found.steps.calls or found.set_by for found in self.elements)
+
+    @property
+    def indices(self) -> Sequence[tree.Loop]:
+        return self.definition.indices
+
+    @property
+    def because(self) -> str | None:
+        return self.definition.because
+
+
+def cards_of(network: Network) -> list[Card]:
+    inputs, users = network.declarations()
+    return [_card(network, found, inputs[name], users[name]) for name, found in network.declared.items()]
+
+
+def _card(network: Network, definition: Definition, inputs: Sequence[str], users: Sequence[str]) -> Card:
+    name, declaration = definition.name, definition.declaration
+    labels = network.members.get(name, [])
+    instances = [_instance(network, label) for label in labels if label in network.entries]
+    instances.sort(key=lambda found: _order(found.entry.ref))
+    own = next((found for found in instances if found.name == name), None)
+    elsewhere = [found for found in instances if network.in_other_case(found.name)]
+    refs = (ref for label in labels if (ref := network.nodes[label].ref))
+    citations = [*(own.entry.citations if own else ()), *cited(definition.scope, declaration.citations)]
+    return Card(
+        definition,
+        anchor(name),
+        any(label in network.needed for label in labels),
+        network.session.case.sets(name),
+        own.entry.value.display if own else _value(network, definition),
+        _head(definition),
+        _formula(network, definition, own),
+        tuple(map(written, choices_of(definition) or ())),
+        one_line(definition.spread.span.text).replace("+/-", "±", 1) if definition.spread else None,
+        tuple(dict.fromkeys(citations)),
+        own,
+        [found for found in instances if found is not own and not network.in_other_case(found.name)],
+        elsewhere,
+        sum(map(network.has_working, labels)) - len(instances),
+        table_grid(network.session, definition, refs) if definition.kind == "table" else None,
+        [network.link(found) for found in inputs],
+        [network.link(found) for found in users],
+    )
+
+
+def _instance(network: Network, label: str) -> Instance:
+    entry = network.entries[label]
+    inputs, users = network.links(network.inputs[label]), network.links(network.users.get(label, ()))
+    return Instance(label, anchor(label), entry, Steps.of(entry), inputs, users)
+
+
+def _order(ref: Ref) -> list[tuple[bool, object]]:
+    """Elements are found in the order that they were read. Years and dates are shown in their own."""
+    keys = (key for part in ref.path for key in (part if type(part) is tuple else (part,)))
+    return [
+        (isinstance(key, int), key if isinstance(key, int) else str(key) * (not isinstance(key, str))) for key in keys
+    ]
+
+
+def _value(network: Network, definition: Definition) -> str:
+    """What to show for a declaration that has no single value among those read. An input is cheap to ask for."""
+    if definition.kind == "table":
+        return ""
+    if not definition.is_input:
+        labels = filter(network.has_working, network.members.get(definition.name, ()))
+        refs = [ref for label in labels if (ref := network.nodes[label].ref) and not network.in_other_case(label)]
+        count = sum(not ref.is_sd for ref in refs)
+        return f"{count:,} value{'s' * (count > 1)}{' read' * (definition.kind == 'let')}" if count else ""
+    answer = network.session.ask(Ref(definition.name))
+    if answer.failure:
+        return "no value"
+    quantity = Quantity.of(answer, network.session)
+    return f"{len(quantity.value):,} values" if isinstance(quantity.value, dict) else quantity.display
+
+
+def _head(definition: Definition) -> Markup:
+    """The left-hand side, with the indices of a series."""
+    indices = definition.indices
+    return typeset_text(definition.name + (f"[{', '.join(loop.name.name for loop in indices)}]" if indices else ""))
+
+
+def _formula(network: Network, definition: Definition, own: Instance | None) -> TypesetFormula | None:
+    expr = definition.expression
+    is_plain = isinstance(expr, tree.Literal) and definition.is_input and not network.session.case.sets(definition.name)
+    if expr is None or is_plain:
+        return None
+    links = addresses(definition.scope, definition.declaration, network.declared)
+    return TypesetFormula.of(expr, definition.scope, links, own.entry.working.taken if own else None)

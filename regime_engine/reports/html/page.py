@@ -1,0 +1,142 @@
+"""Gathers all that the page shows, but for its verification, which can take much longer."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterator, Mapping, Sequence
+
+from attrs import frozen
+
+from regime_engine.analysis.lineage.dependencies import dependencies
+from regime_engine.analysis.lineage.entries import Tracer
+from regime_engine.analysis.results import About
+from regime_engine.analysis.verification.claims import claims
+from regime_engine.analysis.verification.figures import value_of
+from regime_engine.compiler.files import SUFFIX
+from regime_engine.compiler.modules import PARENT
+from regime_engine.compiler.program import Guard
+from regime_engine.compiler.scopes import Function
+from regime_engine.errors import RegimeError
+from regime_engine.reports.html import page_limits
+from regime_engine.reports.html.cards import Card, cards_of
+from regime_engine.reports.html.dependencies import Network
+from regime_engine.reports.html.formulas import FunctionNote, function_notes
+from regime_engine.reports.html.grids import Grid, side_by_side
+from regime_engine.reports.html.links import Link, anchor
+from regime_engine.reports.html.results import Outcome, work_out
+from regime_engine.reports.html.sensitivity import Influence, influences_on, numbers_among
+from regime_engine.runtime.nodes import Node, step_of
+from regime_engine.runtime.session import Session, Setup
+from regime_engine.syntax import tree
+
+_MOST_LISTED = 30
+
+
+@frozen
+class Page:
+    name: str
+    description: str
+    about: About
+    has_outputs: bool
+    outcomes: Sequence[Outcome]
+    series: Sequence[Grid]
+    cards: Mapping[str, Card]
+    left_out: int
+    resting: Mapping[str, Sequence[str]] | None
+    """The results that rest on each judgement and assumption. None where there are too many results to list."""
+    influences: Sequence[Influence]
+    guards: Sequence[tuple[tree.Guard, bool | None]]
+    """Each guard that applies, and whether it holds. None if it could not be tested."""
+    figure_links: Mapping[str, Sequence[Link]]
+    """The values that each printed figure reads."""
+    functions: Sequence[FunctionNote]
+    sources: Sequence[tuple[str, str]]
+    files: Sequence[str]
+    worked: Container[str]
+    """The labels of the values that have a working."""
+
+    def target(self, name: str) -> str | None:
+        """The id of a NAME's working, or else of its declaration."""
+        declared = name.partition("[")[0].removesuffix(".sd")
+        return anchor(name) if name in self.worked else anchor(declared) if declared in self.cards else None
+
+
+def gather(setup: Setup, name: str, slope_formulas: bool = True) -> Page:
+    session, program = setup.session(), setup.program
+    tracer = Tracer(session)
+    outcomes, remarks = work_out(session)
+    guards = session.guards([outcome.answer.reader for outcome in outcomes])
+    known = [outcome for outcome in outcomes if outcome.value is not None]
+    figures = _figures(session)
+    others = [*(node for _, node in guards if not step_of(node).failed), *figures.values()]
+    network = Network.of(tracer, [outcome.answer.reader for outcome in known], others)
+    cards = cards_of(network)
+    functions = function_notes(_own_functions(session), ((c.definition.scope, c.definition.declaration) for c in cards))
+    return Page(
+        name,
+        program.root.module.file.description,
+        About.of(session, remarks),
+        bool(program.outputs),
+        outcomes,
+        side_by_side(
+            found.value for found in known[: page_limits.RESULTS] if found.value is not None and found.is_series
+        ),
+        {card.name: card for card in cards},
+        network.left_out,
+        _resting(network, known) if len(known) <= _MOST_LISTED else None,
+        influences_on(setup, numbers_among(known)[: page_limits.SENSITIVITIES], slope_formulas),
+        [_verdict(guard, node) for guard, node in guards],
+        {id: network.links(map(network.label, dependencies(node))) for id, node in figures.items()},
+        functions,
+        _sources(session, functions),
+        _files(session, functions),
+        frozenset(network.entries),
+    )
+
+
+def _resting(network: Network, outcomes: Sequence[Outcome]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for outcome in outcomes:
+        grounds = network.tracer.grounds([outcome.answer.reader])
+        for name in dict.fromkeys(entry.ref.name for entry in (*grounds.judgements, *grounds.assumptions)):
+            found.setdefault(name, []).append(outcome.name)
+    return found
+
+
+def _figures(session: Session) -> dict[str, Node]:
+    """The figures that can be worked out. Verification says what is wrong with any other."""
+    try:
+        found = {claim.id: value_of(session, claim) for claim in claims(session, tree.Expect)[: page_limits.CLAIMS]}
+        session.remarks([], session.guards(found.values()))  # No number is shown that a `require` forbids.
+    except RegimeError:
+        return {}
+    return {id: node for id, node in found.items() if not getattr(node.value, "failed", True)}
+
+
+def _verdict(guard: Guard, node: Node) -> tuple[tree.Guard, bool | None]:
+    condition = step_of(node)
+    return guard.declaration, None if condition.failed else bool(condition.value)
+
+
+def _own_functions(session: Session) -> Iterator[Function]:
+    root = session.program.root
+    return (Function(name, found, root) for name, found in root.module.functions.items() if not name.startswith(PARENT))
+
+
+def _files(session: Session, functions: Sequence[FunctionNote]) -> list[str]:
+    """Every file of the library has been scanned, but only those whose functions are called belong here."""
+    program = session.program
+    regimes = [layer.source.file for scope in program.root.with_used() for layer in reversed(scope.module.layers)]
+    library = [note.function.declaration.span.source.file for note in functions]
+    data = [file for file in program.files.read_so_far() if not file.endswith(SUFFIX)]
+    return list(dict.fromkeys([*regimes, *data, *library]))
+
+
+def _sources(session: Session, functions: Sequence[FunctionNote]) -> list[tuple[str, str]]:
+    declared = [
+        (name, source.reference)
+        for scope in session.program.root.with_used()
+        for name, source in scope.module.sources.items()
+        if not name.startswith(PARENT)
+    ]
+    cited = [(citation.source, citation.reference) for note in functions for citation in note.citations]
+    return list(dict.fromkeys(declared + cited))

@@ -1,0 +1,128 @@
+"""Calls of built-in functions and of those written in the language."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from types import GeneratorType
+
+from regime_engine.compiler.calls import bind, fewest_calls
+from regime_engine.compiler.scopes import LIBRARY, Function
+from regime_engine.errors import RegimeError
+from regime_engine.functions import Builtin, Takes
+from regime_engine.functions.registry import Sample
+from regime_engine.places import Span
+from regime_engine.runtime.derivatives import derivative
+from regime_engine.runtime.expander import Expander, expands
+from regime_engine.runtime.loops import sampled
+from regime_engine.runtime.nodes import Frame, Local
+from regime_engine.runtime.standard_deviation import sd
+from regime_engine.steps.series import Series, Value, as_series, as_step, failure_of
+from regime_engine.steps.tasks import Task
+from regime_engine.syntax import tree
+
+_ON_SYNTAX: dict[str, Callable[..., Task[Value]]] = {"derivative": derivative, "sd": sd}
+
+
+def bound(ex: Expander, call: tree.Call, frame: Frame) -> tuple[Function | Builtin, list[tree.Expr | None]]:
+    key = (call, frame.scope)
+    if key not in ex.shared:
+        function = frame.scope.function(call.path)
+        assert function, "the checks have found every function"
+        ex.shared[key] = function, bind(call, function)
+    return ex.shared[key]  # type: ignore[no-any-return]
+
+
+@expands(tree.Call)
+def _call(ex: Expander, call: tree.Call, frame: Frame) -> Task[Value]:
+    function, arguments = bound(ex, call, frame)
+    if isinstance(function, Function):
+        return _written(ex, call, function, arguments, frame)
+    if function.body is None:
+        return ex.attempt(_ON_SYNTAX[function.name](ex, call, frame, *arguments))
+    return ex.attempt(_built_in(ex, call, function, arguments, frame))
+
+
+def _built_in(
+    ex: Expander, call: tree.Call, function: Builtin, arguments: Sequence[tree.Expr | None], frame: Frame
+) -> Task[Value]:
+    assert function.body
+    given: list[object] = []
+    if function.variadic:
+        given.append((yield from _several(ex, call, frame)))
+    for parameter, argument in zip(function.parameters, arguments, strict=True) if not given else ():
+        if argument is None:
+            assert parameter.default is not None
+            given.append(ex.b.constant(parameter.default))
+        elif parameter.takes is Takes.ONE:
+            given.append((yield from ex.step(argument, frame)))
+        elif parameter.takes is Takes.SAMPLE and type(argument) is tree.Comprehension:
+            given.append((yield from sampled(ex, argument, frame)))
+        else:
+            series = as_series((yield from ex.value(argument, frame)), argument.span)
+            ex.b.span = argument.span
+            given.append(series if parameter.takes is Takes.SERIES else (yield from ex.sample(series)))
+    ex.b.span, ex.owner = call.span, frame.owner
+    try:
+        result = function.body(ex, *given)
+        value: Value = (yield from result) if isinstance(result, GeneratorType) else result
+    except RegimeError as error:
+        error.where = error.where or call.span
+        raise
+    return value
+
+
+def _several(ex: Expander, call: tree.Call, frame: Frame) -> Task[Sample]:
+    steps = []
+    for argument in call.arguments:
+        value = yield from ex.value(argument, frame)
+        ex.b.span = argument.span
+        if isinstance(value, Series) and len(call.arguments) == 1:
+            return (yield from ex.sample(value))
+        steps.append(as_step(ex.b, value, argument.span))
+    return Sample(range(1, len(steps) + 1), steps)
+
+
+def inside(ex: Expander, function: Function, arguments: Sequence[tree.Expr | None], frame: Frame) -> Frame:
+    """The frame of a function's body. An argument is expanded when the body first reads it."""
+    inner = Frame(function.scope, frame.case, {}, frame.owner)
+    for parameter, argument in zip(function.declaration.parameters, arguments, strict=True):
+        given = _passed(ex, argument, frame) if argument else _passed(ex, parameter.default, inner)
+        inner = inner.binding(parameter.name.name, given)
+    return inner
+
+
+def _passed(ex: Expander, argument: tree.Expr | None, frame: Frame) -> Local:
+    assert argument
+    if type(argument) is tree.Literal:
+        return ex.b.constant(argument.value)
+    if type(argument) is tree.Name and argument.name in frame.local:
+        return frame.local[argument.name]
+    return ex.thunk(argument, frame)
+
+
+def _written(
+    ex: Expander, call: tree.Call, function: Function, arguments: Sequence[tree.Expr | None], frame: Frame
+) -> Task[Value]:
+    inner = inside(ex, function, arguments, frame)
+    key = (function.declaration, frame.owner, *inner.local.values())
+    node = frame.case.nodes.get(key)
+    if node is None:
+        ex.b.span = call.span
+        ex.afford(fewest_calls(function, ex.call_counts))
+        ex.spend(1)
+        node = frame.case.nodes[key] = ex.thunk(function.declaration.body, inner)
+    value = yield from ex.read(node)
+    if error := failure_of(value):
+        _blame_call(error, call, function)
+    return value
+
+
+def _blame_call(error: RegimeError, call: tree.Call, function: Function) -> None:
+    """A fault inside a library function is shown at the user's call, which is where it can be mended."""
+    where, body = error.where, function.declaration.span
+    if isinstance(where, Span) and where.source is body.source and body.start <= where.start < body.end:
+        if function.scope.prefix == f"{LIBRARY}.":
+            error.where = call.span
+            error.notes = (f"In `{function.name}`, at `{' '.join(where.text.split())}`.",)
+        elif len(error.notes) < 3:
+            error.notes += (f"`{function.name}` is called at {call.span.place}.",)

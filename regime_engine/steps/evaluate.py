@@ -1,0 +1,74 @@
+"""Exact values of steps: once as they are built, and again when something below them is given another value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any
+
+from regime_engine.errors import RegimeError
+from regime_engine.operators import definitions as ops
+from regime_engine.operators.root_search import only_root
+from regime_engine.steps.step import Step, ordered
+
+Values = dict[Step, Any]
+
+
+def apply(step: Step, values: Sequence[Any]) -> Any:
+    """The step's operator on these values of its arguments. A failure is returned, not raised."""
+    op = step.op
+    if op.strict:
+        for value in values:
+            if isinstance(value, RegimeError):
+                return value
+    try:
+        return op.exact(step.note, *values) if op.noted else op.exact(*values)
+    except RegimeError as error:
+        return error.with_traceback(None)
+
+
+def downstream(steps: Iterable[Step], sources: Iterable[Step]) -> list[Step]:
+    """Those of the ordered steps that rest on a source, the sources themselves left out."""
+    reached = set(sources)
+    found = []
+    for step in steps:
+        if step not in reached and not reached.isdisjoint(step.args):
+            reached.add(step)
+            found.append(step)
+    return found
+
+
+def recompute(steps: Iterable[Step], values: Values, bound: int = 0) -> Values:
+    """Work out the ordered steps again, into `values`. An argument that is not there keeps its own value."""
+    for step in steps:
+        if step.open & ~bound:
+            continue  # It belongs to a root's body, which that root evaluates.
+        if step.op is ops.ROOT:
+            values[step] = find_root(step, values)
+        else:
+            values[step] = apply(step, [values.get(arg, arg.value) for arg in step.args])
+    return values
+
+
+def body(residual: Step, bit: int) -> list[Step]:
+    """The steps that depend on a root's variable, in order. The variable comes first."""
+    if not residual.open & bit:
+        return []
+    return ordered([residual], lambda step: (arg for arg in step.args if arg.open & bit))
+
+
+def find_root(root: Step, values: Values) -> Any:
+    residual, low, high = root.args
+    steps = body(residual, root.note)
+
+    def residual_at(trial: Fraction) -> Any:
+        if steps:
+            values[steps[0]] = trial
+            recompute(steps[1:], values, root.open | root.note)
+        return values.get(residual, residual.value)
+
+    ends = [values.get(end, end.value) for end in (low, high)]
+    try:
+        return next((end for end in ends if isinstance(end, RegimeError)), None) or only_root(residual_at, *ends)
+    except RegimeError as error:
+        return error.with_traceback(None)

@@ -1,0 +1,167 @@
+"""Tables read from data files."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+
+from regime_engine.errors import did_you_mean, listed
+from regime_engine.errors.data import AmbiguousDecimal, AmbiguousSheet, UnclosedQuote, UnknownSheet
+from regime_engine.places import Place
+from regime_engine.syntax import tree
+from regime_engine.tables.body import Body, read_body
+from regime_engine.tables.cells import Raw, unit_of
+from regime_engine.tables.columns import RawColumn, ReadColumn, read_column
+from regime_engine.tables.conventions import Conventions
+from regime_engine.tables.formats import is_workbook, open_sheets
+from regime_engine.tables.formats.sheet import HEAD_ROWS, Row, Sheet, empty, within_memory
+from regime_engine.tables.headers import HeaderSearch, folded, missing_header, refuse_ambiguity, search
+from regime_engine.tables.table import TableData
+
+_Opened = tuple[HeaderSearch, Iterator[Row]]
+"""A sheet whose top rows have been searched, and its remaining rows."""
+
+_NEIGHBOURS = 5_000
+_DECIMAL_COMMA = re.compile(r"-?[0-9]+,[0-9]+%?")
+
+
+def read_file(declaration: tree.FileTable, content: bytes, file: str) -> TableData:
+    """`file` is the name to show."""
+    with within_memory(file):
+        sheets = open_sheets(content, file)
+        found, rest = (_choose_sheet if is_workbook(content) else _choose_split)(declaration, sheets, file)
+        refuse_ambiguity(found)
+        return _table(declaration, found, read_body(found, rest))
+
+
+def _open(declaration: tree.FileTable, sheet: Sheet) -> _Opened:
+    rows = sheet.rows()
+    return search(sheet, list(islice(rows, HEAD_ROWS)), declaration.columns), rows
+
+
+def _choose_split(declaration: tree.FileTable, sheets: Sequence[Sheet], file: str) -> _Opened:
+    """The likeliest separator under which the headers appear, with data below them."""
+    by_number = all(isinstance(column.header, int) for column in declaration.columns)
+    tried: list[_Opened] = []
+    for sheet in sheets:
+        try:
+            found, rest = _open(declaration, sheet)
+        except UnclosedQuote:
+            # Under the wrong separator, sound quotation marks look stray.
+            if not tried:
+                raise
+            continue
+        if not found.missing and _separates_nothing(declaration, found):
+            continue
+        if not found.missing and found.has_data:
+            return found, rest
+        tried.append((found, rest))
+        # A wrong separator can make up any number of columns, and no header would show it to be wrong.
+        if found.missing and by_number and sheet.separator:
+            break
+    return _fitting(tried, file)[0]
+
+
+def _separates_nothing(declaration: tree.FileTable, found: HeaderSearch) -> bool:
+    """Under a lone header, `4,25` is one number. With no header at all, only `decimal` can tell."""
+    if not found.sheet.separator or found.width == 1:
+        return bool(found.sheet.separator)
+    if found.sheet.separator != "," or any(found.positions) or declaration.decimal == ".":
+        return False
+    if not all(_DECIMAL_COMMA.fullmatch(",".join(map(str, cells))) for _, cells in found.head):
+        return False
+    if declaration.decimal is None:
+        line, cells = found.head[0]
+        raise AmbiguousDecimal(
+            f"`{cells[0]},{cells[1]}` could be one number or two.",
+            found.sheet.place(line, 0, cells[0]),
+            'Add `decimal = ","` to `file(...)` if it is one, or `decimal = "."` if it is two.',
+        )
+    return True
+
+
+def _choose_sheet(declaration: tree.FileTable, sheets: Sequence[Sheet], file: str) -> _Opened:
+    """The one sheet with the headers. Of several, those that are in sight and have data come first."""
+    if declaration.sheet is not None:
+        sheets = [_named_sheet(declaration, declaration.sheet, sheets, file)]
+    fitting = _fitting([_open(declaration, sheet) for sheet in sheets], file)
+    fitting = [(found, rest) for found, rest in fitting if found.has_data] or fitting[:1]
+    fitting = [(found, rest) for found, rest in fitting if not found.sheet.hidden] or fitting
+    if len(fitting) > 1:
+        names = [found.sheet.name for found, _ in fitting]
+        raise AmbiguousSheet(
+            f"Sheets {listed(f'`{name}`' for name in names)} of `{file}` each have this table's columns.",
+            declaration.path.span,
+            f'Choose one in `file(...)`, as in `sheet = "{names[0]}"`.',
+        )
+    return fitting[0]
+
+
+def _named_sheet(declaration: tree.FileTable, wanted: str | int, sheets: Sequence[Sheet], file: str) -> Sheet:
+    names = [sheet.name or "" for sheet in sheets]
+    if isinstance(wanted, int) and 1 <= wanted <= len(sheets):
+        return sheets[wanted - 1]
+    for spelling in (str, folded):
+        for sheet, name in zip(sheets, names, strict=True):
+            if spelling(name) == spelling(str(wanted)):
+                return sheet
+    raise UnknownSheet(
+        f"`{file}` has no sheet `{wanted}`.",
+        declaration.path.span,
+        did_you_mean(str(wanted), names) or "Without `sheet`, the one that has the headers is used.",
+        [f"Its sheets are {listed(f'`{name}`' for name in names)}."],
+    )
+
+
+def _fitting(opened: Sequence[_Opened], file: str) -> list[_Opened]:
+    """Those that have every header. If none does, the error is about the one that comes nearest."""
+    fitting = [(found, rest) for found, rest in opened if not found.missing]
+    if fitting:
+        return fitting
+    filled = [found for found, _ in opened if found.head]
+    raise missing_header(min(filled, key=lambda found: len(found.missing))) if filled else empty(file)
+
+
+def _table(declaration: tree.FileTable, found: HeaderSearch, body: Body) -> TableData:
+    sheet, positions = found.sheet, found.positions
+    indices = {column.name.name: index for index, column in enumerate(declaration.columns)}
+
+    def place(row: int, name: str) -> Place:
+        return sheet.place(body.lines[row], positions[indices[name]], body.columns[indices[name]][row])
+
+    conventions = Conventions(
+        declaration.decimal, declaration.dates, sheet.separator, sheet.epoch, [_neighbours(found, body)], in_file=True
+    )
+    columns = {
+        name: read_column(
+            RawColumn(name, unit_of(declaration.columns[index]), body.columns[index], partial(place, name=name)),
+            conventions,
+        )
+        for name, index in indices.items()
+    }
+    return TableData(
+        sheet.file,
+        {name: column.values for name, column in columns.items()},
+        body.lines,
+        place,
+        _provenance(sheet, body, list(columns.values())),
+        (*body.warnings, *(warning for column in columns.values() for warning in column.warnings)),
+    )
+
+
+def _neighbours(found: HeaderSearch, body: Body) -> list[Raw]:
+    """A sample of the data rows' cells, from undeclared columns too, but not from those declared as text."""
+    texts = {at for at, column in zip(found.positions, found.columns, strict=True) if unit_of(column) == "text"}
+    rows = (cells for line, cells in found.head if body.lines[0] <= line <= body.lines[-1])
+    return list(islice((cell for cells in rows for at, cell in enumerate(cells) if at not in texts), _NEIGHBOURS))
+
+
+def _provenance(sheet: Sheet, body: Body, columns: Sequence[ReadColumn]) -> str:
+    first, last = body.lines[0], body.lines[-1]
+    used = f"row {first}" if first == last else f"{len(body.lines):,} rows from row {first} to row {last}"
+    parts = [used if sheet.name is None else f"sheet {sheet.name}, {used}"]
+    if body.notes:
+        parts.append(f"notes skipped in row{'s' * (len(body.notes) > 1)} {listed(body.notes, most=6)}")
+    return "; ".join([*parts, *dict.fromkeys(remark for column in columns for remark in column.remarks)])
