@@ -1,6 +1,6 @@
 """Differentiation in reverse, as a rewrite: one pass gives the slope in every target, as more steps.
 
-The slopes are those of the branch that each condition takes. `slopes.py` deals with kinks and jumps.
+The slopes are those of the branch that each condition takes. `kinks.py` deals with kinks and jumps.
 """
 
 from __future__ import annotations
@@ -8,11 +8,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 
+from regime_engine.calculus.partials import partial
 from regime_engine.calculus.rewrite import at_root
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.evaluate import body
-from regime_engine.steps.step import Kind, Step, ordered
+from regime_engine.steps.step import Step, ordered
 
 Held = Callable[[Step], bool]
 """Whether a step stays put whatever lies below it, as an input does."""
@@ -37,10 +39,10 @@ def gradient(b: Builder, root: Step, targets: Collection[Step], held: Held) -> d
             slopes[step] = slope
         if held(step):
             continue
-        for arg, partial, condition in _edges(b, step, moving, held):
+        for arg, local, condition in _edges(b, step, moving, held):
             # An arm that is not taken may have no value, so its share is selected away, not multiplied by zero.
             reached = b.both(used, condition)
-            terms[arg].append(b.select(reached, b.times(slope, partial), b.zero))
+            terms[arg].append(b.select(reached, b.times(slope, local), b.zero))
             before = in_use.get(arg, b.false)
             in_use[arg] = reached if reached in (b.true, before) else b.either(before, reached)
     return slopes
@@ -55,26 +57,26 @@ def _edges(b: Builder, step: Step, moving: set[Step], held: Held) -> Iterator[tu
     for index, arg in enumerate(step.args):
         if arg not in moving:
             continue
-        if op is ops.SELECT and step.args[3 - index].op is ops.FAIL:
+        if op is ops.SELECT and step.other_arm(index).always_fails:
             yield arg, b.one, b.true  # A guard: where it fails, there is no value to differentiate.
         elif op is ops.SELECT:
             yield arg, b.one, step.args[0] if index == 1 else b.make(ops.NOT, step.args[0])
         elif op is ops.REQUIRE:
             yield arg, b.one, b.true
-        elif op.partial and (partial := op.partial(b, step, index)) is not b.zero:
-            if op.tied and partial.op is ops.SELECT and partial.args[1:] == (b.one, b.zero):
-                yield arg, b.one, partial.args[0]
+        elif (slope := partial(b, step, index)) is not b.zero:
+            if op.tie and slope.op is ops.SELECT and slope.args[1:] == (b.one, b.zero):
+                yield arg, b.one, slope.args[0]
             else:
-                yield arg, partial, b.true
+                yield arg, slope, b.true
 
 
 def _implicit(b: Builder, root: Step, moving: set[Step], held: Held) -> Iterator[tuple[Step, Step, Step]]:
     """The implicit function theorem, for each step that the root's body reads from outside itself."""
     residual = root.args[0]
-    inside = body(residual, root.note)
+    inside = body(residual, root.bit)
     if not inside:
         return
-    outside = {arg for step in inside for arg in step.args if not arg.open & root.note}
+    outside = {arg for step in inside for arg in step.args if not arg.open & root.bit}
     # A root nested in the body reads more from outside than its own arguments.
     for step in ordered(outside, lambda step: step.args if step.open & ~root.open else ()):
         outside.add(step)

@@ -14,7 +14,6 @@ from attrs import frozen
 
 from regime_engine.calculus.gradient import Held, gradient
 from regime_engine.errors import RegimeError
-from regime_engine.errors.evaluation import NoDerivative
 from regime_engine.names import decimal_text
 from regime_engine.operators import definitions as ops
 from regime_engine.operators import numbers
@@ -48,7 +47,7 @@ def slopes(
         return () if held(step) else step.args
 
     steps = ordered([root, *fixed], follow)
-    ties = [step for step in steps if step.flags & TIED and step.op.tied and not step.failed and _tied(step)]
+    ties = [step for step in steps if step.flags & TIED and step.is_tied()]
     delicate = set(ordered([*ties, *fixed], follow))
     movable = [step for step in steps if not held(step)]
     return [
@@ -57,10 +56,6 @@ def slopes(
         else Slope(total)
         for group, total in zip(groups, totals, strict=True)
     ]
-
-
-def _tied(step: Step) -> bool:
-    return not step.open and bool(step.op.tied and step.op.tied(step))
 
 
 def _measure(
@@ -99,8 +94,7 @@ def _measure(
         return Slope(None, left, right)
     if not formal.failed and agree(left, formal.value):
         return Slope(formal)
-    again = NoDerivative("This slope was found as a limit, so it cannot be differentiated again.")
-    return Slope(b.leaf(ops.MEASURED, again, numbers.inexact(left), root.flags, (root,)))
+    return Slope(b.leaf(ops.MEASURED, None, numbers.inexact(left), root.flags, (root,)))
 
 
 def by_variable(steps: Iterable[Step]) -> dict[object, list[Step]]:
@@ -108,5 +102,5 @@ def by_variable(steps: Iterable[Step]) -> dict[object, list[Step]]:
     groups: dict[object, list[Step]] = defaultdict(list)
     for step in steps:
         if step.op is ops.NAMED:
-            groups[step.note].append(step)
+            groups[step.variable].append(step)
     return groups

@@ -8,9 +8,10 @@ from attrs import frozen
 
 from regime_engine.names import Ref
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.evaluate import body, downstream
-from regime_engine.steps.step import Kind, Step, ordered
+from regime_engine.steps.step import Step, ordered
 
 
 @frozen
@@ -24,7 +25,7 @@ def smooth(b: Builder, root: Step) -> Smoothed:
     """The smooth model: each `round` passes its argument through, unless it decides something discrete."""
 
     def follow(step: Step) -> list[Step]:
-        if step.op is ops.MEASURED or (step.op is ops.NAMED and (step.note.leaf or step.note.whole)):
+        if step.op is ops.MEASURED or (step.op is ops.NAMED and (step.variable.is_input or step.variable.is_discrete)):
             return []
         return [arg for arg in step.args if arg.kind is Kind.NUMBER]
 
@@ -38,7 +39,7 @@ def smooth(b: Builder, root: Step) -> Smoothed:
             new[step] = new.get(step.args[0], step.args[0])
         elif follow(step):
             new[step] = b.rebuild(step, [new.get(arg, arg) for arg in step.args])
-    return Smoothed(new[root], tuple(dict.fromkeys(step.note[1] for step in roundings if step.note[1])))
+    return Smoothed(new[root], tuple(dict.fromkeys(step.rounding.owner for step in roundings if step.rounding.owner)))
 
 
 def substitute(b: Builder, roots: list[Step], replacements: Mapping[Step, Step]) -> list[Step]:
@@ -48,7 +49,7 @@ def substitute(b: Builder, roots: list[Step], replacements: Mapping[Step, Step])
 
 def at_root(b: Builder, root: Step, steps: list[Step]) -> list[Step]:
     """Steps of a root's body, with the root in place of its variable."""
-    inside = sorted({found for step in steps for found in body(step, root.note)}, key=lambda step: step.id)
+    inside = sorted({found for step in steps for found in body(step, root.bit)}, key=lambda step: step.id)
     return _replace(b, steps, inside[1:], {inside[0]: root} if inside else {})
 
 

@@ -10,9 +10,10 @@ from regime_engine.functions.series import ascending
 from regime_engine.functions.statistics import average, co_moment, varying
 from regime_engine.names import Key, written
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.series import Series, as_series, failure_of, series_of
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
 
 

@@ -9,11 +9,11 @@ from regime_engine.errors.evaluation import OutsideDates, Undefined, WrongKind
 from regime_engine.functions.numeric import primitive
 from regime_engine.functions.registry import Context, Parameter, Takes, builtin, choice
 from regime_engine.names import Key
-from regime_engine.operators import calendar
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.series import Series, is_missing, list_of
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
 
 _A, _B = Parameter("a"), Parameter("b")
@@ -64,10 +64,10 @@ def dates(c: Context, start: Step, end: Step, step: Step) -> Series:
     first, last = c.assume(start, Kind.DATE), c.assume(end, Kind.DATE)
     name = choice(c, step, "step", [*_DAYS, *_MONTHS])
     if name in _DAYS:
-        offsets, move = range(0, (last - first).days + 1, _DAYS[name]), calendar.add_days
+        offsets, move = range(0, (last - first).days + 1, _DAYS[name]), ops.add_days
     else:
         months = (last.year - first.year) * 12 + last.month - first.month
-        offsets, move = range(0, months + 1, _MONTHS[name]), calendar.add_months  # type: ignore[assignment]
+        offsets, move = range(0, months + 1, _MONTHS[name]), ops.add_months  # type: ignore[assignment]
     c.spend(len(offsets))
     found = (move(first, Fraction(offset)) for offset in offsets)
     return list_of([c.b.constant(date) for date in found if date <= last])

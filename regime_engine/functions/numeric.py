@@ -3,9 +3,10 @@
 from regime_engine.errors.evaluation import Refused
 from regime_engine.functions.registry import BUILTINS, Builtin, Context, Parameter, X, builtin, choice
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import ROUNDING_MODES
+from regime_engine.operators.numbers import ROUNDING_MODES, Kind
+from regime_engine.operators.operator import Operator
 from regime_engine.steps.series import is_missing, unnamed
-from regime_engine.steps.step import Kind, Operator, Step
+from regime_engine.steps.step import Rounding, Step
 
 
 def primitive(op: Operator, help: str, *parameters: str) -> None:
@@ -27,7 +28,7 @@ primitive(ops.NORMAL_QUANTILE, "The standard normal value that has the chance p 
 @builtin("round", X, Parameter("step"), Parameter("mode", default="half_up"))
 def round_(c: Context, x: Step, step: Step, mode: Step) -> Step:
     """The multiple of step nearest to x. The mode is "half_up", "half_even", "down" or "up"."""
-    return c.b.make(ops.ROUND, x, step, note=(choice(c, mode, "mode", ROUNDING_MODES), c.owner))
+    return c.b.make(ops.ROUND, x, step, label=Rounding(choice(c, mode, "mode", ROUNDING_MODES), c.owner))
 
 
 @builtin("present", Parameter("cell"))

@@ -12,9 +12,10 @@ from attrs import frozen
 from regime_engine.errors import did_you_mean, listed
 from regime_engine.errors.evaluation import DifferentKeys, Undefined
 from regime_engine.names import Key, Plain, Ref, written
+from regime_engine.operators.numbers import Kind
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.series import Series
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -7,8 +7,9 @@ from regime_engine.errors.evaluation import NoSuchKey, Undefined
 from regime_engine.functions.registry import XS, Context, Parameter, Sample, Takes, X, builtin
 from regime_engine.names import written
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.steps.series import Series, Value, as_step, failure_of, key_value, list_of
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
 
 _LAZY = Parameter("xs", Takes.SERIES)

@@ -6,9 +6,10 @@ from functools import reduce
 from regime_engine.errors.evaluation import Undefined
 from regime_engine.functions.registry import XS, YS, Context, Parameter, Sample, Takes, builtin, paired
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import HALF
+from regime_engine.operators.numbers import HALF, Kind
+from regime_engine.operators.operator import Operator
 from regime_engine.steps.builder import Builder
-from regime_engine.steps.step import Kind, Operator, Step
+from regime_engine.steps.step import Step
 
 _SEVERAL = Parameter("xs", Takes.SEVERAL)
 

@@ -1,1 +1,1 @@
-"""The graph of steps that every regime becomes, and the mathematics on it. It knows nothing of the syntax."""
+"""The mathematics: numbers, and each operator in all its forms. Nothing here knows of regimes or of steps."""

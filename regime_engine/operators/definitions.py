@@ -1,273 +1,244 @@
-"""Every primitive, with its exact, derivative, symbolic, numpy and spreadsheet forms side by side.
-
-Built-in functions are compositions of these, so each analysis has only this list to handle.
-"""
+"""Every primitive, each defined once. Built-in functions are compositions of these."""
 
 from __future__ import annotations
 
+import datetime
 import math
+from calendar import monthrange
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any, Final
 
+import sympy
+
+from regime_engine import limits
 from regime_engine.errors import RegimeError
-from regime_engine.errors.evaluation import Undefined, Unexplored
-from regime_engine.operators import calendar, numbers
-from regime_engine.operators.numbers import HALF, equal, snapped
-from regime_engine.steps.step import ABSENT, Kind, Operator, Step
-
-if TYPE_CHECKING:
-    from regime_engine.steps.builder import Builder
+from regime_engine.errors.evaluation import DivisionByZero, Undefined, Unexplored
+from regime_engine.operators import numbers
+from regime_engine.operators.numbers import Inexact, Kind, Rational, equal, snapped, whole
+from regime_engine.operators.operator import RESULT, Operator
 
 NUMBER, DATE, TRUTH = Kind.NUMBER, Kind.DATE, Kind.TRUTH
 
+ABSENT: Final = type("Absent", (), {"__repr__": lambda self: "ABSENT"})()
+"""The value of an element that a `where` has left out. Only `KTH` and `POSITION` ever receive it."""
 
-def _one(b: Builder, step: Step, index: int) -> Step:
-    return b.one
+
+# Leaves and markers
 
 
 def _unexplored(*_: object) -> Any:
     raise Unexplored("This value holds only in the case that it was worked out for.")
 
 
-# Leaves and markers
-
-CONSTANT = Operator("constant", _unexplored)
-FAIL = Operator("fail", _unexplored, gives=None)
-"""Its value is an error, which matters only if it is needed. Its note is true if live values may not share it."""
-UNKNOWN = Operator("unknown", _unexplored)
-"""The variable of a `solve`. Its note is its bit in `Step.open`."""
-DRAW = Operator("draw", _unexplored)
-"""A standard normal draw for the uncertain value that its note names."""
-NAMED = Operator("named", lambda x: x, None, None, _one, folds=False)
+CONSTANT = Operator("constant", rule=_unexplored)
+FAIL = Operator("fail", rule=_unexplored, gives=None)
+"""Its value is an error, which matters only if it is needed."""
+UNKNOWN = Operator("unknown", rule=_unexplored)
+"""The variable of a `solve`."""
+DRAW = Operator("draw", rule=_unexplored)
+"""A standard normal draw for one uncertain value."""
+NAMED = Operator("named", rule=lambda x: x, takes=None, gives=None, folds=False)
 """Gives a named value a step of its own, so that values that are merely equal are not confused."""
-AFTER = Operator("after", lambda needed, x: x, None, None, lambda b, s, i: b.number(i), folds=False)
-"""Its second argument, unless the first fails."""
-MEASURED = Operator("measured", _unexplored, partial=lambda b, s, i: b.fail(s.note), folds=False)
-"""A slope found as a limit. Its note is the error to give if it is differentiated again."""
-ROOT = Operator("root", _unexplored, folds=False)
-"""From (residual, low, high), the value of the UNKNOWN with the same note that makes the residual zero."""
+AFTER = Operator("after", rule=lambda needed, x: x, takes=None, gives=None, folds=False)
+"""Its second operand, unless the first fails."""
+MEASURED = Operator("measured", rule=_unexplored, folds=False)
+"""A slope found as a limit, which cannot be differentiated again."""
+ROOT = Operator("root", rule=_unexplored, folds=False)
+"""From (residual, low, high), the value of the UNKNOWN of the same level that makes the residual zero."""
 
 
-# Conditions
+# Conditions. Inexact numbers compare by their trusted digits, which sympy cannot know.
 
 
 def _select(condition: Any, if_true: Any, if_false: Any) -> Any:
     return condition if isinstance(condition, RegimeError) else if_true if condition else if_false
 
 
-def _sides_equal(step: Step) -> bool:
-    return step.args[0].kind is NUMBER and equal(step.args[0].value, step.args[1].value)
+def _comparison(name: str, relation: Any, rule: Any) -> Operator:
+    def sides_equal(result: bool, left: Any, right: Any) -> bool:
+        return isinstance(left, Rational | Fraction) and equal(left, right)
+
+    return Operator(name, relation, rule=rule, tie=sides_equal, arity=2, takes=None, gives=TRUTH)
 
 
-SELECT = Operator("select", _select, (TRUTH, None, None), None, sheet="IF({0},{1},{2})", strict=False)
-REQUIRE = Operator("require", lambda condition, x, failure: x, (TRUTH, None, None), None, strict=False, folds=False)
+_CHOICE: dict[str, Any] = {"takes": (TRUTH, None, None), "gives": None, "is_strict": False}
+SELECT = Operator("select", rule=_select, sheet="IF({0},{1},{2})", **_CHOICE)
+REQUIRE = Operator("require", rule=lambda condition, x, failure: x, folds=False, **_CHOICE)
 """A `require` on the trial values of a `solve`. It passes them all, and becomes a SELECT at the root."""
-NOT = Operator(
-    "not", lambda x: not x, TRUTH, TRUTH, symbolic=lambda sp, x: sp.Not(x), ufunc="logical_not", sheet="NOT({0})"
-)
-EQUAL = Operator("equal", equal, None, TRUTH, tied=_sides_equal, symbolic=lambda sp, x, y: sp.Eq(x, y), ufunc="equal")
-LESS = Operator(
-    "less",
-    lambda x, y: x < y and not equal(x, y),
-    None,
-    TRUTH,
-    tied=_sides_equal,
-    symbolic=lambda sp, x, y: sp.Lt(x, y),
-    ufunc="less",
-)
-AT_MOST = Operator(
-    "at_most",
-    lambda x, y: x <= y or equal(x, y),
-    None,
-    TRUTH,
-    tied=_sides_equal,
-    symbolic=lambda sp, x, y: sp.Le(x, y),
-    ufunc="less_equal",
-)
+NOT = Operator("not", sympy.Not, rule=lambda x: not x, sheet="NOT({0})", takes=TRUTH, gives=TRUTH)
+EQUAL = _comparison("equal", sympy.Eq, equal)
+LESS = _comparison("less", sympy.Lt, lambda x, y: x < y and not equal(x, y))
+AT_MOST = _comparison("at_most", sympy.Le, lambda x, y: x <= y or equal(x, y))
+COMPARISONS = frozenset({EQUAL, LESS, AT_MOST})
 
 
-# Arithmetic
+# Smooth operators
 
 
-def _power_partial(b: Builder, step: Step, index: int) -> Step:
-    base, exponent = step.args
-    if index:
-        return b.times(step, b.make(LN, base))
-    lowered = b.subtract(exponent, b.one)
-    return b.times(exponent, base if lowered is b.one else b.make(POWER, base, lowered))
+def _nonzero_divisor(dividend: Any, divisor: Any) -> None:
+    if not divisor:
+        raise DivisionByZero("This divides by zero.", hint="Check the inputs, or treat that case with `if`.")
 
 
-ADD = Operator("add", lambda *xs: numbers.total(xs), partial=_one, symbolic=lambda sp, *xs: sp.Add(*xs), ufunc="add")
-NEGATE = Operator(
-    "negate", numbers.negate, partial=lambda b, s, i: b.number(-1), symbolic=lambda sp, x: -x, ufunc="negative"
+def _small_exponent(x: Any) -> None:
+    if abs(x) > 3 * limits.EXPONENT:
+        raise numbers.out_of_range()
+
+
+def _positive(x: Any) -> None:
+    if x <= 0:
+        raise Undefined("Only a number above zero has a logarithm.", hint="Check the inputs that reach `ln`.")
+
+
+def _probability(p: Any) -> None:
+    if not 0 < p < 1:
+        hint = "Write the 75th percentile as 75%."
+        raise Undefined("`normal_quantile` needs a probability above 0 and below 1.", hint=hint)
+
+
+ADD = Operator("add", sympy.Add, arity=2, is_associative=True, ulps=1)
+NEGATE = Operator("negate", lambda x: -x, ulps=0)
+MULTIPLY = Operator("multiply", lambda x, y: x * y, arity=2, ulps=1)
+DIVIDE = Operator("divide", lambda x, y: x / y, arity=2, domain=_nonzero_divisor, ulps=1)
+POWER = Operator(
+    "power",
+    lambda x, y: x**y,
+    arity=2,
+    rule=numbers.power,
+    slopes={0: lambda x, y: y * x ** (y - 1)},  # sympy's is `x**y * y / x`, which fails at zero.
 )
-MULTIPLY = Operator(
-    "multiply",
-    numbers.multiply,
-    partial=lambda b, s, i: s.args[1 - i],
-    symbolic=lambda sp, x, y: x * y,
-    ufunc="multiply",
-)
-DIVIDE = Operator(
-    "divide",
-    numbers.divide,
-    partial=lambda b, s, i: b.divide(b.negate(s) if i else b.one, s.args[1]),
-    symbolic=lambda sp, x, y: x / y,
-    ufunc="divide",
-)
-POWER = Operator("power", numbers.power, partial=_power_partial, symbolic=lambda sp, x, y: x**y, ufunc="power")
-SQRT = Operator(
-    "sqrt",
-    lambda x: numbers.power(x, HALF),
-    partial=lambda b, s, i: b.divide(b.number(HALF), s),
-    symbolic=lambda sp, x: sp.sqrt(x),
-    ufunc="sqrt",
-    sheet="SQRT({0})",
-)
-EXP = Operator(
-    "exp", numbers.exp, partial=lambda b, s, i: s, symbolic=lambda sp, x: sp.exp(x), ufunc="exp", sheet="EXP({0})"
-)
-LN = Operator(
-    "ln",
-    numbers.ln,
-    partial=lambda b, s, i: b.divide(b.one, s.args[0]),
-    symbolic=lambda sp, x: sp.log(x),
-    ufunc="log",
-    sheet="LN({0})",
-)
-ABS = Operator(
-    "abs",
-    lambda x: numbers.negate(x) if x < 0 else x,
-    partial=lambda b, s, i: b.select(b.make(LESS, s.args[0], b.zero), b.number(-1), b.one),
-    tied=lambda s: not s.value,
-    symbolic=lambda sp, x: sp.Abs(x),
-    ufunc="absolute",
-    sheet="ABS({0})",
-)
+SQRT = Operator("sqrt", sympy.sqrt, sheet="SQRT({0})", ulps=1)
+EXP = Operator("exp", sympy.exp, sheet="EXP({0})", domain=_small_exponent)
+LN = Operator("ln", sympy.log, sheet="LN({0})", domain=_positive)
 NORMAL_PDF = Operator(
     "normal_pdf",
-    numbers.normal_pdf,
-    partial=lambda b, s, i: b.times(b.negate(s.args[0]), s),
-    symbolic=lambda sp, x: sp.exp(-(x**2) / 2) / sp.sqrt(2 * sp.pi),
+    lambda x: sympy.exp(-(x**2) / 2) / sympy.sqrt(2 * sympy.pi),
     sheet="NORMDIST({0},0,1,FALSE)",
+    domain=lambda x: Inexact(0) if abs(x) > 60 else None,
 )
 NORMAL_CDF = Operator(
     "normal_cdf",
-    numbers.normal_cdf,
-    partial=lambda b, s, i: b.make(NORMAL_PDF, s.args[0]),
-    symbolic=lambda sp, x: (1 + sp.erf(x / sp.sqrt(2))) / 2,
+    lambda x: (1 + sympy.erf(x / sympy.sqrt(2))) / 2,
     sheet="NORMSDIST({0})",
+    domain=lambda x: Inexact(x > 0) if abs(x) > 60 else None,
 )
 NORMAL_QUANTILE = Operator(
-    "normal_quantile",
-    numbers.normal_quantile,
-    partial=lambda b, s, i: b.divide(b.one, b.make(NORMAL_PDF, s)),
-    symbolic=lambda sp, p: sp.sqrt(2) * sp.erfinv(2 * p - 1),
-    sheet="NORMSINV({0})",
+    "normal_quantile", lambda p: sympy.sqrt(2) * sympy.erfinv(2 * p - 1), sheet="NORMSINV({0})", domain=_probability
 )
 
 
-# Rounding
+# Kinks and jumps. Their values are by hand because an inexact number snaps to a whole one within its error.
 
 
-def _on_whole(step: Step) -> bool:
-    return snapped(step.args[0].value).denominator == 1
+def _flat(*operands: Any) -> Any:
+    return sympy.S.Zero
 
 
-def _on_rounding_edge(step: Step) -> bool:
-    steps = snapped(numbers.divide(step.args[0].value, step.args[1].value))
-    return steps.denominator == (2 if step.note[0].startswith("half") else 1)
+def _steps_taken(x: Any, step: Any) -> Any:
+    return RESULT / step
 
 
+def _on_whole(result: Any, x: Any) -> bool:
+    return snapped(x).denominator == 1
+
+
+def _on_rounding_edge(result: Any, x: Any, step: Any, mode: str) -> bool:
+    return numbers.in_steps(x, step).denominator == (2 if mode.startswith("half") else 1)
+
+
+ABS = Operator(
+    "abs",
+    sympy.Abs,
+    sheet="ABS({0})",
+    ulps=0,
+    rule=lambda x: NEGATE.evaluate(x) if x < 0 else x,
+    slopes={0: lambda x: sympy.Piecewise((-1, x < 0), (1, True))},  # sympy's is 0 at zero, the slope of neither side.
+    tie=lambda result, x: not result,
+)
 FLOOR = Operator(
-    "floor",
-    lambda x: Fraction(math.floor(snapped(x))),
-    tied=_on_whole,
-    symbolic=lambda sp, x: sp.floor(x),
-    ufunc="floor",
+    "floor", sympy.floor, rule=lambda x: Rational(math.floor(snapped(x))), slopes={0: _flat}, tie=_on_whole
 )
-CEIL = Operator(
-    "ceil",
-    lambda x: Fraction(math.ceil(snapped(x))),
-    tied=_on_whole,
-    symbolic=lambda sp, x: sp.ceiling(x),
-    ufunc="ceil",
-)
+CEIL = Operator("ceil", sympy.ceiling, rule=lambda x: Rational(math.ceil(snapped(x))), slopes={0: _flat}, tie=_on_whole)
 ROUND = Operator(
     "round",
-    lambda note, x, step: numbers.round_to(x, step, note[0]),
-    partial=lambda b, s, i: b.divide(s, s.args[1]) if i else b.zero,
-    tied=_on_rounding_edge,
-    noted=True,
+    rule=numbers.round_to,
+    slopes={0: _flat, 1: _steps_taken},
+    tie=_on_rounding_edge,
+    arity=2,
     folds=False,
 )
-"""From (number, step). Its note is (mode, the Ref of the value whose formula rounds, or None)."""
+"""From (number, step). Its rule and its tie also get the mode of rounding."""
 
 
-# Order statistics
+# Order statistics. The slope is 1 in the first operand that is the result, where sympy's would be a half at a tie.
 
 
-def _kth(rank: Fraction, *values: Any) -> Any:
+def _kth(rank: Any, *values: Any) -> Any:
     kept = sorted(value for value in values if value is not ABSENT)
     if not 1 <= rank <= len(kept):
         raise Undefined("The series has no value of this rank.")
     return kept[int(rank) - 1]
 
 
-def _position(wanted: Any, *values: Any) -> Fraction:
-    return Fraction(values.index(wanted) + 1)
+def _has_rival(result: Any, *candidates: Any) -> bool:
+    return sum(value is not ABSENT and equal(value, result) for value in candidates) > 1
 
 
-def _is_chosen(b: Builder, step: Step, index: int) -> Step:
-    skipped = 1 if step.op is KTH else 0
-    if index < skipped:
-        return b.zero
-    return b.select(b.make(EQUAL, b.chosen(step, skipped), b.number(index - skipped + 1)), b.one, b.zero)
+def _extreme(name: str, function: Any, rule: Any) -> Operator:
+    def expression(*xs: Any) -> Any:
+        return function(*xs, evaluate=len(xs) < 8)  # sympy compares every pair, which takes seconds for 100.
+
+    return Operator(
+        name, expression, rule=lambda *xs: rule(xs), tie=_has_rival, arity=2, is_associative=True, first_candidate=0
+    )
 
 
-def _has_rival(step: Step) -> bool:
-    rivals = {arg for arg in step.args[step.op is KTH :] if arg.value is not ABSENT and equal(arg.value, step.value)}
-    return len(rivals) > 1
-
-
-MIN = Operator(
-    "min",
-    lambda *xs: min(xs),
-    partial=_is_chosen,
-    tied=_has_rival,
-    symbolic=lambda sp, *xs: sp.Min(*xs, evaluate=len(xs) < 8),
-    ufunc="minimum",
-)
-MAX = Operator(
-    "max",
-    lambda *xs: max(xs),
-    partial=_is_chosen,
-    tied=_has_rival,
-    symbolic=lambda sp, *xs: sp.Max(*xs, evaluate=len(xs) < 8),
-    ufunc="maximum",
-)
-KTH = Operator("kth", _kth, partial=_is_chosen, tied=_has_rival)
+MIN = _extreme("min", sympy.Min, min)
+MAX = _extreme("max", sympy.Max, max)
+KTH = Operator("kth", rule=_kth, tie=_has_rival, first_candidate=1)
 """From (k, values…), the k-th smallest of those that are not ABSENT, counting from 1."""
-POSITION = Operator("position", _position)
+POSITION = Operator("position", rule=lambda wanted, *values: Rational(values.index(wanted) + 1))
 """From (wanted, values…), where the wanted value first stands, counting from 1. It is always among them."""
 
 
 # Dates
 
 
-def _needs_whole(step: Step) -> bool:
-    return True
+def _off_the_calendar() -> Undefined:
+    return Undefined("This date lies outside the years 1 to 9999.", hint="Check the amount that is added.")
 
 
-MAKE_DATE = Operator("date", calendar.make_date, NUMBER, DATE, tied=_needs_whole, sheet="DATE({0},{1},{2})")
-YEAR = Operator("year", lambda d: Fraction(d.year), DATE, sheet="YEAR({0})")
-MONTH = Operator("month", lambda d: Fraction(d.month), DATE, sheet="MONTH({0})")
-DAY = Operator("day", lambda d: Fraction(d.day), DATE, sheet="DAY({0})")
-ADD_DAYS = Operator("add_days", calendar.add_days, (DATE, NUMBER), DATE, tied=_needs_whole, sheet="({0}+{1})")
-ADD_MONTHS = Operator(
-    "add_months", calendar.add_months, (DATE, NUMBER), DATE, tied=_needs_whole, sheet="EDATE({0},{1})"
-)
-DAYS_BETWEEN = Operator("days_between", lambda a, b: Fraction((b - a).days), DATE, sheet="({1}-{0})")
+def _date(year: Any, month: Any, day: Any) -> datetime.date:
+    parts = whole(year, "A year"), whole(month, "A month"), whole(day, "A day")
+    try:
+        return datetime.date(*parts)
+    except (ValueError, OverflowError):
+        message = "There is no date with year {}, month {} and day {}.".format(*parts)
+        raise Undefined(message, hint="The order is `date(year, month, day)`.") from None
 
-COMPARISONS = frozenset({EQUAL, LESS, AT_MOST})
+
+def add_days(date: datetime.date, days: Any) -> datetime.date:
+    try:
+        return date + datetime.timedelta(days=whole(days, "A number of days"))
+    except OverflowError:
+        raise _off_the_calendar() from None
+
+
+def add_months(date: datetime.date, months: Any) -> datetime.date:
+    year, month = divmod(date.year * 12 + date.month - 1 + whole(months, "A number of months"), 12)
+    if not datetime.MINYEAR <= year <= datetime.MAXYEAR:
+        raise _off_the_calendar()
+    return datetime.date(year, month + 1, min(date.day, monthrange(year, month + 1)[1]))
+
+
+# Their numbers must be whole, so the smallest move in one is a jump.
+_TO_DATE: dict[str, Any] = {"gives": DATE, "tie": lambda *_: True}
+MAKE_DATE = Operator("date", rule=_date, sheet="DATE({0},{1},{2})", **_TO_DATE)
+ADD_DAYS = Operator("add_days", rule=add_days, sheet="({0}+{1})", takes=(DATE, NUMBER), **_TO_DATE)
+ADD_MONTHS = Operator("add_months", rule=add_months, sheet="EDATE({0},{1})", takes=(DATE, NUMBER), **_TO_DATE)
+YEAR = Operator("year", rule=lambda d: Rational(d.year), sheet="YEAR({0})", takes=DATE)
+MONTH = Operator("month", rule=lambda d: Rational(d.month), sheet="MONTH({0})", takes=DATE)
+DAY = Operator("day", rule=lambda d: Rational(d.day), sheet="DAY({0})", takes=DATE)
+DAYS_BETWEEN = Operator("days_between", rule=lambda a, b: Rational((b - a).days), sheet="({1}-{0})", takes=DATE)
+
 ALL = tuple(value for value in list(globals().values()) if isinstance(value, Operator))

@@ -1,23 +1,35 @@
-"""Exact numbers, and the long inexact ones that stand in where a fraction cannot."""
+"""Exact numbers, and the long inexact ones that stand in where a fraction cannot.
+
+The engine computes in `Rational`, the elements of sympy's field QQ on gmpy2. Analyses and the public API see
+`Fraction`s. The functions here take either, and keep to the type that they are given.
+"""
 
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable, Iterable
-from decimal import Context, Decimal
+from enum import Enum
 from fractions import Fraction
-from typing import Any
+from functools import reduce
+from typing import Any, TypeAlias
+
+# Named directly, because sympy would swap QQ's elements for FLINT's on a machine that has python-flint.
+from gmpy2 import iroot, mpq
 
 from regime_engine import limits
 from regime_engine.errors import LimitError
 from regime_engine.errors.evaluation import DivisionByZero, Undefined
 
+Rational: TypeAlias = mpq
+
 # 80 digits are carried and the last 15 are not trusted, which leaves room for one-sided slopes.
-DIGITS = 80
 _BITS = 270
 _TRUSTED_BITS = 216
+_MOST_WORKING_BITS = 20_000
 _EXACT_BITS = math.ceil(limits.EXACT_DIGITS * math.log2(10))
-_SAFE_BITS = int(limits.EXPONENT * math.log2(10)) - 2
+SAFE_BITS = int(limits.EXPONENT * math.log2(10)) - 2
+"""A fraction whose numerator and denominator are both shorter than this is within every limit."""
 _LARGEST = 10**limits.EXPONENT
 _LONGEST: int = 10**limits.EXACT_DIGITS
 
@@ -27,10 +39,30 @@ HALF = Fraction(1, 2)
 ROUNDING_MODES = ("half_up", "half_even", "down", "up")
 
 
+class Kind(Enum):
+    NUMBER = "a number"
+    DATE = "a date"
+    TEXT = "text"
+    TRUTH = "true or false"
+
+
 class Inexact(Fraction):
-    """A number known only to `DIGITS` digits. Whatever is computed from one is inexact too."""
+    """A number known only to 80 digits. Whatever is computed from one is inexact too."""
 
     __slots__ = ()
+
+    def __mpq__(self) -> Rational:
+        return Rational(self.numerator, self.denominator)
+
+
+def as_rational(value: Any) -> Any:
+    """A value as the engine holds it."""
+    return Rational(value) if type(value) is Fraction else value
+
+
+def as_fraction(value: Any) -> Any:
+    """A value as analyses and the public API see it."""
+    return Fraction(int(value.numerator), int(value.denominator)) if type(value) is Rational else value
 
 
 def _magnitude(number: Fraction) -> int:
@@ -38,7 +70,7 @@ def _magnitude(number: Fraction) -> int:
 
 
 def inexact(number: Fraction) -> Inexact:
-    top, bottom = number.numerator, number.denominator
+    top, bottom = int(number.numerator), int(number.denominator)
     if max(top.bit_length(), bottom.bit_length()) <= _BITS:
         return Inexact(top, bottom)
     shift = _BITS - _magnitude(number)
@@ -47,50 +79,35 @@ def inexact(number: Fraction) -> Inexact:
     return Inexact(top // (bottom << -shift) << -shift)
 
 
-def settled(number: Fraction, approximate: bool = False) -> Fraction:
-    """The result of an operation, held to the limits on size and length."""
+def within_limits(number: Fraction, approximate: bool = False) -> Fraction:
+    """The result of an operation: refused if it is too large or too small, and inexact if it is too long."""
     top, bottom = number.numerator.bit_length(), number.denominator.bit_length()
-    if abs(top - bottom) > _SAFE_BITS and not Fraction(1, _LARGEST) <= abs(number) <= _LARGEST:
-        raise _out_of_range()
+    if abs(top - bottom) > SAFE_BITS and not Fraction(1, _LARGEST) <= abs(number) <= _LARGEST:
+        raise out_of_range()
     if top >= _EXACT_BITS or bottom >= _EXACT_BITS:
         approximate = approximate or max(abs(number.numerator), number.denominator) >= _LONGEST
     return inexact(number) if approximate else number
 
 
-def _out_of_range() -> LimitError:
+def out_of_range() -> LimitError:
     return LimitError(
         f"This number is past the limit on a number's size, 1e±{limits.EXPONENT}.",
         hint="Check the exponent, and that rates are written with `%`.",
     )
 
 
-def total(terms: Iterable[Fraction]) -> Fraction:
-    result = ZERO
-    for term in terms:
-        result = add(result, term) if result is not ZERO else term
-    return result
+def cancelled(result: Fraction, term: Fraction) -> bool:
+    """Whether a sum has lost every digit of one of its inexact terms, so that what is left is rounding error."""
+    return _magnitude(result) < _magnitude(term) - _BITS + 16
 
 
 def add(left: Fraction, right: Fraction) -> Fraction:
-    result = left + right
-    if type(left) is Inexact or type(right) is Inexact:
-        # What is left when every trusted digit cancels is noise.
-        return Inexact(0) if _magnitude(result) < _magnitude(left) - _BITS + 16 else settled(result, True)
-    return settled(result)
+    result, approximate = left + right, Inexact in (type(left), type(right))
+    return Inexact(0) if approximate and cancelled(result, left) else within_limits(result, approximate)
 
 
-def negate(number: Fraction) -> Fraction:
-    return Inexact(-number) if type(number) is Inexact else -number
-
-
-def multiply(left: Fraction, right: Fraction) -> Fraction:
-    return settled(left * right, type(left) is Inexact or type(right) is Inexact)
-
-
-def divide(left: Fraction, right: Fraction) -> Fraction:
-    if not right:
-        raise DivisionByZero("This divides by zero.", hint="Check the inputs, or treat that case with `if`.")
-    return settled(left / right, type(left) is Inexact or type(right) is Inexact)
+def total(terms: Iterable[Fraction]) -> Fraction:
+    return reduce(add, terms, ZERO)
 
 
 def equal(left: Any, right: Any) -> bool:
@@ -102,109 +119,84 @@ def equal(left: Any, right: Any) -> bool:
     return False
 
 
+_thread = threading.local()
+
+
+def working_context() -> Any:
+    """This thread's mpmath context. The shared one's precision is not safe between threads."""
+    if not hasattr(_thread, "context"):
+        from mpmath import MPContext
+
+        _thread.context = MPContext()
+    return _thread.context
+
+
+def approximation(function: Callable[..., Any], *operands: Fraction) -> Fraction:
+    """An mpmath function's value, by Ziv's method: the precision is raised until two results agree."""
+    context, bits, previous = working_context(), _BITS + 20, None
+    while True:
+        context.prec = bits
+        result = function(*(context.mpf(x.numerator) / x.denominator for x in operands))
+        settled = result and previous and abs(result - previous) <= context.ldexp(abs(result), -_BITS - 4)
+        if settled or bits > _MOST_WORKING_BITS:
+            break
+        bits, previous = bits + 40 if previous is None else 2 * bits, result
+    if not isinstance(result, context.mpf) or not context.isfinite(result):
+        raise Undefined("This function has no real value here.", hint="Check the inputs that reach it.")
+    sign, mantissa, exponent, size = result._mpf_
+    if abs(exponent + size) > 2 * SAFE_BITS:
+        raise out_of_range()
+    return within_limits(Rational(-mantissa if sign else mantissa) * Rational(2) ** int(exponent), True)
+
+
 def power(base: Fraction, exponent: Fraction) -> Fraction:
+    """A real power, exact where it can be. sympy's would factorise the base, and make a negative one complex."""
     approximate = type(base) is Inexact or type(exponent) is Inexact
     if not base:
         if exponent < 0:
             raise DivisionByZero("This raises zero to a negative power, which divides by zero.")
-        return settled(ZERO if exponent else ONE, approximate)
+        return within_limits(Rational(not exponent), approximate)
     if base < 0:
         exponent = inexact(snapped(exponent)) if type(exponent) is Inexact else exponent
         if exponent.denominator != 1:
             raise Undefined("A negative number has no fractional power or square root.", hint="Check its sign.")
-        size = power(negate(base), exponent)
-        return negate(size) if exponent.numerator % 2 else size
+        size = power(within_limits(-base, approximate and type(base) is Inexact), exponent)
+        return within_limits(-size, type(size) is Inexact) if exponent.numerator % 2 else size
     root = _exact_root(base, exponent.denominator)
     if root is not None:
         bits = max(root.numerator.bit_length(), root.denominator.bit_length()) - 1
         if bits * abs(exponent.numerator) <= 2 * _EXACT_BITS:
-            return settled(root**exponent.numerator, approximate)
-    if exponent == HALF:
-        return _by_decimal(Context.sqrt, base)
-    return exp(inexact(exponent * ln(base)))
+            return within_limits(root if root == 1 else root ** int(exponent.numerator), approximate)
+    if abs(exponent) > 1 << 40 and abs(exponent * (base - 1) / max(base, ONE)) > 3 * limits.EXPONENT:
+        raise out_of_range()  # mpmath would take long to find that out.
+    return approximation(working_context().power, base, exponent)
 
 
-def _exact_root(number: Fraction, degree: int) -> Fraction | None:
+def _exact_root(number: Fraction, degree: int) -> Rational | None:
     if degree == 1 or number == 1:
-        return number
+        return Rational(number)
     if type(number) is Inexact or degree > max(number.numerator.bit_length(), number.denominator.bit_length()):
         return None
-    root = Fraction(_whole_root(number.numerator, degree), _whole_root(number.denominator, degree))
-    return root if root**degree == number else None
-
-
-def _whole_root(number: int, degree: int) -> int:
-    guess: int = 1 << -(-number.bit_length() // degree)
-    while (better := ((degree - 1) * guess + number // guess ** (degree - 1)) // degree) < guess:
-        guess = better
-    return guess
-
-
-def _by_decimal(function: Callable[[Context, Decimal], Decimal], number: Fraction) -> Fraction:
-    context = Context(prec=DIGITS + 5)
-    argument = context.divide(Decimal(number.numerator), Decimal(number.denominator))
-    return settled(Fraction(function(context, argument)), True)
-
-
-def exp(number: Fraction) -> Fraction:
-    if abs(number) > 3 * limits.EXPONENT:
-        raise _out_of_range()
-    return _by_decimal(Context.exp, number) if number else settled(ONE, type(number) is Inexact)
-
-
-def ln(number: Fraction) -> Fraction:
-    if number <= 0:
-        raise Undefined("Only a number above zero has a logarithm.", hint="Check the inputs that reach `ln`.")
-    gap = number - 1
-    if not gap:
-        return settled(ZERO, type(number) is Inexact)
-    if _magnitude(gap) < -90:  # So near 1 that rounding the argument would lose the answer.
-        return inexact(gap - gap**2 / 2 + gap**3 / 3)
-    return _by_decimal(Context.ln, number)
-
-
-def _by_mpmath(function: Callable[[Any, Any], Any], number: Fraction, extra_bits: int = 0) -> Fraction:
-    from mpmath import MPContext
-
-    context = MPContext()  # The shared context's precision is not safe between threads.
-    context.prec = _BITS + 20 + extra_bits
-    result = function(context, context.mpf(number.numerator) / number.denominator)
-    return settled(Fraction(context.nstr(result, DIGITS + 5)), True)
-
-
-def normal_cdf(number: Fraction) -> Fraction:
-    if abs(number) > 60:
-        return Inexact(number > 0)
-    return _by_mpmath(lambda mp, x: mp.ncdf(x), number) if number else settled(HALF, type(number) is Inexact)
-
-
-def normal_pdf(number: Fraction) -> Fraction:
-    return Inexact(0) if abs(number) > 60 else _by_mpmath(lambda mp, x: mp.npdf(x), number)
-
-
-def normal_quantile(probability: Fraction) -> Fraction:
-    if not 0 < probability < 1:
-        raise Undefined(
-            "`normal_quantile` needs a probability above 0 and below 1.", hint="Write the 75th percentile as 75%."
-        )
-    if probability == HALF:
-        return settled(ZERO, type(probability) is Inexact)
-    tail_bits = -_magnitude(min(probability, 1 - probability))
-    return _by_mpmath(lambda mp, p: mp.sqrt(2) * mp.erfinv(2 * p - 1), probability, tail_bits)
+    (top, top_fits), (bottom, bottom_fits) = iroot(number.numerator, degree), iroot(number.denominator, degree)
+    return Rational(top, bottom) if top_fits and bottom_fits else None
 
 
 def snapped(number: Fraction) -> Fraction:
-    """An inexact number within its noise of a whole or a half is taken to be on it."""
+    """An inexact number within its rounding error of a whole or a half is taken to be on it."""
     if type(number) is not Inexact:
         return number
     nearest = Fraction(round(2 * number), 2)
     return nearest if equal(number, nearest) else number
 
 
+def in_steps(number: Fraction, step: Fraction) -> Fraction:
+    return snapped(within_limits(number / step, Inexact in (type(number), type(step))))
+
+
 def round_to(number: Fraction, step: Fraction, mode: str = "half_up") -> Fraction:
     if step <= 0:
         raise Undefined("The step of `round` must be above zero.", hint="To round to two decimals, write 0.01.")
-    steps = snapped(divide(number, step))
+    steps = in_steps(number, step)
     size = abs(steps)
     if mode == "half_up":
         whole = math.floor(size + HALF)
@@ -212,11 +204,11 @@ def round_to(number: Fraction, step: Fraction, mode: str = "half_up") -> Fractio
         whole = round(size)
     else:
         whole = math.floor(size) if mode == "down" else math.ceil(size)
-    return multiply(Fraction(whole if steps >= 0 else -whole), step)
+    return within_limits(int(whole if steps >= 0 else -whole) * step, type(step) is Inexact)
 
 
 def whole(number: Fraction, what: str) -> int:
     number = snapped(number)
     if number.denominator != 1:
         raise Undefined(f"{what} must be a whole number.", hint="Use `floor`, `ceil` or `round` to make it one.")
-    return number.numerator
+    return int(number.numerator)

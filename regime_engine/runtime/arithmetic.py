@@ -78,7 +78,7 @@ def _product(ex: Expander, expr: tree.Product, frame: Frame) -> Task[Value]:
     result = _at_hand(ex, first, frame) or (yield from ex.step(first, frame))
     for symbol, operand in zip(expr.operators, expr.operands[1:], strict=True):
         factor = _at_hand(ex, operand, frame) or (yield from ex.step(operand, frame))
-        b.span = operand.span if symbol == "/" and factor.value == 0 else expr.span
+        b.span = operand.span if symbol == "/" and factor.exact == 0 else expr.span
         result = b.make(ops.MULTIPLY if symbol == "*" else ops.DIVIDE, result, factor)
     return result
 
@@ -110,7 +110,7 @@ def _compare(ex: Expander, expr: tree.Compare, frame: Frame) -> Task[Value]:
 def _mixes(ex: Expander, left: Step, right: Step) -> bool:
     """Whether one side is an option that can be a number or a text, so that they differ and nothing is wrong."""
     for option, other in ((left, right), (right, left)):
-        definition = ex.program.definitions.get(option.note.ref.name) if option.op is ops.NAMED else None
+        definition = ex.program.definitions.get(option.variable.ref.name) if option.op is ops.NAMED else None
         if not (option.failed or other.failed) and any(
             kind_of(choice) is other.kind for choice in choices_of(definition) or ()
         ):

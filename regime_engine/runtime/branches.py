@@ -9,11 +9,12 @@ from attrs import frozen
 
 from regime_engine.errors import RegimeError
 from regime_engine.names import Key
+from regime_engine.operators.numbers import Kind
 from regime_engine.places import Span
 from regime_engine.runtime.expander import Expander
 from regime_engine.steps.builder import wrong_kind
 from regime_engine.steps.series import Row, Series, Value, as_step
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
 
 Lazy = Callable[[], Task[Value]]

@@ -12,6 +12,7 @@ from regime_engine.compiler.scopes import Definition
 from regime_engine.errors import RegimeError, RegimeWarning, did_you_mean, listed, raise_all
 from regime_engine.errors.program import BadSetting, UnknownName
 from regime_engine.names import Member, Ref
+from regime_engine.operators.numbers import Kind
 from regime_engine.places import Source, Span
 from regime_engine.runtime.changes import Change, Changes
 from regime_engine.runtime.expander import Expander
@@ -20,7 +21,7 @@ from regime_engine.runtime.nodes import Case, Frame, Setting
 from regime_engine.runtime.references import node_at, parse_name
 from regime_engine.runtime.settings import changed, check_target, setting, written_settings
 from regime_engine.steps.series import Series
-from regime_engine.steps.step import Kind, Step, kind_of
+from regime_engine.steps.step import Step, kind_of
 from regime_engine.steps.tasks import run
 from regime_engine.syntax import tree
 from regime_engine.syntax.literals import read_literal

@@ -9,6 +9,7 @@ from regime_engine import limits
 from regime_engine.compiler.mentions import mentions
 from regime_engine.compiler.scopes import Definition, Scope
 from regime_engine.names import Ref
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.branches import merge
 from regime_engine.runtime.expander import Abandoned, Exhausted, Expander, expands
 from regime_engine.runtime.guards import applied, refusal, untested
@@ -16,7 +17,7 @@ from regime_engine.runtime.nodes import Aside, Case, Frame, Setting, step_of
 from regime_engine.runtime.settings import changed, check_target, setting, written_settings
 from regime_engine.steps.builder import wrong_kind
 from regime_engine.steps.series import Row, Series, Value, as_step
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
 

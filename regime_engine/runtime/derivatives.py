@@ -12,12 +12,13 @@ from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import NoDerivative
 from regime_engine.names import Ref, decimal_text
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.places import Span
 from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.nodes import Case, Frame, Ignored, Node, fixed_steps, reached
 from regime_engine.steps.builder import Builder, wrong_kind
 from regime_engine.steps.series import Value, as_step
-from regime_engine.steps.step import REAL, Kind, Step, Variable, ordered
+from regime_engine.steps.step import REAL, Step, Variable, ordered
 from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
 
@@ -73,7 +74,7 @@ def kinked(b: Builder, what: str, against: object, slope: Slope, span: Span) -> 
         "Move the input off the boundary. `regime sensitivity` shows both sides.",
         [f"The slope from the left is {left}, and from the right {right}."],
     )
-    b.passing.add(error)
+    b.local_errors.add(error)
     return error
 
 
@@ -83,15 +84,15 @@ def derivative(ex: Expander, call: tree.Call, frame: Frame, y: tree.Expr, x: tre
     if isinstance(target.value, RegimeError):
         raise target.value
     if isinstance(name, tree.Name) and name.name in frame.local and target.op not in (ops.NAMED, ops.UNKNOWN):
-        target = b.named(Variable(Ref(name.name), call, leaf=False), target, REAL)
+        target = b.named(Variable(Ref(name.name), override=call), target, REAL)
         frame = frame.binding(name.name, target)
-    whole = target.op is ops.NAMED and target.note.whole
+    whole = target.op is ops.NAMED and target.variable.is_discrete
     if target.op not in (ops.NAMED, ops.UNKNOWN) or target.kind is not Kind.NUMBER or whole:
         hint = "Name an input or a formula that is a number, and neither an option nor an `integer`."
         raise NoDerivative(f"`{x.span.text}` cannot be moved by a little, so nothing has a slope in it.", x.span, hint)
     model = yield from read_model(ex, y, frame)
     b.span = call.span
-    [slope] = model.slopes([[target] if target.op is ops.UNKNOWN else model.instances.get(target.note, [])])
+    [slope] = model.slopes([[target] if target.op is ops.UNKNOWN else model.instances.get(target.variable, [])])
     if slope.step is None:
         raise kinked(b, f"`{y.span.text}`", x.span.text, slope, call.span)
     return b.after(model.step, slope.step)

@@ -11,10 +11,11 @@ from regime_engine.errors import LimitError, RegimeError, RegimeWarning
 from regime_engine.errors.evaluation import Cycle, Unexplored, WrongKind
 from regime_engine.functions.registry import Sample
 from regime_engine.names import Ref
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.nodes import Aside, Case, Fixed, Frame, Local, Node, Setting
 from regime_engine.steps.builder import Builder, wrong_kind
 from regime_engine.steps.series import Series, Value, as_step
-from regime_engine.steps.step import REAL, VARIES, Kind, Step
+from regime_engine.steps.step import REAL, VARIES, Step
 from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
 

@@ -8,7 +8,7 @@ from regime_engine.compiler.scopes import Definition
 from regime_engine.errors.evaluation import RepeatedKey, WrongKind
 from regime_engine.names import Key, written
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import whole
+from regime_engine.operators.numbers import Kind, whole
 from regime_engine.runtime.branches import choose
 from regime_engine.runtime.definitions import column, has_key, no_such_key, node_of
 from regime_engine.runtime.expander import Expander, expands
@@ -16,7 +16,7 @@ from regime_engine.runtime.loops import joined_key, key_of
 from regime_engine.runtime.nodes import Frame, Node
 from regime_engine.runtime.references import standard_error
 from regime_engine.steps.series import Row, Series, Value, as_series, as_step, described, failure_of, key_value
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task, done
 from regime_engine.syntax import tree
 

@@ -12,12 +12,12 @@ from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import Cycle, MissingCell, MissingInput, SuspectFraction, Undefined, WrongKind
 from regime_engine.names import Key, Member, Ref, shown
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import snapped
+from regime_engine.operators.numbers import Kind, snapped
 from regime_engine.places import Span
 from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.nodes import Node
 from regime_engine.steps.series import Series, Value, described
-from regime_engine.steps.step import REAL, VARIES, Kind, Step, Variable, kind_of
+from regime_engine.steps.step import REAL, VARIES, Step, Variable, kind_of
 from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
 
@@ -64,14 +64,13 @@ def named(declared: Declared, ex: Expander, node: Node) -> Task[Value]:
         value = _admitted(ex, node, value)
     if ex.noise and case.drawn and value.kind is Kind.NUMBER:
         value = yield from ex.noise(ex, node, value)
-    if isinstance(value.value, RegimeError) and value.value not in ex.explained:
-        _explain(ex, node, value.value)
+    if value.failed and value.exact not in ex.explained:
+        _explain(ex, node, value.exact)
     flags = REAL if is_real(node, value) else 0
     if ex.live and (node.pin is None or node.pin.by_caller) and ex.live(node):
         flags |= VARIES
-    step = ex.b.named(
-        Variable(ref, node.pin, node.is_input, value.kind is Kind.NUMBER and not flags & REAL), value, flags
-    )
+    is_discrete = value.kind is Kind.NUMBER and not flags & REAL
+    step = ex.b.named(Variable(ref, override=node.pin, is_input=node.is_input, is_discrete=is_discrete), value, flags)
     if step.flags & VARIES and not step.failed and len(set(map(kind_of, choices_of(node.definition) or ()))) > 1:
         ex.assume(step)  # A step has one kind, so an option of numbers and texts cannot stay live.
     return step

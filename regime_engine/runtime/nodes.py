@@ -58,8 +58,8 @@ class Case:
         """Whether the step is an input of this case, so that nothing below it can move it."""
         if step.op is not ops.NAMED:
             return False
-        pin = step.note.pin
-        return bool(step.note.leaf or (isinstance(pin, Setting) and self.settings.get(pin.ref) is pin))
+        pin = step.variable.override
+        return bool(step.variable.is_input or (isinstance(pin, Setting) and self.settings.get(pin.ref) is pin))
 
     def sets(self, name: str) -> bool:
         return any(ref.name == name for ref in self.settings)

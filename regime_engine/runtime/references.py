@@ -123,8 +123,8 @@ def standard_error(ex: Expander, value: Value, case: Case, span: Span | None) ->
             return (yield from ex.attempt(standard_error(ex, (yield value.item(key)), case, span)))
 
         return Series(value.keys, item, value.masks)
-    if isinstance(value, Step) and value.op is ops.NAMED and value.note.ref.name in ex.program.definitions:
-        node = yield from node_at(ex, value.note.ref, case)
+    if isinstance(value, Step) and value.op is ops.NAMED and value.variable.ref.name in ex.program.definitions:
+        node = yield from node_at(ex, value.variable.ref, case)
         if node and node.value is value and node.kind != "sd":
             return (yield from ex.read(sd_node(node)))
     hint = "For the standard deviation of a result, write `sd(x)`."

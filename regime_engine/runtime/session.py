@@ -16,6 +16,7 @@ from regime_engine.errors import RegimeError, RegimeWarning
 from regime_engine.errors.evaluation import CheckFailed, UnreachedChange
 from regime_engine.errors.program import Usage
 from regime_engine.names import Key, Member, Ref
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime import (
     arithmetic,  # noqa: F401 (they register)
     calls,  # noqa: F401 (they register)
@@ -33,7 +34,7 @@ from regime_engine.runtime.guards import EVERYTHING, applied, quoted_values, ref
 from regime_engine.runtime.nodes import Frame, Node, reached, step_of
 from regime_engine.runtime.references import node_at, parse_name, reach
 from regime_engine.steps.series import Row, Value, as_step, described, is_missing
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task, run
 from regime_engine.syntax import tree
 

@@ -44,8 +44,8 @@ def _solve(ex: Expander, expr: tree.Solve, frame: Frame) -> Task[Value]:
 
 def root_of(b: Builder, unknown: Step, residual: Step, low: Step, high: Step) -> Step:
     """The root. Its body is worked out once more there if it holds a `require`, or may have a kink."""
-    root = b.make(ops.ROOT, residual, low, high, note=unknown.note)
-    inside = body(residual, root.note) if root.op is ops.ROOT and (root.live or not root.failed) else []
-    if any(step.op is ops.REQUIRE or (b.watch_ties and step.op.tied) for step in inside):
+    root = b.make(ops.ROOT, residual, low, high, label=unknown.label)
+    inside = body(residual, root.bit) if root.op is ops.ROOT and (root.live or not root.failed) else []
+    if any(step.op is ops.REQUIRE or (b.watch_ties and step.op.tie) for step in inside):
         return b.after(at_root(b, root, [residual])[0], root)
     return root

@@ -11,6 +11,7 @@ from regime_engine.calculus.rewrite import smooth
 from regime_engine.errors.evaluation import BadUncertainty, Undefined
 from regime_engine.names import Ref
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.correlations import correlations
 from regime_engine.runtime.derivatives import SmoothModel, kinked, read_model
 from regime_engine.runtime.distributions import checked_sd, cut_errors, is_uncertain
@@ -19,7 +20,7 @@ from regime_engine.runtime.nodes import Frame, Node
 from regime_engine.runtime.references import node_at
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.series import Value
-from regime_engine.steps.step import Kind, Step, Variable
+from regime_engine.steps.step import Step, Variable
 from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
 
@@ -40,14 +41,14 @@ def uncertain_values(ex: Expander, model: SmoothModel) -> Task[list[Uncertain]]:
     nodes: dict[object, list[Node]] = defaultdict(list)
     for node in model.nodes:
         if node.ref and isinstance(node.value, Step) and node.value.op is ops.NAMED:
-            nodes[node.value.note].append(node)
-            if node.value.note in model.instances and (warning := cut_errors(node)):
+            nodes[node.value.variable].append(node)
+            if node.value.variable in model.instances and (warning := cut_errors(node)):
                 ex.warn(ex.current, warning)
     groups = {}
     for variable, steps in model.instances.items():
         assert isinstance(variable, Variable)
         cases = [node.frame.case for node in nodes[variable]] or [model.case]
-        is_own = steps[0].kind is Kind.NUMBER and variable.pin is model.case.pin(variable.ref)
+        is_own = steps[0].kind is Kind.NUMBER and variable.override is model.case.pin(variable.ref)
         if is_own and any(is_uncertain(ex, variable.ref, case) for case in cases):
             groups[variable] = steps
     found = []

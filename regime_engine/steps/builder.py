@@ -11,10 +11,11 @@ from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import WrongKind
 from regime_engine.names import Plain, Ref, shown, written
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import Inexact
+from regime_engine.operators.numbers import Inexact, Kind, Rational, as_rational
+from regime_engine.operators.operator import Operator
 from regime_engine.places import Span
 from regime_engine.steps.evaluate import apply, find_root
-from regime_engine.steps.step import ABSENT, REAL, TIED, VARIES, Kind, Operator, Step, Variable, kind_of
+from regime_engine.steps.step import REAL, TIED, VARIES, BoundVariable, Failure, Label, Step, Variable, kind_of
 
 _DISCRETE = frozenset({ops.POSITION, ops.FLOOR, ops.CEIL})
 
@@ -28,37 +29,33 @@ class Builder:
         self._steps: dict[object, Step] = {}
         self._chosen: dict[Step, Step] = {}
         self._ids = count()
-        self.passing: set[RegimeError] = set()
+        self.local_errors: set[RegimeError] = set()
         self.zero: Step = self.number(0)
         self.one: Step = self.number(1)
         self.true: Step = self.constant(True)
         self.false: Step = self.constant(False)
-        self.absent: Step = self.leaf(ops.CONSTANT, None, ABSENT)
+        self.absent: Step = self.leaf(ops.CONSTANT, None, ops.ABSENT)
 
     # Leaves
 
-    def leaf(self, op: Operator, note: object, value: Any, flags: int = 0, args: tuple[Step, ...] = ()) -> Step:
+    def leaf(self, op: Operator, label: Label, value: Any, flags: int = 0, args: tuple[Step, ...] = ()) -> Step:
         """A new numeric step whose value is given rather than computed."""
-        return Step(op, args, note, value, Kind.NUMBER, flags, 0, next(self._ids))
+        return Step(op, args, label, as_rational(value), Kind.NUMBER, flags, 0, next(self._ids))
 
     def constant(self, value: Plain) -> Step:
-        # Hashing a Fraction takes a modular inverse, and True would equal 1.
-        key: object = value
-        if isinstance(value, Fraction):
-            top, bottom = value.as_integer_ratio()
-            key = top if bottom == 1 and type(value) is Fraction else (type(value), top, bottom)
-        elif type(value) is bool:
-            key = (bool, value)
+        value = as_rational(value)
+        # True would equal 1, and so would an inexact 1.
+        key = value if type(value) is Rational else (type(value), value)
         step = self._steps.get(key)
         if step is None:
             step = self._steps[key] = Step(ops.CONSTANT, (), None, value, kind_of(value), 0, 0, next(self._ids))
         return step
 
     def number(self, value: int | Fraction) -> Step:
-        return self.constant(Fraction(value) if isinstance(value, int) else value)
+        return self.constant(Rational(value) if isinstance(value, int) else value)
 
     def fail(self, error: RegimeError) -> Step:
-        return Step(ops.FAIL, (), error in self.passing, self.located(error), None, 0, 0, next(self._ids))
+        return Step(ops.FAIL, (), Failure(error in self.local_errors), self.located(error), None, 0, 0, next(self._ids))
 
     def located(self, error: RegimeError) -> RegimeError:
         error.where = error.where or self.span
@@ -66,9 +63,8 @@ class Builder:
 
     def unknown(self, level: int) -> Step:
         """The variable of a `solve` that lies inside `level` others."""
-        bit = 1 << level
-        step = Step(ops.UNKNOWN, (), bit, None, Kind.NUMBER, REAL, bit, next(self._ids))
-        return self._steps.setdefault((ops.UNKNOWN, bit), step)
+        step = Step(ops.UNKNOWN, (), BoundVariable(level), None, Kind.NUMBER, REAL, 1 << level, next(self._ids))
+        return self._steps.setdefault(step.label, step)
 
     def draw(self, ref: Ref, value: Fraction) -> Step:
         return self._steps.setdefault((ops.DRAW, ref), self.leaf(ops.DRAW, ref, value, VARIES | REAL))
@@ -78,14 +74,14 @@ class Builder:
         step = self._steps.get(key)
         if step is None:
             flags |= inner.flags
-            step = Step(ops.NAMED, (inner,), variable, inner.value, inner.kind, flags, inner.open, next(self._ids))
+            step = Step(ops.NAMED, (inner,), variable, inner.exact, inner.kind, flags, inner.open, next(self._ids))
             self._steps[key] = step
         return step
 
     # Operations
 
-    def make(self, op: Operator, *args: Step, note: object = None) -> Step:
-        key = (op, args, note)
+    def make(self, op: Operator, *args: Step, label: Label = None) -> Step:
+        key = (op, args, label)
         step = self._steps.get(key)
         if step is not None:
             return step
@@ -98,21 +94,22 @@ class Builder:
             flags |= arg.flags
             free |= arg.open
             constant = constant and arg.op is ops.CONSTANT
-        if op is ops.ROOT:
-            free = args[0].open & ~note | args[1].open | args[2].open  # type: ignore[operator]
+        if isinstance(label, BoundVariable):
+            free = args[0].open & ~(1 << label.level) | args[1].open | args[2].open
         if op in _DISCRETE:
             flags &= ~REAL
-        step = Step(op, args, note, None, op.gives or args[1].kind or args[-1].kind, flags, free, next(self._ids))
+        step = Step(op, args, label, None, op.gives or args[1].kind or args[-1].kind, flags, free, next(self._ids))
         if not free:
-            step.value = find_root(step, {}) if op is ops.ROOT else apply(step, [arg.value for arg in args])
-            if isinstance(step.value, RegimeError):
-                self.located(step.value)
+            value = find_root(step, {}) if op is ops.ROOT else apply(step, [arg.exact for arg in args])
+            step.exact = as_rational(value)
+            if isinstance(value, RegimeError):
+                self.located(value)
                 if flags & VARIES:
-                    self.passing.add(step.value)
+                    self.local_errors.add(value)
                 return step  # Not shared: each failure keeps its own place.
-            if constant and type(step.value) is not Inexact:  # `sqrt(2)` stays a root, for closed forms.
-                return self.constant(step.value)
-            if self.watch_ties and op.tied and any(arg.flags & REAL for arg in args) and op.tied(step):
+            if constant and type(value) is not Inexact:  # `sqrt(2)` stays a root, for closed forms.
+                return self.constant(value)
+            if self.watch_ties and op.tie and any(arg.flags & REAL for arg in args) and step.is_tied():
                 step.flags |= TIED | VARIES
         self._steps[key] = step
         return step
@@ -122,21 +119,21 @@ class Builder:
         if all(new is old for new, old in zip(args, step.args, strict=True)):
             return step
         if step.op is ops.NAMED:
-            return self.named(step.note, args[0], step.flags & (REAL | VARIES))
+            return self.named(step.variable, args[0], step.flags & (REAL | VARIES))
         if step.op is ops.SELECT:
             return self.select(*args)
         if step.op is ops.REQUIRE:
             return self.require(*args)
         if step.op is ops.ADD:
             return self.add(*args)
-        return self.make(step.op, *args, note=step.note)
+        return self.make(step.op, *args, label=step.label)
 
     def select(self, condition: Step, if_true: Step, if_false: Step) -> Step:
         if condition.live or condition.kind not in (Kind.TRUTH, None):
             return self.make(ops.SELECT, condition, if_true, if_false)
         if condition.failed:
             return self.fail(condition.value)
-        return if_true if condition.value else if_false
+        return if_true if condition.exact else if_false
 
     def require(self, condition: Step, value: Step, failure: Step) -> Step:
         """The value if the condition holds. The trial values of a `solve` are let through."""
@@ -170,13 +167,13 @@ class Builder:
             left, right = right, left
         op = ops.AT_MOST if symbol[-1] == "=" else ops.LESS
         if left.kind is Kind.DATE and left.op is right.op is ops.CONSTANT:  # The inner loop of a long table's filter.
-            return self.true if op.exact(left.value, right.value) else self.false
+            return self.true if op.evaluate(left.exact, right.exact) else self.false
         return self.make(op, left, right)
 
-    def chosen(self, step: Step, skipped: int) -> Step:
-        """Which of an order statistic's values, after the first `skipped` arguments, is its result."""
+    def chosen(self, step: Step) -> Step:
+        """Which of an order statistic's candidates is its result, counting from 1."""
         if step not in self._chosen:
-            self._chosen[step] = self.make(ops.POSITION, step, *step.args[skipped:])
+            self._chosen[step] = self.make(ops.POSITION, step, *step.args[step.op.first_candidate :])
         return self._chosen[step]
 
     def add(self, *terms: Step) -> Step:
@@ -208,7 +205,7 @@ def wrong_kind(step: Step, wanted: Kind) -> RegimeError:
     if isinstance(step.value, RegimeError):
         return step.value
     assert step.kind
-    name = f"`{step.note.ref}`" if step.op is ops.NAMED else "this"
+    name = f"`{step.variable.ref}`" if step.op is ops.NAMED else "this"
     value = "" if step.open else f" ({(written if step.kind is Kind.TEXT else shown)(step.value)[:40]})"
     if wanted is Kind.DATE:
         hint = "Write a date as year-month-day without quotes, such as 2008-04-01. `1/4/2008` is a division."

@@ -8,6 +8,7 @@ from typing import Any
 
 from regime_engine.errors import RegimeError
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import as_fraction
 from regime_engine.operators.root_search import only_root
 from regime_engine.steps.step import Step, ordered
 
@@ -17,12 +18,12 @@ Values = dict[Step, Any]
 def apply(step: Step, values: Sequence[Any]) -> Any:
     """The step's operator on these values of its arguments. A failure is returned, not raised."""
     op = step.op
-    if op.strict:
+    if op.is_strict:
         for value in values:
             if isinstance(value, RegimeError):
                 return value
     try:
-        return op.exact(step.note, *values) if op.noted else op.exact(*values)
+        return op.evaluate(*values, step.rounding.mode) if op is ops.ROUND else op.evaluate(*values)
     except RegimeError as error:
         return error.with_traceback(None)
 
@@ -46,7 +47,7 @@ def recompute(steps: Iterable[Step], values: Values, bound: int = 0) -> Values:
         if step.op is ops.ROOT:
             values[step] = find_root(step, values)
         else:
-            values[step] = apply(step, [values.get(arg, arg.value) for arg in step.args])
+            values[step] = as_fraction(apply(step, [values.get(arg, arg.exact) for arg in step.args]))
     return values
 
 
@@ -59,12 +60,12 @@ def body(residual: Step, bit: int) -> list[Step]:
 
 def find_root(root: Step, values: Values) -> Any:
     residual, low, high = root.args
-    steps = body(residual, root.note)
+    steps = body(residual, root.bit)
 
     def residual_at(trial: Fraction) -> Any:
         if steps:
             values[steps[0]] = trial
-            recompute(steps[1:], values, root.open | root.note)
+            recompute(steps[1:], values, root.open | root.bit)
         return values.get(residual, residual.value)
 
     ends = [values.get(end, end.value) for end in (low, high)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from fractions import Fraction
 from typing import TypeAlias
 
 from attrs import frozen
@@ -12,9 +11,10 @@ from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import MissingCell, Unexplored, WrongKind
 from regime_engine.names import Key
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Rational
 from regime_engine.places import Span
 from regime_engine.steps.builder import Builder
-from regime_engine.steps.step import Step
+from regime_engine.steps.step import Failure, Step
 from regime_engine.steps.tasks import Task, done
 
 Value: TypeAlias = "Step | Series | Row"
@@ -54,7 +54,7 @@ def list_of(items: Sequence[Value]) -> Series:
 def key_value(b: Builder, key: Key) -> Value:
     if isinstance(key, tuple):
         return list_of([key_value(b, part) for part in key])
-    return b.constant(Fraction(key) if type(key) is int else key)  # type: ignore[arg-type]
+    return b.constant(Rational(key) if type(key) is int else key)  # type: ignore[arg-type]
 
 
 def described(value: Value) -> str:
@@ -81,12 +81,12 @@ def as_series(value: Value, span: Span | None) -> Series:
 
 
 def failure_of(value: Value) -> RegimeError | None:
-    return value.value if isinstance(value, Step) and isinstance(value.value, RegimeError) else None
+    return value.exact if isinstance(value, Step) and isinstance(value.exact, RegimeError) else None
 
 
 def is_gap(step: Step) -> bool:
     """Whether a failure stands where other values of the inputs may need a formula."""
-    return step.op is ops.FAIL and bool(step.note or isinstance(step.value, Unexplored))
+    return isinstance(step.label, Failure) and (step.label.is_local or isinstance(step.exact, Unexplored))
 
 
 def unnamed(step: Step) -> Step:
@@ -97,4 +97,4 @@ def unnamed(step: Step) -> Step:
 
 def is_missing(value: Value) -> bool:
     """Whether this is an empty cell itself, rather than a calculation that an empty cell has spoiled."""
-    return isinstance(value, Step) and isinstance(value.value, MissingCell) and unnamed(value).op is ops.FAIL
+    return isinstance(value, Step) and isinstance(value.exact, MissingCell) and unnamed(value).op is ops.FAIL

@@ -13,8 +13,9 @@ from attrs import frozen
 from regime_engine import limits
 from regime_engine.errors import LimitError
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.steps.builder import Builder
-from regime_engine.steps.step import Kind, Step, ordered
+from regime_engine.steps.step import Step, ordered
 from regime_engine.symbolic.printing import LATEX, PYTHON, TEXT, Printer, latex_names, python_names
 from regime_engine.symbolic.simplify import Expr, readable
 from regime_engine.symbolic.symbols import is_input
@@ -129,7 +130,7 @@ class _Stepwise(Translation):
         return self.steps[-1][0]
 
     def _symbol(self, step: Step) -> Expr:
-        stem = str(step.note.ref) if step.op is ops.NAMED else "part"
+        stem = str(step.variable.ref) if step.op is ops.NAMED else "part"
         own = step.op is ops.NAMED and stem not in self._taken and self.is_own(step)
         name = stem
         while name in self._taken or (name == stem and not own):

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 
 from regime_engine.names import Ref
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.changes import Change
 from regime_engine.runtime.named_values import UNIT_KINDS
 from regime_engine.runtime.nodes import Node, fixed_steps, reached
 from regime_engine.runtime.session import Setup
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 from regime_engine.syntax import tree
 
 Point = dict[Ref, Fraction]

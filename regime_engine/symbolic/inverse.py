@@ -27,7 +27,7 @@ _AGREEMENT = Fraction(1, 10**12)
 def inverse(session: Session, result: Step, unknown: Ref, target: Fraction) -> StepwiseForm | None:
     """The session's case holds the answer. The formula is for the arms taken there, and is checked against it."""
     steps = ordered([result], lambda step: () if is_input(step) else step.args)
-    symbols = {step: sympy.Symbol(str(step.note.ref)) for step in steps if is_real_input(session, step)}
+    symbols = {step: sympy.Symbol(str(step.variable.ref)) for step in steps if is_real_input(session, step)}
     values = {symbol: step.value for step, symbol in symbols.items()}
     x = sympy.Symbol(str(unknown))
 

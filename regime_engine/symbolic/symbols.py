@@ -13,7 +13,7 @@ from regime_engine.steps.tasks import run
 
 
 def is_input(step: Step) -> bool:
-    return step.op is ops.NAMED and bool(step.note.leaf)
+    return step.op is ops.NAMED and bool(step.variable.is_input)
 
 
 def is_unsettled(step: Step) -> bool:
@@ -26,7 +26,7 @@ def own_node(session: Session, step: Step) -> Node | None:
 
     It does not where a `with` or an `at` has picked another arm of an input, or has changed what a formula reads.
     """
-    ref = step.note.ref
+    ref = step.variable.ref
     definition = session.program.definitions.get(ref.name)
     if definition is None:
         return None

@@ -79,11 +79,11 @@ class Translation(Walk[Expr]):
     def build(self, step: Step, needed: Sequence[Step]) -> Expr:
         parts = [self.forms[arg] for arg in needed]
         if step.op is ops.UNKNOWN:
-            return sympy.Symbol(f"unknown {step.note}")  # No NAME has a space, so this cannot clash.
+            return sympy.Symbol(f"unknown {step.bit}")  # No NAME has a space, so this cannot clash.
         if not needed:
             self.complete &= self._is_plain(step) or step.op is ops.SELECT
             return None if self._is_undefined(step) else _constant(step)
-        if len(parts) == 1 and not (step.op.symbolic and tuple(needed) == step.args):
+        if len(parts) == 1 and not (step.op.expression and tuple(needed) == step.args):
             return self.bounded(step, parts[0])
         expr = self._combined(step, parts)
         if expr is None or (step.failed and expr.has(sympy.zoo, sympy.nan, sympy.I)):
@@ -125,13 +125,13 @@ class Translation(Walk[Expr]):
                 parts[0], *(_choice(*pair, sympy.oo) for pair in zip(parts[1::2], parts[2::2], strict=True))
             )
         if op is ops.ROOT:
-            variable = self.of(self.b.unknown(step.note.bit_length() - 1))
+            variable = self.of(self.b.unknown(step.bit.bit_length() - 1))
             return _root(variable, *parts)
         if op is ops.POWER and _is_costly_power(*parts):
             return _constant(step) if step in self._fixed else sympy.UnevaluatedExpr(parts[0]) ** parts[1]
-        assert op.symbolic, op
+        assert op.expression, op
         try:
-            return op.symbolic(sympy, *parts)
+            return op.expression(*parts)
         except NOT_COMPARABLE:
             return None
 

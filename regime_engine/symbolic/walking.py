@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import HALF
+from regime_engine.operators.numbers import HALF, Kind
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.series import unnamed
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 from regime_engine.symbolic.time_limit import seconds_left
 
 T = TypeVar("T")
@@ -46,7 +46,7 @@ class Walk(Generic[T]):
 def spelled_out(b: Builder, step: Step) -> Step | None:
     """The same value in operators that algebra has a form for, or None if the step's own will do."""
     if step.op is ops.ROUND:
-        return _rounded(b, step.args[0], step.args[1], step.note[0])
+        return _rounded(b, step.args[0], step.args[1], step.rounding.mode)
     if step.op is ops.POSITION:
         wanted, *values = step.args
         place = b.number(len(values))

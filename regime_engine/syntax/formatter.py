@@ -12,9 +12,9 @@ from regime_engine.errors.syntax import CannotFormat
 from regime_engine.places import Place, Source, Span
 from regime_engine.syntax import tree
 from regime_engine.syntax.lexer import BRACKETS
-from regime_engine.syntax.line_breaks import CLOSERS, Piece, declarations, place_breaks
+from regime_engine.syntax.line_breaks import place_breaks
 from regime_engine.syntax.parser import parse
-from regime_engine.syntax.spacing import INDENT, Line, drawn, indented, with_aligned_tails
+from regime_engine.syntax.spacing import CLOSERS, INDENT, Line, Piece, declarations, drawn, indented, with_aligned_tails
 
 
 def format_source(source: Source) -> str:

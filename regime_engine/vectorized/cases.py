@@ -16,13 +16,14 @@ from regime_engine.errors.batch import BadVariation
 from regime_engine.errors.evaluation import CheckFailed
 from regime_engine.names import Ref
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.places import Place
 from regime_engine.runtime.changes import Change
 from regime_engine.runtime.nodes import step_of
 from regime_engine.runtime.references import parse_name
 from regime_engine.runtime.session import Answer, Session, Setup
 from regime_engine.steps.series import is_missing
-from regime_engine.steps.step import Kind, Step, ordered
+from regime_engine.steps.step import Step, ordered
 from regime_engine.vectorized.columns import Admits, Column, Feed, Texts
 from regime_engine.vectorized.conditions import verdicts
 from regime_engine.vectorized.dispatch import Rows, Server, index
@@ -187,7 +188,7 @@ class Cases:
             # A setting may feed several steps: `xs.sd` is the error of each element.
             feeds = {session.case.settings[ref]: Source(str(ref), self._feeds[str(ref)].input) for ref in live}
             named = (step for step in ordered([*outputs.values(), *session.assumptions]) if step.op is ops.NAMED)
-            sources = {step: feeds[step.note.pin] for step in named if step.note.pin in feeds}
+            sources = {step: feeds[step.variable.override] for step in named if step.variable.override in feeds}
             return Shape(session, sources, outputs, self.accuracy)
         return None
 

@@ -16,9 +16,10 @@ from attrs import frozen
 from regime_engine.compiler.literal_checks import RATE_SUFFIX
 from regime_engine.errors import RegimeError
 from regime_engine.errors.program import BadSetting
+from regime_engine.operators.numbers import Kind
 from regime_engine.places import Place
 from regime_engine.runtime.changes import Change, literal_text
-from regime_engine.steps.step import Kind, kind_of
+from regime_engine.steps.step import kind_of
 from regime_engine.syntax.literals import read_literal
 from regime_engine.vectorized.kernels.bounded_float import Floats
 from regime_engine.vectorized.kernels.compiler import FINEST_GRAIN, as_float

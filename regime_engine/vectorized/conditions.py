@@ -72,9 +72,13 @@ def triggered(b: Builder, program: Program, guard: Guard, used: dict[Step, Step]
     """Whether an input that the guard reads is in use. None if those that brought it in have left no step."""
     bits, found = program.guards.bits, []
     for step, when in used.items():
-        if step.op is ops.NAMED and step.note.ref.name in bits and guard.triggers >> bits[step.note.ref.name] & 1:
-            pin = step.note.pin
-            if pin.by_caller if isinstance(pin, Setting) else step.note.leaf:
+        if (
+            step.op is ops.NAMED
+            and step.variable.ref.name in bits
+            and guard.triggers >> bits[step.variable.ref.name] & 1
+        ):
+            pin = step.variable.override
+            if pin.by_caller if isinstance(pin, Setting) else step.variable.is_input:
                 found.append(when)
     return b.true if b.true in found else reduce(b.either, found) if found else None
 

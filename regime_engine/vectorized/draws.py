@@ -50,7 +50,7 @@ class DrawnModel(NamedTuple):
         b = self.session.b
         outputs = {_REJECTED: self.rejected, _VALUE: b.select(self.rejected, b.zero, self.value)}
         steps = ordered([*outputs.values(), *self.session.assumptions])
-        sources = {step: Source(str(step.note), _NORMAL) for step in steps if step.op is ops.DRAW}
+        sources = {step: Source(str(step.label), _NORMAL) for step in steps if step.op is ops.DRAW}
         return Shape(self.session, sources, outputs, _ACCURACY, all_in_floats=True)
 
     def drawn(self) -> str:

@@ -16,7 +16,7 @@ from regime_engine.compiler.literal_checks import choices_of
 from regime_engine.errors import LimitError
 from regime_engine.errors.batch import BadVariation
 from regime_engine.names import SCALES, written
-from regime_engine.operators.calendar import add_days, add_months
+from regime_engine.operators.definitions import add_days, add_months
 from regime_engine.runtime.changes import literal_text
 from regime_engine.runtime.references import parse_name
 from regime_engine.runtime.session import Setup

@@ -7,13 +7,13 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import evolve
 
 from regime_engine.errors import RegimeError
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.session import Session
 from regime_engine.steps.evaluate import Values, downstream, recompute
-from regime_engine.steps.step import REAL, Kind, Step, ordered
+from regime_engine.steps.step import REAL, Step, ordered
 from regime_engine.vectorized.conditions import unchanged
 from regime_engine.vectorized.kernels.bounded_float import Floats
 from regime_engine.vectorized.kernels.compiler import compiled
@@ -93,7 +93,7 @@ class Shape:
         found = self._fixed | {label: values.get(step, step.value) for label, step in self._moving.items()}
         if values.get(self._fit, True) is not True or _any_failed(found.values()):
             return None
-        return None if any(_is_tied(step, values) for step in self._watched) else found
+        return None if any(step.is_tied(values) for step in self._watched) else found
 
     def _plan(self, changed: tuple[Step, ...]) -> list[Step]:
         if changed not in self._plans and len(self._plans) < _MOST_PLANS:
@@ -116,14 +116,6 @@ def _under_derivatives(steps: list[Step], assumptions: list[Step]) -> list[Step]
     return [
         step
         for step in steps
-        if step in below and step.op.tied and step.kind is not Kind.DATE and not step.open
+        if step in below and step.op.tie and step.kind is not Kind.DATE and not step.open
         if any(arg.flags & REAL for arg in step.args)
     ]
-
-
-def _is_tied(step: Step, values: Values) -> bool:
-    if isinstance(values[step], RegimeError):
-        return False
-    twins = {arg: evolve(arg, value=values.get(arg, arg.value)) for arg in step.args}
-    assert step.op.tied
-    return step.op.tied(evolve(step, args=tuple(twins[arg] for arg in step.args), value=values[step]))

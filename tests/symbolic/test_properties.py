@@ -4,10 +4,12 @@ from random import Random
 import pytest
 import sympy
 
+from regime_engine.calculus.partials import partial
 from regime_engine.names import Ref
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.steps.builder import Builder
-from regime_engine.steps.step import REAL, VARIES, Kind, Variable
+from regime_engine.steps.step import REAL, VARIES, Variable
 from tests.support import regime
 from tests.symbolic.generating import DECLARATIONS, INPUTS, evaluated, formula, point
 
@@ -19,15 +21,15 @@ def close(value):
     return pytest.approx(float(value), rel=1e-8, abs=1e-9)
 
 
-@pytest.mark.parametrize("op", [op for op in ops.ALL if op.symbolic and op is not ops.NOT], ids=repr)
+@pytest.mark.parametrize("op", [op for op in ops.ALL if op.expression and op is not ops.NOT], ids=repr)
 def test_an_operator_and_its_partials_agree_with_sympy(op):
     random, b, tested = Random(op.name), Builder(), 0
     xs = sympy.symbols(f"x:{ARITIES.get(op, 1)}", real=True)
-    expr = op.symbolic(sympy, *xs)
+    expr = op.expression(*xs)
     for _ in range(12):
         values = [Fraction(random.randint(-150, 250), 101) for _ in xs]
         args = [
-            b.named(Variable(Ref(x.name), None, True), b.number(v), REAL | VARIES)
+            b.named(Variable(Ref(x.name), is_input=True), b.number(v), REAL | VARIES)
             for x, v in zip(xs, values, strict=True)
         ]
         step, at = b.make(op, *args), dict(zip(xs, map(sympy.Rational, values), strict=True))
@@ -38,8 +40,8 @@ def test_an_operator_and_its_partials_agree_with_sympy(op):
             assert step.value is bool(expr.subs(at))
             continue
         assert float(step.value) == close(expr.subs(at))
-        for index, x in enumerate(xs if op.partial else ()):
-            assert float(op.partial(b, step, index).value) == close(expr.diff(x).subs(at))
+        for index, x in enumerate(xs if op not in (ops.FLOOR, ops.CEIL) else ()):
+            assert float(partial(b, step, index).value) == close(expr.diff(x).subs(at))
     assert tested
 
 

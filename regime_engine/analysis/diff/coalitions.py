@@ -2,62 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import partial, reduce
 from operator import or_
-from typing import Any, TypeAlias
+from typing import Any
 
-from attrs import define, field, frozen
+from attrs import define, field
 
 from regime_engine import progress
 from regime_engine.analysis.diff.causes import Cause, Dial, Sides
 from regime_engine.analysis.diff.hybrid import hybrid, side_of
+from regime_engine.analysis.diff.pins import Pin, attached
 from regime_engine.errors import RegimeError
-from regime_engine.names import Key, Plain, Ref
+from regime_engine.names import Ref
 from regime_engine.operators import definitions as ops
 from regime_engine.runtime.changes import Changes
-from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.guards import untested
 from regime_engine.runtime.nodes import step_of
 from regime_engine.runtime.session import Session
 from regime_engine.runtime.settings import setting
-from regime_engine.steps.builder import Builder
 from regime_engine.steps.evaluate import recompute
-from regime_engine.steps.series import Row, Value, series_of
 from regime_engine.steps.step import Step, ordered
-from regime_engine.steps.tasks import Task, done, run
-
-Pin: TypeAlias = "Plain | RegimeError | dict[Key, Pin] | PinnedRow"
-
-
-@frozen
-class PinnedRow:
-    key: Key = field(eq=False)
-    cells: Mapping[str, Pin]
-
-
-def detached(ex: Expander, value: Value) -> Task[Pin]:
-    if isinstance(value, Step):
-        return value.value  # type: ignore[no-any-return]
-    parts: dict[Any, Pin] = {}
-    if isinstance(value, Row):
-        for column in value.columns:
-            parts[column] = yield detached(ex, (yield from value.cell(column)))
-        return PinnedRow(value.key(), parts)
-    series = ex.settle(value)
-    for key in series.keys:
-        parts[key] = yield detached(ex, (yield from series.item(key)))
-    return parts
-
-
-def attached(b: Builder, pin: Pin) -> Value:
-    if isinstance(pin, dict):
-        return series_of({key: attached(b, part) for key, part in pin.items()})
-    if isinstance(pin, PinnedRow):
-        return Row(lambda: pin.key, pin.cells, lambda column: done(attached(b, pin.cells[column])))
-    return b.fail(pin) if isinstance(pin, RegimeError) else b.constant(pin)
-
+from regime_engine.steps.tasks import done, run
 
 _FEW_MIXES = 16
 """Up to here, expanding each mix is quicker than expanding every arm once."""
@@ -190,6 +157,10 @@ class Mixer:
             return None
         conditions = [step_of(node) for guard, node in guards if not untested(guard, node) or step_of(node).live]
         by_ref, steps = self._dials(live), ordered([result, *conditions, *session.assumptions])
-        named = (step for step in steps if step.op is ops.NAMED and step.note.ref in by_ref)
-        dials = {step: by_ref[step.note.ref] for step in named if step.note.pin is session.case.pin(step.note.ref)}
+        named = (step for step in steps if step.op is ops.NAMED and step.variable.ref in by_ref)
+        dials = {
+            step: by_ref[step.variable.ref]
+            for step in named
+            if step.variable.override is session.case.pin(step.variable.ref)
+        }
         return _Graph(mix, result, conditions, session.assumptions, dials)

@@ -7,8 +7,8 @@ from fractions import Fraction
 
 from attrs import evolve, frozen
 
-from regime_engine.analysis.diff.coalitions import Pin, detached
 from regime_engine.analysis.diff.fingerprints import calls
+from regime_engine.analysis.diff.pins import Pin, detached
 from regime_engine.compiler.mentions import body_of, spread_of
 from regime_engine.compiler.scopes import Definition, Function, Scope
 from regime_engine.errors import RegimeError

@@ -62,7 +62,7 @@ class Response:
         }
         self.shapes = session.assumptions
         steps = ordered([self.step, *self._requires, *self.shapes])
-        self._sources = [step for step in steps if is_input(step) and step.note.ref == goal.unknown]
+        self._sources = [step for step in steps if is_input(step) and step.variable.ref == goal.unknown]
         self._steps = downstream(steps, self._sources)
         self._unsettled = [step.value for step in steps if step.failed and is_unsettled(step)]
         self._path = downstream(ordered([self.step]), self._sources)

@@ -11,9 +11,10 @@ import sympy
 from regime_engine.analysis.lineage.entries import Entry
 from regime_engine.analysis.lineage.explain import explain_in
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.session import Setup
 from regime_engine.steps.builder import Builder
-from regime_engine.steps.step import Kind, Step, ordered
+from regime_engine.steps.step import Step, ordered
 from regime_engine.symbolic.time_limit import TooLarge
 from regime_engine.symbolic.translation import Translation
 
@@ -39,7 +40,7 @@ def _expression(b: Builder, entry: Entry, names: Mapping[Step, str]) -> Any:
         return None
     steps = ordered(step.args, lambda found: () if found.op is ops.NAMED else found.args)
     named = (found for found in steps if found.op is ops.NAMED and found.kind is Kind.NUMBER and not found.open)
-    symbols = {found: sympy.Symbol(names.get(found) or str(found.note.ref)) for found in named}
+    symbols = {found: sympy.Symbol(names.get(found) or str(found.variable.ref)) for found in named}
     try:
         return Translation(b, step.args, symbols, _MOST_PIECES, local=True).of(step.args[0])
     except TooLarge:

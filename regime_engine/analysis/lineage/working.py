@@ -72,8 +72,8 @@ def working(session: Session, expr: tree.Expr, frame: Frame) -> Working:
 
 
 def unit_of(session: Session, step: Step) -> str | None:
-    definition = session.program.definitions.get(step.note.ref.name) if step.op is ops.NAMED else None
-    return definition.unit_at(step.note.ref.path) if definition else None
+    definition = session.program.definitions.get(step.variable.ref.name) if step.op is ops.NAMED else None
+    return definition.unit_at(step.variable.ref.path) if definition else None
 
 
 @define

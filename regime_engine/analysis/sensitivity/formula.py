@@ -19,9 +19,10 @@ from regime_engine.errors.program import Usage
 from regime_engine.errors.symbolic import UnusedSymbol
 from regime_engine.names import Ref
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.nodes import Node, ignored_roundings, reached
 from regime_engine.runtime.session import Session, Setup
-from regime_engine.steps.step import REAL, VARIES, Kind, Step, Variable, ordered
+from regime_engine.steps.step import REAL, VARIES, Step, Variable, ordered
 from regime_engine.symbolic.closed_forms import StepwiseForm, formula_of
 from regime_engine.symbolic.free_inputs import assumptions_of, at_point, is_free, may_be_real, stand_ins
 from regime_engine.symbolic.printing import Printer, latex_name, wrapped
@@ -83,19 +84,23 @@ def symbolised(setup: Setup, ref: Ref, wishes: Wishes) -> Symbolised:
     b, answer = session.b, session.ask(ref)
     root = answer.number("A formula")
     named = [step for step in _open(root) if step.op is ops.NAMED and step.kind is Kind.NUMBER]
-    wished = [step for step in named if wishes.names(step.note.ref) and own_node(session, step)]
+    wished = [step for step in named if wishes.names(step.variable.ref) and own_node(session, step)]
     # A kept formula becomes an input, so that neither smoothing nor a derivative looks inside it.
-    kept = {s: b.named(Variable(s.note.ref, s.note.pin, True), s, VARIES | REAL) for s in wished if not is_input(s)}
+    kept = {
+        s: b.named(Variable(s.variable.ref, override=s.variable.override, is_input=True), s, VARIES | REAL)
+        for s in wished
+        if not is_input(s)
+    }
     smoothed = smooth(b, substitute(b, [root], kept)[0] if kept else root)
     symbols = [kept.get(step, step) for step in wished]
     symbols += [step for step in named if not wishes.only and is_real_input(session, step)]
-    names = {step: str(step.note.ref) for step in symbols}
+    names = {step: str(step.variable.ref) for step in symbols}
     step = smoothed.step
     for target in wishes.wrt:
         step = _derivative(session, step, target, at_a_point=not wishes.names(target))
     shaping = [s for s in _open(*assumptions_of([answer.reader])) if s in wished or (is_input(s) and s.live)]
     shown = [s for s in _open(step) if is_input(s) and s not in names]
-    for lacking in (s.note.ref for s in (*shown, *shaping) if s.note.ref in empty):
+    for lacking in (s.variable.ref for s in (*shown, *shaping) if s.variable.ref in empty):
         raise setup.session().ask(lacking).failure  # type: ignore[misc]
     read = {node.ref for node in reached([answer.reader], asides=True) if node.ref}
     return Symbolised(
@@ -104,9 +109,9 @@ def symbolised(setup: Setup, ref: Ref, wishes: Wishes) -> Symbolised:
         names,
         list(dict.fromkeys([*smoothed.ignored, *ignored_roundings(reached([answer.reader]))])),
         [wish for wish in dict.fromkeys(wishes.wrt + wishes.keep + wishes.only) if not any(map(wish.contains, read))],
-        [s.note.ref for s in kept if wishes.wrt and not _refs(_open(s.args[0])).isdisjoint(wishes.wrt)],
-        [s.note.ref for s in shown if s.flags & VARIES and s.flags & REAL and not own_node(session, s)],
-        [s.note.ref for s in shaping],
+        [s.variable.ref for s in kept if wishes.wrt and not _refs(_open(s.args[0])).isdisjoint(wishes.wrt)],
+        [s.variable.ref for s in shown if s.flags & VARIES and s.flags & REAL and not own_node(session, s)],
+        [s.variable.ref for s in shaping],
     )
 
 
@@ -115,13 +120,13 @@ def _open(*roots: Step) -> list[Step]:
 
 
 def _refs(steps: Iterable[Step]) -> set[Ref]:
-    return {step.note.ref for step in steps if step.op is ops.NAMED}
+    return {step.variable.ref for step in steps if step.op is ops.NAMED}
 
 
 def _derivative(session: Session, step: Step, ref: Ref, at_a_point: bool) -> Step:
     """A symbol's slope has an arm for each side of a kink. A slope at the present value must be a single one."""
     b, pin = session.b, session.case.pin(ref)
-    targets = [s for s in _open(step) if s.op is ops.NAMED and s.note.ref == ref and s.note.pin is pin]
+    targets = [s for s in _open(step) if s.op is ops.NAMED and s.variable.ref == ref and s.variable.override is pin]
     if at_a_point and slopes(b, step, [targets], is_input)[0].step is None:
         hint = f"Keep it as a symbol too, with `--only {ref}`."
         raise NoDerivative(f"There is no single slope in `{ref}` here: it is at a kink or a jump.", hint=hint)
@@ -222,7 +227,7 @@ def closed_form(
     hint = "`regime explain` shows what it rests on."
     warnings = [warning for warning in remarks.warnings if not isinstance(warning, UntestedGuard)]
     warnings += [UnusedSymbol(f"`{answer.name}` does not rest on `{ref}`.", hint=hint) for ref in model.unused]
-    inputs = [session.ask(step.note.ref) for step in form.names.values() if len(form.names) <= _MOST_LISTED]
+    inputs = [session.ask(step.variable.ref) for step in form.names.values() if len(form.names) <= _MOST_LISTED]
     return ClosedForm(
         About.of(session, evolve(remarks, warnings=tuple(warnings))),
         answer.name,

@@ -29,7 +29,7 @@ def slope_formulas(session: Session, slopes: Sequence[Step | None]) -> list[str 
     """In Python syntax. None where there is no slope, or its formula is too long or takes too long to write."""
     wanted = list(dict.fromkeys(slope for slope in slopes if slope and not slope.failed))
     steps = ordered(wanted, lambda step: () if is_input(step) else step.args)
-    names = {step: str(step.note.ref) for step in steps if is_real_input(session, step)}
+    names = {step: str(step.variable.ref) for step in steps if is_real_input(session, step)}
     pieces = _pieces(steps, names)
     texts = {slope: _constant(slope.value) for slope in wanted if not pieces[slope] and type(slope.value) is Fraction}
     limit = _MOST_PIECES + 1 if len(steps) <= _SMALL_GRAPH else LONGEST

@@ -26,7 +26,7 @@ from regime_engine.runtime.references import node_at
 from regime_engine.runtime.session import Answer, Session, Setup
 from regime_engine.runtime.standard_deviation import correlation_matrix, uncertain_values
 from regime_engine.steps.series import is_missing
-from regime_engine.steps.step import Step
+from regime_engine.steps.step import Step, Variable
 from regime_engine.steps.tasks import run
 
 RANKS = ("elasticity", "variance")
@@ -134,7 +134,7 @@ def sensitivity(
         model.step.value.notes += ("This is in the smooth model, without rounding. Try `--keep-rounding`.",)
         raise model.step.value
     targets = _named(session, wrt) if wrt else _inputs(session, answer)
-    slopes = model.slopes([model.instances.get(step.note, []) for _, step in targets])
+    slopes = model.slopes([model.instances.get(step.variable, []) for _, step in targets])
     effects = [
         _effect(node, step, slope, model.step.value) for (node, step), slope in zip(targets, slopes, strict=True)
     ]
@@ -176,24 +176,24 @@ def _movable(node: Node | None) -> Step | None:
 
 def _inputs(session: Session, answer: Answer) -> list[tuple[Node, Step]]:
     """The inputs that the value read, and the formulas that have errors of their own."""
-    found: dict[object, tuple[Node, Step]] = {}
+    found: dict[Variable, tuple[Node, Step]] = {}
     for node in reached([answer.reader], stop=lambda node: node.is_input and isinstance(node.value, Step)):
         wanted = node.is_input or (node.ref and not node.pin and is_uncertain(session.ex, node.ref, session.case))
         step = _movable(node) if wanted else None
-        if step and not step.open and (node.frame.case is session.case or step.note not in found):
-            found[step.note] = node, step
+        if step and not step.open and (node.frame.case is session.case or step.variable not in found):
+            found[step.variable] = node, step
     return list(found.values())
 
 
 def _named(session: Session, names: Sequence[str]) -> list[tuple[Node, Step]]:
-    found: dict[object, tuple[Node, Step]] = {}
+    found: dict[Variable, tuple[Node, Step]] = {}
     for name in names:
         answer = session.ask(name)
         if answer.failure:
             raise answer.failure
         steps = [step for _, step in answer.steps() if step.op is ops.NAMED and not is_missing(step)]
-        nodes = [run(node_at(session.ex, step.note.ref, session.case)) for step in steps]
-        movable = {step.note: (node, step) for node in nodes if node and (step := _movable(node))}
+        nodes = [run(node_at(session.ex, step.variable.ref, session.case)) for step in steps]
+        movable = {step.variable: (node, step) for node in nodes if node and (step := _movable(node))}
         if not movable:
             hint = "To compare an option's choices, whole numbers or dates, use `regime sweep` or `regime diff`."
             raise Usage(f"`{answer.name}` cannot be moved by a little, so nothing has a slope in it.", hint=hint)

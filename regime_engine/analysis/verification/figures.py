@@ -73,7 +73,7 @@ def printed(session: Session, expr: tree.Expr, frame: Frame) -> Printed:
         cell = next((found for found in reached([node]) if found.value is step and found.ref), None)
         declaration = cell and cell.definition and cell.definition.declaration
         if cell and cell.definition and isinstance(declaration, tree.InlineTable) and not cell.pin:
-            key, column = step.note.ref.path
+            key, column = step.variable.ref.path
             assert isinstance(column, Member)
             if cell.definition.name not in session.ex.data:
                 index = [found.name.name for found in declaration.columns].index(column.name)

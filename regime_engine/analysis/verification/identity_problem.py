@@ -17,12 +17,12 @@ from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import Undefined
 from regime_engine.names import Ref
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import ONE, Inexact
+from regime_engine.operators.numbers import ONE, Inexact, Kind
 from regime_engine.runtime.guards import refusal, untested
 from regime_engine.runtime.nodes import Node, ignored_roundings, reached, step_of
 from regime_engine.runtime.session import Session, Setup
 from regime_engine.steps.evaluate import Values, downstream, recompute
-from regime_engine.steps.step import Kind, Step, ordered
+from regime_engine.steps.step import Step, ordered
 from regime_engine.symbolic.free_inputs import Point, assumptions_of, at_point, is_free, named_steps
 from regime_engine.symbolic.proofs.prover import Statement
 from regime_engine.symbolic.symbols import is_input, is_unsettled
@@ -112,7 +112,7 @@ def pose(setup: Setup, claim: Claim[tree.Identity], point: Point, live: bool = T
         same = next((found for found in passes(session, identity) if found.id == claim.id), None)
         if same is None:
             raise Undefined(f'The `for` of "{claim.id}" reads an input that has no value.', identity.id_span)
-        held = {step.note.ref for step in ordered(session.assumptions) if is_input(step)}
+        held = {step.variable.ref for step in ordered(session.assumptions) if is_input(step)}
         sides = [_side(session, same, side) for side in (identity.left, identity.right)]
         guards = [(guard, node) for guard, node in session.guards(sides) if guard.declaration.kind == "require"]
         guards = [(guard, node) for guard, node in guards if not untested(guard, node)]

@@ -18,7 +18,7 @@ from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.nodes import Ignored, Node, reached, step_of
 from regime_engine.runtime.session import Session, Setup
 from regime_engine.steps.evaluate import body, downstream, recompute
-from regime_engine.steps.step import Step, ordered
+from regime_engine.steps.step import Rounding, Step, ordered
 from regime_engine.steps.tasks import Task, done
 
 Alteration = Callable[[Fraction], Fraction]
@@ -97,7 +97,7 @@ class Trials:
 
         def rounded(ex: Expander, node: Node, value: Step) -> Task[Step]:
             if node.ref in by_ref and (node.pin is None or node.pin.by_caller):
-                value = ex.b.make(ops.ROUND, value, ex.b.number(by_ref[node.ref]), note=("half_up", node.ref))
+                value = ex.b.make(ops.ROUND, value, ex.b.number(by_ref[node.ref]), label=Rounding("half_up", node.ref))
             return done(value)
 
         self.allowance -= len(self.steps)
@@ -108,7 +108,7 @@ class Trials:
 
 def _cost(step: Step) -> int:
     if step.op is ops.ROOT:
-        return _TRIALS_OF_A_ROOT * len(body(step.args[0], step.note))
+        return _TRIALS_OF_A_ROOT * len(body(step.args[0], step.bit))
     return 1 + len(step.args) // 4
 
 

@@ -15,7 +15,7 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 from regime_engine.errors import RegimeError
 from regime_engine.errors.workbook import BeyondSpreadsheet
 from regime_engine.excel.export.terms import as_float, error_code, on_sheet, serial
-from regime_engine.steps.step import ABSENT
+from regime_engine.operators.definitions import ABSENT
 from regime_engine.tables.dates import FIRST_SHEET_DAY
 
 MOST_ROWS = 1_048_576

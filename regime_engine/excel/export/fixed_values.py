@@ -77,7 +77,7 @@ def guard_conditions(model: Model) -> list[tuple[Guard, Step]]:
         triggers = reduce(int.__or__, (guard.triggers for guard in idle))
         names = {name for name, bit in bits.items() if triggers >> bit & 1}
         steps = ordered([*model.results, *(test for guard, test in tests.items() if guard in model.applying)])
-        choices = keeping_out(steps, lambda step: step.op is ops.NAMED and step.note.ref.name in names)
+        choices = keeping_out(steps, lambda step: step.op is ops.NAMED and step.variable.ref.name in names)
         same = reduce(b.both, (c if c.value else b.make(ops.NOT, c) for c in choices if not c.failed), b.true)
         tests |= {guard: b.either(same, tests[guard]) for guard in waived}
     return list(tests.items())

@@ -17,8 +17,8 @@ from regime_engine.errors.workbook import TooFine
 from regime_engine.excel.export.layout import Layout
 from regime_engine.excel.export.terms import is_short
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import Inexact, equal
-from regime_engine.steps.step import Kind, Step
+from regime_engine.operators.numbers import Inexact, Kind, equal
+from regime_engine.steps.step import Step
 
 TRUSTED_DIGITS = 13
 _HUGE = 1e290
@@ -84,11 +84,11 @@ class Noise:
             return True
         if step.op is ops.CONSTANT:
             return not isinstance(step.value, Fraction) or (step.value.denominator == 1 and is_short(step.value))
-        if step.op is ops.NAMED and (step.note.leaf or step.note.ref.is_sd):
-            definition = self._definitions[step.note.ref.name]
+        if step.op is ops.NAMED and (step.variable.is_input or step.variable.ref.is_sd):
+            definition = self._definitions[step.variable.ref.name]
             if choices := choices_of(definition):
                 return all(choice.denominator == 1 for choice in choices if isinstance(choice, Fraction))
-            return definition.unit_at(step.note.ref.path) == "integer" and not step.note.ref.is_sd
+            return definition.unit_at(step.variable.ref.path) == "integer" and not step.variable.ref.is_sd
         keeps_whole = step.op in _PASSES_ON or step.op is ops.ADD or step.op is ops.MULTIPLY
         return keeps_whole and self.whole.issuperset(numbers)
 
@@ -115,13 +115,13 @@ def too_fine(layout: Layout, noise: Noise) -> Iterator[TooFine]:
 def _is_near_miss(step: Step, noise: Noise) -> bool:
     """Whether a decision is off its edge by so little that the workbook will take it to be on it."""
     values = [arg.value for arg in step.args[:2]]
-    if step.op.tied is None or not all(isinstance(value, Fraction) for value in values) or step.failed:
+    if step.op.tie is None or not all(isinstance(value, Fraction) for value in values) or step.failed:
         return False
     if step.op in ops.COMPARISONS:
         edge, digits = values[1], noise.digits(*step.args)
     elif step.op in (ops.FLOOR, ops.CEIL, ops.ROUND):
         unit = values[1] if step.op is ops.ROUND else 1
-        half = Fraction(step.op is ops.ROUND and step.note[0].startswith("half"), 2)
+        half = Fraction(step.op is ops.ROUND and step.rounding.mode.startswith("half"), 2)
         edge, digits = (round(values[0] / unit - half) + half) * unit, noise.digits(step.args[0])
     else:
         return False

@@ -178,11 +178,13 @@ def _grids(model: Model) -> dict[str, Grid]:
 
 
 def _placed_in_table(layout: Layout, step: Step) -> bool:
-    session, ref = layout.model.session, step.note.ref
+    session, ref = layout.model.session, step.variable.ref
     grid = layout.grids.get(ref.name)
-    if not (grid and is_input(step) and len(ref.path) == 2 and step.note.pin is session.case.pin(ref)):
+    if not (grid and is_input(step) and len(ref.path) == 2 and step.variable.override is session.case.pin(ref)):
         return False
-    index, column = row_indices(session.ex, grid.definition)[ref.path[0]], ref.path[1].name
+    key, member = ref.path
+    assert isinstance(member, Member)
+    index, column = row_indices(session.ex, grid.definition)[key], member.name
     grid.steps[index, column] = step
     layout.cells[step] = Address(grid.sheet, TOP + index, list(grid.table.columns).index(column))
     return True
@@ -191,11 +193,11 @@ def _placed_in_table(layout: Layout, step: Step) -> bool:
 def _place_lines(layout: Layout) -> None:
     """Inputs go by kind and then as declared. Formulas go in the order that they are worked out."""
     declared = {name: index for index, name in enumerate(layout.model.session.program.definitions)}
-    own = {line.step.note for line in layout.lines.values() if line.section is Section.OWN}
+    own = {line.step.variable for line in layout.lines.values() if line.section is Section.OWN}
 
     def is_typed(line: Line) -> bool:
         if line.section is not Section.OWN:
-            return is_input(line.step) and line.step.note not in own
+            return is_input(line.step) and line.step.variable not in own
         return is_input(line.step) or (line.ref.is_sd and not line.step.args[0].live)
 
     def by_kind(line: Line) -> tuple[int, int, bool]:

@@ -66,17 +66,17 @@ class Model:
     def values(self, steps: list[Step]) -> Values:
         """The values that differ from the ordered steps' own, once the stand-ins are taken away."""
         values: dict[Step, Any] = {
-            step: self.empty[step.note.ref.name] for step in steps if is_input(step) and _name(step) in self.empty
+            step: self.empty[step.variable.ref.name] for step in steps if is_input(step) and _name(step) in self.empty
         }
         return recompute(downstream(steps, values), values) if values else values
 
 
 def is_input(step: Step) -> bool:
-    return step.op is ops.NAMED and step.note.leaf
+    return step.op is ops.NAMED and step.variable.is_input
 
 
 def _name(step: Step) -> str | None:
-    ref: Ref = step.note.ref
+    ref: Ref = step.variable.ref
     return None if ref.path else ref.name
 
 

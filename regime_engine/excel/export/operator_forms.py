@@ -11,7 +11,9 @@ from typing import Protocol
 from regime_engine.excel.export.float_error import Noise
 from regime_engine.excel.export.terms import Binds, Term, composed, literal, negative
 from regime_engine.operators import definitions as ops
-from regime_engine.steps.step import Kind, Operator, Step
+from regime_engine.operators.numbers import Kind
+from regime_engine.operators.operator import Operator
+from regime_engine.steps.step import Step
 from regime_engine.tables.dates import FIRST_SHEET_DAY
 
 _MOST_ADDED = 24
@@ -187,7 +189,7 @@ def _ceil(w: Speller, step: Step) -> Term:
 
 @_spells(ops.ROUND)
 def _round(w: Speller, step: Step) -> Term:
-    (x, size), mode = step.args, step.note[0]
+    (x, size), mode = step.args, step.rounding.mode
     unit = size.value if isinstance(size.value, Fraction) and size.value > 0 else Fraction(1)
     places = _places(w, x, unit)
     decimals = next((n for n in range(-9, 8) if _constant(size) == Fraction(10) ** -n), None)

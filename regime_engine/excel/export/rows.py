@@ -40,7 +40,7 @@ class Line:
 
     @property
     def ref(self) -> Ref:
-        ref: Ref = self.step.note.ref
+        ref: Ref = self.step.variable.ref
         return ref
 
     @property
@@ -59,7 +59,7 @@ class Line:
 
     @property
     def source(self) -> str:
-        if self.step.note.pin or not self.definition:
+        if self.step.variable.override or not self.definition:
             return ""
         return source_of(self.definition, self.expr)
 
@@ -90,21 +90,21 @@ def lines_of(model: Model, steps: Iterable[Step]) -> Iterator[Line]:
     """A line for each of these named steps."""
     session, label = model.session, Labels()
     nodes = _nodes_by_step([*model.nodes, *reached(answer.reader for answer in model.inputs)], model)
-    by_variable = {step.note: node for step, node in reversed(nodes.items())}
-    in_solve = {step.note for step in nodes if step.open}
+    by_variable = {step.variable: node for step, node in reversed(nodes.items())}
+    in_solve = {step.variable for step in nodes if step.open}
     seen: Counter[str] = Counter()
     places: dict[Node, dict[object, int]] = {}
     for step in steps:
-        ref, node = step.note.ref, nodes.get(step)
+        ref, node = step.variable.ref, nodes.get(step)
         if node is None:
-            section = Section.AT_ROOT if step.note in in_solve else Section.SMOOTH
+            section = Section.AT_ROOT if step.variable in in_solve else Section.SMOOTH
             text = f"{ref} ({'at the root' if section is Section.AT_ROOT else 'unrounded'})"
         elif node.frame.case is session.case or (label(node) == str(ref) and session.ask(ref).whole is step):
             section, text = Section.OWN, str(ref)
         else:
             section, text = Section.CASED, label(node) if label(node) != str(ref) else _with_whole_case(node)
         seen[text] += 1
-        origin = node or by_variable.get(step.note)
+        origin = node or by_variable.get(step.variable)
         yield Line(
             step,
             text if seen[text] == 1 else f"{text} #{seen[text]}",

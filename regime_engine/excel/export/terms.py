@@ -16,7 +16,8 @@ from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import DivisionByZero, MissingCell, MissingInput, OutsideDates, Undefined
 from regime_engine.errors.workbook import BeyondSpreadsheet
 from regime_engine.names import Plain, decimal_text
-from regime_engine.steps.step import ABSENT, Kind
+from regime_engine.operators.definitions import ABSENT
+from regime_engine.operators.numbers import Kind
 from regime_engine.tables.dates import EPOCH_1900, FIRST_SHEET_DAY
 
 _MARK = "\0"

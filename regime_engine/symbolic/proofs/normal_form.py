@@ -7,10 +7,11 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import HALF, Inexact
+from regime_engine.operators.numbers import HALF, Inexact, Kind
+from regime_engine.operators.operator import Operator
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.evaluate import body
-from regime_engine.steps.step import Kind, Operator, Step
+from regime_engine.steps.step import Step
 from regime_engine.symbolic.proofs.atoms import Atoms, Test
 from regime_engine.symbolic.proofs.powers import exponential, fractional_power, general_power, is_whole, logarithm
 from regime_engine.symbolic.proofs.sums import added
@@ -83,7 +84,7 @@ class NormalForm(Walk[Form]):
     def is_root(self, root: Step, candidate: Step) -> Test:
         """That the candidate lies in the root's bracket and satisfies its equation."""
         residual, low, high = root.args
-        inside = body(residual, root.note)
+        inside = body(residual, root.bit)
         new = {inside[0]: candidate} if inside else {}
         for step in inside[1:]:
             new[step] = self.b.rebuild(step, [new.get(arg, arg) for arg in step.args])

@@ -11,8 +11,9 @@ from typing import Any
 from attrs import frozen
 
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.definitions import ABSENT
 from regime_engine.steps.evaluate import body, downstream
-from regime_engine.steps.step import ABSENT, Step, ordered
+from regime_engine.steps.step import Step, ordered
 from regime_engine.vectorized.kernels import rules
 from regime_engine.vectorized.kernels.bounded_float import EPSILON
 from regime_engine.vectorized.kernels.discrete import EPOCH
@@ -199,7 +200,7 @@ class _Compiler:
             x, size = args
             size = size if size.exact and size.exact > 0 else self.out.emit(rules.POSITIVE, size)
             steps = self.out.emit(
-                rules.rounding(step.note[0]), self.out.emit(ops.DIVIDE.name, x, size), watched=watched
+                rules.rounding(step.rounding.mode), self.out.emit(ops.DIVIDE.name, x, size), watched=watched
             )
             return self.out.emit(ops.MULTIPLY.name, steps, size)
         if op is ops.POWER and args[1].grain == 1 and 1 <= (args[1].exact or 0) <= _LONGEST_PRODUCT:
@@ -223,7 +224,7 @@ class _Compiler:
 
     def _root(self, root: Step) -> Slot:
         residual, low, high = root.args
-        inside = body(residual, root.note)
+        inside = body(residual, root.bit)
         if not inside:
             return self.out.constant(None)
         read = {step: self._slot(step) for step in _outside(root) if self._moves(step)}

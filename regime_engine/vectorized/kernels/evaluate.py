@@ -16,7 +16,10 @@ from regime_engine.operators import definitions as ops
 from regime_engine.vectorized.kernels.bounded_float import EPSILON, Care, Floats, Rough, measured
 from regime_engine.vectorized.kernels.kernel import Kernel, run
 
-_UFUNCS = {op.name: getattr(np, str(op.ufunc)) for op in (ops.ADD, ops.NEGATE, ops.MULTIPLY, ops.DIVIDE)}
+_UFUNCS = {
+    op.name: getattr(np, op.name.replace("negate", "negative"))
+    for op in (ops.ADD, ops.NEGATE, ops.MULTIPLY, ops.DIVIDE)
+}
 
 
 @frozen(eq=False)

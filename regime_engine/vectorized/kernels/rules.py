@@ -7,12 +7,11 @@ from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
-import numpy as np
 from attrs import frozen
 
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import ROUNDING_MODES
-from regime_engine.steps.step import Operator
+from regime_engine.operators.operator import Operator
 from regime_engine.vectorized.kernels import arithmetic, discrete
 from regime_engine.vectorized.kernels.bounded_float import Floats, Rough
 
@@ -29,8 +28,7 @@ class Rule:
 
 
 def _ufunc(op: Operator) -> Any:
-    assert op.ufunc
-    return getattr(np, op.ufunc)
+    return op.in_numpy
 
 
 def _applied(op: Operator) -> Callable[..., Floats]:

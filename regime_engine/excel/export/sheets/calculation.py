@@ -26,13 +26,13 @@ def write_calculation(draft: Draft) -> None:
     labels = [line.label for line in rows if isinstance(line, Line)]
     columns = [Column("Name", width_for(labels)), Column("Value", 15, True), Column("Formula", 66)]
     sheet = draft.sheet(CALCULATION, _NOTE, [*columns, Column("Description", 44), Column("Source", 32)], len(rows))
-    inputs = {line.step.note: line.step for line in layout.inputs if line.section is Section.OWN}
+    inputs = {line.step.variable: line.step for line in layout.inputs if line.section is Section.OWN}
     above = None
     for row, line in enumerate(rows, TOP):
         if isinstance(line, Section):
             sheet.band(row, line.value)
             continue
-        formula = _formula(draft, line, inputs.get(line.step.note))
+        formula = _formula(draft, line, inputs.get(line.step.variable))
         sheet.text(row, 0, line.label)
         sheet.formula(row, VALUE, formula, layout.value(line.step), "value", line.unit)
         is_repeat = above == (above := (line.ref.name, line.expr, line.section))

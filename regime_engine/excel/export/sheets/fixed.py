@@ -12,8 +12,9 @@ from regime_engine.excel.export.layout import FIXED, TOP, VALUE, Layout
 from regime_engine.excel.export.sheets.draft import Draft
 from regime_engine.excel.export.terms import Address, same
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.nodes import Fixed as FixedNote
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 
 NOW, STATE = VALUE + 1, VALUE + 2
 CURRENT, STALE = "Current", "STALE"
@@ -65,11 +66,11 @@ def _write_watch(draft: Draft, sheet: Sheet, row: int, step: Step, owners: Mappi
     layout, noise = draft.layout, draft.formulas.noise
     value, then, now = layout.value(step), Address(FIXED, row, VALUE), Address(FIXED, row, NOW)
     if step.op is ops.NAMED:
-        label = layout.lines[step].label if step in layout.lines else str(step.note.ref)
+        label = layout.lines[step].label if step in layout.lines else str(step.variable.ref)
         unit = unit_of(layout.model.session, step)
     else:
         what = "A condition" if step.kind is Kind.TRUTH else "A key or a limit"
-        read = listed(dict.fromkeys(found.note.ref for found in nearest(step, is_named)), most=4)
+        read = listed(dict.fromkeys(found.variable.ref for found in nearest(step, is_named)), most=4)
         label, unit = f"{what} in {owners.get(step) or draft.formulas.owner(step)}, from {read}", None
     if isinstance(value, RegimeError):
         kept = f"ISERROR({now})"

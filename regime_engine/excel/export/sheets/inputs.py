@@ -15,8 +15,9 @@ from regime_engine.excel.export.sheets.draft import Draft, Test, width_for
 from regime_engine.excel.export.terms import Address, same, serial
 from regime_engine.names import bare
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.named_values import UNIT_KINDS
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 from regime_engine.tables.dates import FIRST_SHEET_DAY
 
 DEFAULT, STATE = VALUE + 1, VALUE + 2
@@ -134,7 +135,7 @@ def validation(kind: Kind, unit: str | None, choices: Choices = None) -> dict[st
 
 
 def _is_set(draft: Draft, line: Line) -> bool:
-    return bool(line.step.note.pin) and str(line.ref) not in draft.layout.model.empty
+    return bool(line.step.variable.override) and str(line.ref) not in draft.layout.model.empty
 
 
 def _kind(draft: Draft, line: Line) -> str:

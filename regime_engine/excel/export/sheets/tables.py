@@ -13,9 +13,10 @@ from regime_engine.excel.export.sheets.draft import Draft, Test, width_for
 from regime_engine.excel.export.sheets.inputs import validation
 from regime_engine.excel.export.terms import Address, same
 from regime_engine.names import Member, bare
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.named_values import UNIT_KINDS
 from regime_engine.runtime.tables import plain_columns, row_indices
-from regime_engine.steps.step import Kind, Step
+from regime_engine.steps.step import Step
 from regime_engine.syntax import tree
 from regime_engine.tables.table import Cell
 
