@@ -55,7 +55,7 @@ def _lower(op: Operator, expr: Expr) -> Lowered:
         (value, condition), *others = expr.args
         test, arm, rest = (_lower(op, part) for part in (condition, value, sympy.Piecewise(*others)))
         return lambda b, step: b.select(test(b, step), arm(b, step), rest(b, step))
-    dividend, divisor = sympy.fraction(expr)
+    dividend, divisor = (expr, 1) if expr.is_Relational else sympy.fraction(expr)
     if divisor != 1:
         top, bottom = _lower(op, dividend), _lower(op, divisor)
         return lambda b, step: b.divide(top(b, step), bottom(b, step))

@@ -57,6 +57,9 @@ class _WorkingPrinter(MpmathPrinter):  # type: ignore[misc]
     def _module_format(self, fqn: str, register: bool = True) -> str:
         return f"context.{fqn.rpartition('.')[2]}"
 
+    def _print_Function(self, call: Expr) -> str:
+        return f"context.{type(call).__name__}({', '.join(map(self._print, call.args))})"
+
 
 @frozen(eq=False, repr=False)
 class Operator:

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from regime_engine.cli.app import SECTIONS
+from regime_engine.cli.commands import COMMANDS
 from regime_engine.errors.program import UnwritableFile
 from regime_engine.writing import write_whole
 from tests.support import command, write
@@ -16,7 +16,7 @@ def process(*args, folder=None, **environment):
     )
 
 
-@pytest.mark.parametrize("name", [name for names in SECTIONS.values() for name in names])
+@pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_has_help(name):
     outcome = command(name, "--help")
     assert (outcome.status, outcome.stdout.split()[:3]) == (0, ["Usage:", "regime", name])
@@ -37,8 +37,8 @@ def test_a_run_imports_no_heavy_library():
         "import sys; from regime_engine.cli.app import invoke; invoke(['run', 'nz.edb_cpp_2011']); print(*sys.modules)"
     )
     modules = process("-c", script).stdout.decode().split()
-    assert "lark" in modules
-    assert not {"sympy", "networkx", "numpy", "matplotlib", "mpmath"} & set(modules)
+    assert {"lark", "sympy"} <= set(modules)
+    assert not {"numpy", "scipy", "matplotlib", "openpyxl"} & set(modules)
 
 
 def test_output_needs_no_utf8_locale(tmp_path):

@@ -38,5 +38,5 @@ def test_other_errors_reach_the_caller():
 
 def test_a_script_needs_no_main_guard(tmp_path):
     script = tmp_path / "script.py"
-    script.write_text("from regime_engine.symbolic.effort import within\nprint(within(30, lambda: 6 * 7))", "utf-8")
+    script.write_text("from regime_engine.symbolic.time_limit import within\nprint(within(30, lambda: 6 * 7))", "utf-8")
     assert subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout == "42\n"

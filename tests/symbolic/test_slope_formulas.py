@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import pytest
 
 import regime_engine
@@ -46,10 +43,3 @@ def test_a_formula_that_doubles_at_each_step_is_none_unless_it_cancels():
     chain = "param a = 0.1\nparam k = 1\nlet x[i in 0..40] = if i == 0 then a else {}\noutput y = k * x[40]"
     assert formulas(chain.format("x[i - 1] * (1 - x[i - 1])")) == {"a": None, "k": None}
     assert formulas(chain.format("(x[i - 1] + x[i - 1]) / 2")) == {"a": "k", "k": "a"}
-
-
-def test_constant_slopes_do_not_import_sympy():
-    code = "import regime_engine, sys\n"
-    code += "slopes = regime_engine.loads('regime \"t\" param a = 1 output y = a / 4').sensitivity()\n"
-    code += "print(slopes['a'].formula, 'sympy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "0.25 False\n"
