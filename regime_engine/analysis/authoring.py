@@ -1,4 +1,4 @@
-"""Commands that write regime files: `fmt` gives them the one layout, and `new` makes a starter that runs."""
+"""Commands that write regime files: `fmt` gives them the standard layout, and `new` makes a starter that runs."""
 
 from __future__ import annotations
 
@@ -7,22 +7,22 @@ import os
 from collections.abc import Iterator, Sequence
 from importlib.resources import files as resources
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from attrs import frozen
 
 from regime_engine.analysis.citations import one_line
 from regime_engine.analysis.results import About, Quantity, Result, Written
 from regime_engine.compiler.files import SUFFIX, Files
-from regime_engine.compiler.loader import load_program, locate
-from regime_engine.compiler.scopes import Definition
 from regime_engine.display import Block, Paragraph
 from regime_engine.errors import RegimeError, raise_all
 from regime_engine.errors.program import UnreadableFile, UnwritableFile, Usage
 from regime_engine.names import Ref, shown, written
-from regime_engine.runtime.session import Setup
 from regime_engine.syntax.formatter import format_source, with_line_ends_of
 from regime_engine.writing import write_whole
+
+if TYPE_CHECKING:  # `fmt` must not import the compiler, which loads sympy.
+    from regime_engine.compiler.scopes import Definition
 
 _INSTALLED = ("node_modules", "site-packages")
 _MARKS = {codecs.BOM_UTF8: "utf-8", codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
@@ -101,14 +101,17 @@ def write_starter(file: str, extends: str | None) -> Written:
     if extends is None:
         text = resources(__package__).joinpath("starter.regime").read_text("utf-8")
     else:
-        text = "\n".join(_child(file, extends)) + "\n"
+        text = "\n".join(_extending_starter(file, extends)) + "\n"
     write_whole(file, text)
     return Written(About(), file, (f"Open it in any text editor, and try `regime run {file}`.",))
 
 
-def _child(file: str, extends: str) -> Iterator[str]:
+def _extending_starter(file: str, extends: str) -> Iterator[str]:
+    from regime_engine.compiler.loader import load_program
+    from regime_engine.runtime.session import Setup
+
     files = Files()
-    name, parent = _reachable(file, extends, files)
+    name, parent = _locate_parent(file, extends, files)
     program = load_program(parent, files)
     session, root = Setup(program).session(), program.root
     source = next(id for id in ("mine", *(f"mine_{n}" for n in range(2, 10**6))) if id not in root.module.sources)
@@ -154,8 +157,10 @@ def _literal(quantity: Quantity) -> str:
     return written(value) if isinstance(value, str) else shown(value, quantity.unit, digits=15)
 
 
-def _reachable(file: str, extends: str, files: Files) -> tuple[str, str]:
+def _locate_parent(file: str, extends: str, files: Files) -> tuple[str, str]:
     """The name by which the new file can reach its parent, and the parent's file."""
+    from regime_engine.compiler.loader import locate
+
     words = extends.split(".")
     parent = (
         files.find(words, file) if all(word.isidentifier() for word in words) and not extends.endswith(SUFFIX) else None

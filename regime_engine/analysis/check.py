@@ -1,4 +1,4 @@
-"""`check`: every error that needs nothing from the caller, under every option, in one go."""
+"""`check`: evaluates a regime under each scenario and mix of options, and collects every error and warning."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ from regime_engine.steps.tasks import run
 from regime_engine.syntax import tree
 
 MOST_COMBINATIONS = 64
-_WRONG_ANYWHERE = WrongKind | Cycle | RepeatedKey | DifferentKeys | BadSetting | BadUncertainty | BadCorrelation
+_ALWAYS_A_FAULT = WrongKind | Cycle | RepeatedKey | DifferentKeys | BadSetting | BadUncertainty | BadCorrelation
 
 
 @frozen(repr=False)
@@ -89,13 +89,13 @@ def problems_of(setup: Setup) -> list[Problem]:
     found: list[Problem] = []
     try:
         for number, (note, variant) in enumerate(_variants(setup)):
-            for problem in _tried(variant, first=number == 0):
+            for problem in _problems_in_case(variant, is_base_case=number == 0):
                 problem.notes += (note,) if note and note not in problem.notes else ()
                 found.append(problem)
         found += _on_every_arm(setup)
     except RegimeError as error:
         found += error.errors
-    return [*found, *setup.program.warnings, *_idle_inputs(setup.program)]
+    return [*found, *setup.program.warnings, *_unused_or_uncited_inputs(setup.program)]
 
 
 def _variants(setup: Setup) -> Iterator[tuple[str, Setup]]:
@@ -115,7 +115,7 @@ def _variants(setup: Setup) -> Iterator[tuple[str, Setup]]:
             yield f"This is with {', '.join(map(str, mix))}.", setup.setting(mix)
 
 
-def _tried(setup: Setup, first: bool) -> Iterator[Problem]:
+def _problems_in_case(setup: Setup, is_base_case: bool) -> Iterator[Problem]:
     try:
         session = setup.session()
     except RegimeError as error:
@@ -126,26 +126,26 @@ def _tried(setup: Setup, first: bool) -> Iterator[Problem]:
         refusal(g, node) for g, node in guards if g.declaration.kind == "require" and step_of(node).value is False
     ]
     if refused:  # A `require` is how an author rules a mix of options out.
-        yield from refused if first else ()
+        yield from refused if is_base_case else ()
         return
     answers = [session.ask(Ref(found.name)) for found in setup.program.root.own() if found.kind != "date"]
     for answer in answers:
         definition = setup.program.definitions[answer.ref.name]
         # A `let` may be meant only for some options, dates or keys. An output or an input must always work.
-        always = definition.kind == "output" or (definition.is_input and (first or definition.kind == "table"))
+        always = definition.kind == "output" or (definition.is_input and (is_base_case or definition.kind == "table"))
         for failure in [answer.failure] if always else (step.value for _, step in answer.steps() if step.failed):
-            if isinstance(failure, _WRONG_ANYWHERE) or (always and _is_fault(failure, first)):
+            if isinstance(failure, _ALWAYS_A_FAULT) or (always and _is_fault(failure, is_base_case)):
                 yield failure  # type: ignore[misc]
         if definition.spread and not answer.failure:
-            yield from (failure for failure in _in_spread(session, answer) if _is_fault(failure, first))
+            yield from (failure for failure in _in_spread(session, answer) if _is_fault(failure, is_base_case))
         if always and isinstance(answer.failure, MissingInput):  # It may hide a fault that needs no input.
             steps = ordered(step for _, step in answer.steps())
-            yield from (step.value for step in steps if _is_fault(step.value, first))
-    yield from (step_of(n).value for g, n in guards if _is_fault(step_of(n).value, first) and not untested(g, n))
+            yield from (step.value for step in steps if _is_fault(step.value, is_base_case))
+    yield from (step_of(n).value for g, n in guards if _is_fault(step_of(n).value, is_base_case) and not untested(g, n))
     yield from (
         note for node in reached(a.reader for a in answers) for note in node.notes if isinstance(note, RegimeWarning)
     )
-    yield from _in_claims(session) if first else ()
+    yield from _in_claims(session) if is_base_case else ()
 
 
 def _in_spread(session: Session, answer: Answer) -> Iterator[RegimeError]:
@@ -157,8 +157,8 @@ def _in_spread(session: Session, answer: Answer) -> Iterator[RegimeError]:
             yield failure
 
 
-def _is_fault(failure: object, first: bool) -> bool:
-    excused = MissingInput | Unexplored if first else MissingInput | Unexplored | Refused | RequireFailed
+def _is_fault(failure: object, is_base_case: bool) -> bool:
+    excused = MissingInput | Unexplored if is_base_case else MissingInput | Unexplored | Refused | RequireFailed
     return isinstance(failure, RegimeError) and not isinstance(failure, excused)
 
 
@@ -172,7 +172,7 @@ def _in_claims(session: Session) -> Iterator[RegimeError]:
             printed(session, claim.declaration.printed, claim.frame)
     except RegimeError as error:
         failures.append(error)
-    return (failure for failure in failures if failure and _is_fault(failure, first=True))
+    return (failure for failure in failures if failure and _is_fault(failure, is_base_case=True))
 
 
 def _on_every_arm(setup: Setup) -> Iterator[RegimeError]:
@@ -184,7 +184,7 @@ def _on_every_arm(setup: Setup) -> Iterator[RegimeError]:
             yield step.value
 
 
-def _idle_inputs(program: Program) -> Iterator[RegimeWarning]:
+def _unused_or_uncited_inputs(program: Program) -> Iterator[RegimeWarning]:
     root = program.root
     read = {
         target

@@ -122,13 +122,13 @@ _ALWAYS_READ = tree.Unary | tree.Binary | tree.Sum | tree.Product
 
 
 def fewest_calls(function: Function, known: dict[tree.Function, int]) -> int:
-    """`known` remembers the counts between questions."""
+    """A lower bound on the calls that one call expands to. `known` memoises it."""
     pending = [function]
     while pending:
         caller = pending.pop()
         if caller.declaration in known:
             continue
-        callees = list(_sure_calls(caller))
+        callees = list(_unconditional_calls(caller))
         if waiting := [callee for callee in callees if callee.declaration not in known]:
             pending += [caller, *waiting]
         else:
@@ -136,7 +136,7 @@ def fewest_calls(function: Function, known: dict[tree.Function, int]) -> int:
     return known[function.declaration]
 
 
-def _sure_calls(caller: Function) -> Iterator[Function]:
+def _unconditional_calls(caller: Function) -> Iterator[Function]:
     """The calls that no condition guards. One that only hands on names or literals is shared, so it counts for none."""
     pending = [caller.declaration.body]
     while pending:

@@ -1,4 +1,4 @@
-"""The errors that can be found by reading a regime, whatever its inputs and whichever arms are taken."""
+"""Static checks: the errors that hold for any inputs, on any branch."""
 
 from __future__ import annotations
 
@@ -84,21 +84,21 @@ class Checker:
             for expr, local, target in mentions(scope, roots):
                 if type(target) is Definition:
                     if is_function:
-                        yield _seen_by_function(expr, f"`{expr.span.text}`")
+                        yield _read_by_function(expr, f"`{expr.span.text}`")
                     elif is_leaf and target.kind not in ("option", "date"):
-                        yield _seen_by_input(expr, declaration)
+                        yield _read_by_input(expr, declaration)
                     elif inherits and target.scope is scope:
                         replaced.append(target.declaration)
                 elif target is not None:
                     yield from self._not_a_value(expr, local, target)
                 elif type(expr) in _CHECKED:
                     if is_function and isinstance(expr, tree.Dated | tree.Cased):
-                        yield _seen_by_function(expr, "the date" if isinstance(expr, tree.Dated) else "the inputs")
+                        yield _read_by_function(expr, "the date" if isinstance(expr, tree.Dated) else "the inputs")
                     yield from self._expression(expr, local, declaration, replaced)
         if not isinstance(declaration, tree.Formula) or declaration.citations or declaration.spread:
-            yield from self._around(declaration)
+            yield from self._clauses(declaration)
 
-    def _around(self, declaration: tree.Declaration) -> Errors:
+    def _clauses(self, declaration: tree.Declaration) -> Errors:
         yield from self._citations(declaration.citations)
         yield from self._settings(settings_of(declaration))
         if isinstance(declaration, tree.Input | tree.Formula):
@@ -167,7 +167,7 @@ class Checker:
                 for change in expr.changes:
                     if isinstance(change, tree.With):
                         yield from self._settings(change.settings)
-                        self.warnings += self._sealed_off(expr.subject, change.settings, local)
+                        self.warnings += self._unreached_settings(expr.subject, change.settings, local)
                     elif isinstance(change, tree.WithScenario) and not self.scope.scenario(change.path):
                         yield unknown_scenario(self.scope, change.path)
 
@@ -219,7 +219,9 @@ class Checker:
         ):
             yield no_such_column(expr.name, [column.name.name for column in table.declaration.columns])
 
-    def _sealed_off(self, term: tree.Expr, settings: Iterable[tree.Setting], local: Local) -> Iterator[RegimeWarning]:
+    def _unreached_settings(
+        self, term: tree.Expr, settings: Iterable[tree.Setting], local: Local
+    ) -> Iterator[RegimeWarning]:
         """A used regime never reads its user's values, so setting one of those around it does nothing."""
         used = self.scope.resolve(term, local)
         for setting in settings if isinstance(used, Definition) and used.scope is not self.scope else ():
@@ -265,12 +267,12 @@ def no_such_column(name: tree.Name, columns: Iterable[str]) -> NoSuchKey:
     return NoSuchKey(f"The table has no column `{name.name}`.", name.span, hint)
 
 
-def _seen_by_function(expr: tree.Expr, what: str) -> RegimeError:
+def _read_by_function(expr: tree.Expr, what: str) -> RegimeError:
     message = f"A function sees only its arguments, so it cannot read {what}."
     return FunctionReadsValue(message, expr.span, "Pass what it needs as an argument.")
 
 
-def _seen_by_input(expr: tree.Expr, declaration: tree.Declaration) -> RegimeError:
+def _read_by_input(expr: tree.Expr, declaration: tree.Declaration) -> RegimeError:
     assert isinstance(declaration, tree.Named)
     name = declaration.name.name
     message = f"`{name}` is an input, so its value cannot read `{expr.span.text}`."

@@ -46,8 +46,8 @@ def load_leniently(file: str, files: Files) -> tuple[Program, list[RegimeError]]
     checkers = list(loader.checked())
     errors = [*loader.errors, *_recursion(checkers)]
     unique = {(error.code, str(error.place), error.message): error for error in errors}
-    doubts = tuple(warning for checker in checkers for warning in checker.warnings)
-    program = Program(root, files, any(checker.differentiates for checker in checkers), doubts=doubts)
+    static_warnings = tuple(warning for checker in checkers for warning in checker.warnings)
+    program = Program(root, files, any(checker.differentiates for checker in checkers), static_warnings=static_warnings)
     return program, sorted(unique.values(), key=_reading_order)
 
 
@@ -72,7 +72,7 @@ class _Loader:
     _modules: dict[str, Module] = field(factory=dict)
     _open: dict[str, str] = field(factory=dict)
     _used: dict[tree.Use, Module] = field(factory=dict)
-    _orphans: set[Source] = field(factory=set)
+    _without_parent: set[Source] = field(factory=set)
     _library: dict[str, Function] = field(factory=dict)
     _scopes: list[Scope] = field(factory=list)
 
@@ -97,7 +97,7 @@ class _Loader:
         self.errors += parsed.errors
         parent = self._named(parsed.file.extends, source) if parsed.file.extends else Module()
         if parent is None:
-            self._orphans.add(source)  # Its names cannot be checked: most would be the parent's.
+            self._without_parent.add(source)  # Its names cannot be checked: most would be the parent's.
         module = joined(parent or Module(), parsed.file, parsed.broken, self.errors if parent else [])
         for use in parsed.file.declarations:
             if isinstance(use, tree.Use) and (used := self._named(use.path, source)):
@@ -131,7 +131,9 @@ class _Loader:
     def checked(self) -> Iterator[Checker]:
         seen = set()
         for scope in self._scopes:  # Grows as library files are fetched.
-            if scope.module not in seen and self._orphans.isdisjoint(layer.source for layer in scope.module.layers):
+            if scope.module not in seen and self._without_parent.isdisjoint(
+                layer.source for layer in scope.module.layers
+            ):
                 seen.add(scope.module)
                 checker = Checker(scope, self._fetch, lambda: list(self.files.library()))
                 self.errors += list(checker.errors())

@@ -1,4 +1,4 @@
-"""A file joined with the files that it extends."""
+"""Modules: a file merged with the files that it extends, with overrides applied."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A checked regime, ready to be expanded for any case."""
+"""A compiled regime, which holds no values and can be run for any case."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class Program:
     files: Files
     differentiates: bool
     """Whether it calls `derivative` or `sd`."""
-    doubts: tuple[RegimeWarning, ...] = field(default=(), kw_only=True)
+    static_warnings: tuple[RegimeWarning, ...] = field(default=(), kw_only=True)
     _tables: _Tables = field(factory=_Tables, init=False)
 
     @property
@@ -74,9 +74,9 @@ class Program:
 
     @property
     def warnings(self) -> list[RegimeWarning]:
-        """Text that parses, but probably not as it was meant."""
+        """The warnings of the parser and the static checks."""
         layers = dict.fromkeys(layer for scope in self.root.with_used() for layer in scope.module.layers)
-        return [*(warning for layer in layers for warning in layer.warnings), *self.doubts]
+        return [*(warning for layer in layers for warning in layer.warnings), *self.static_warnings]
 
     @cached_property
     def guards(self) -> Guards:

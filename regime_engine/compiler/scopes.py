@@ -1,4 +1,4 @@
-"""What each name means. A file that is used under two aliases has two scopes, each with its own inputs."""
+"""Name resolution. A file that is used under two aliases has two scopes, each with its own inputs."""
 
 from __future__ import annotations
 

@@ -54,12 +54,12 @@ def programs_with(snapshot: Snapshot, program: Program, found: Occurrence) -> It
 
 
 def references(snapshot: Snapshot, program: Program, found: Occurrence) -> list[Occurrence]:
-    family = found.family(program)
-    if family is None:
+    symbol = found.symbol(program)
+    if symbol is None:
         return [each for each in occurrences(program) if found.meaning and each.meaning is found.meaning]
     nearby = programs_with(snapshot, program, found)
     same_word = (each for other in nearby for each in occurrences(other) if each.name.name == found.name.name)
-    return [each for each in same_word if each.family(program) == family]
+    return [each for each in same_word if each.symbol(program) == symbol]
 
 
 def outline(snapshot: Snapshot, file: tree.File) -> list[types.DocumentSymbol]:
@@ -98,7 +98,7 @@ def rename(snapshot: Snapshot, program: Program, found: Occurrence, new: str) ->
         raise CannotRename(f"`{new}` cannot be a name. Use letters, digits and `_`, and no reserved word.")
     programs = list(programs_with(snapshot, program, found))
     for other in programs:
-        _check_all_are_seen(other, found)
+        _check_references_are_known(other, found)
     edits = [_edit(each, new) for each in references(snapshot, program, found)]
     by_source = {source: list(same) for source, same in groupby(edits, key=lambda edit: edit[0].source)}
     after = snapshot.with_texts({source.file: _applied(source, same) for source, same in by_source.items()})
@@ -113,7 +113,7 @@ def rename(snapshot: Snapshot, program: Program, found: Occurrence, new: str) ->
     )
 
 
-def _check_all_are_seen(program: Program, found: Occurrence) -> None:
+def _check_references_are_known(program: Program, found: Occurrence) -> None:
     name, file = found.name.name, Path(program.file).name
     if parse_leniently(program.root.module.file.source).errors:
         raise CannotRename(f"Mend the syntax errors in {file} first: they may hide a use of `{name}`.")
@@ -129,12 +129,12 @@ def _edit(each: Occurrence, new: str) -> Edit:
     span, meaning = each.name.span, each.meaning
     if each.is_declaration and isinstance(meaning, tree.Use) and meaning.name is meaning.path[-1]:
         return span, f"{span.text} as {new}"
-    if each.is_declaration and isinstance(meaning, tree.Column) and meaning.header is None and _is_read(each):
+    if each.is_declaration and isinstance(meaning, tree.Column) and meaning.header is None and _is_file_column(each):
         return meaning.span, f'{new}{meaning.span.text.removeprefix(span.text)} from "{span.text}"'
     return span, new
 
 
-def _is_read(column: Occurrence) -> bool:
+def _is_file_column(column: Occurrence) -> bool:
     return any(column.meaning in table.columns for table in column.scope.module.every(tree.FileTable))
 
 
@@ -147,8 +147,8 @@ def _applied(source: Source, edits: list[Edit]) -> str:
 
 
 def _structure(snapshot: Snapshot, file: str) -> tuple[list[int], list[str]]:
-    """Which names of a file go together, and what errors it has."""
+    """What a rename must preserve: which occurrences share a symbol, and the error codes."""
     program, errors = snapshot.load(file)
     numbers: dict[object, int] = {}
-    families = (each.family(program) for each in occurrences(program) if not isinstance(each.meaning, tree.File))
-    return [numbers.setdefault(family, len(numbers)) for family in families], sorted(error.code for error in errors)
+    symbols = (each.symbol(program) for each in occurrences(program) if not isinstance(each.meaning, tree.File))
+    return [numbers.setdefault(symbol, len(numbers)) for symbol in symbols], sorted(error.code for error in errors)

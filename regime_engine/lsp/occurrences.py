@@ -1,4 +1,4 @@
-"""Every name written in a file, with what it stands for."""
+"""Name resolution for the editor: each occurrence of a name in a file, with its declaration."""
 
 from __future__ import annotations
 
@@ -85,7 +85,7 @@ def _source_of_rows(expr: tree.Expr) -> tree.Expr | None:
 Declarer = tree.Named | tree.Column | tree.Parameter | tree.Loop | tree.Solve
 
 
-class Family(NamedTuple):
+class Symbol(NamedTuple):
     """A declaration together with all that override it. They share one name, so they are renamed together."""
 
     file: str
@@ -101,9 +101,9 @@ class Occurrence:
     scope: Scope
     """The scope that holds the meaning."""
     first: tree.Name | None = None
-    """The name in the oldest declaration of its family."""
+    """The name in the oldest declaration of its symbol."""
     member: str = ""
-    """For a column or a parameter, its own name. The family is then that of its table or function."""
+    """For a column or a parameter, its own name. The symbol is then that of its table or function."""
 
     @property
     def declared_at(self) -> Span | None:
@@ -115,10 +115,10 @@ class Occurrence:
     def is_declaration(self) -> bool:
         return self.declared_at == self.name.span
 
-    def family(self, program: Program) -> Family | None:
+    def symbol(self, program: Program) -> Symbol | None:
         if self.first is None:
             return None
-        return Family(program.files.identity(self.first.span.source.file), self.first.span.start, self.member)
+        return Symbol(program.files.identity(self.first.span.source.file), self.first.span.start, self.member)
 
 
 def occurrences(program: Program) -> list[Occurrence]:

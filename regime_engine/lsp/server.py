@@ -15,16 +15,15 @@ from pygls.uris import to_fs_path
 from regime_engine import __version__
 from regime_engine.compiler.program import Program
 from regime_engine.errors import RegimeError
-from regime_engine.lsp import diagnostics, navigation
-from regime_engine.lsp.completion import completions
-from regime_engine.lsp.hover import hover
+from regime_engine.lsp import navigation
+from regime_engine.lsp.assistance import completions, hover
 from regime_engine.lsp.occurrences import Occurrence, occurrence_at
-from regime_engine.lsp.snapshot import Snapshot, file_of
+from regime_engine.lsp.snapshot import Snapshot, evaluation_diagnostics, file_of, static_diagnostics
 from regime_engine.places import Span
 from regime_engine.syntax.formatter import format_source, with_line_ends_of
 
-_PAUSE_IN_TYPING = 0.15
-_PATIENCE = 0.5
+_DEBOUNCE = 0.15
+_STALE_AFTER = 0.5
 _Answer = TypeVar("_Answer", bound=Callable[[Snapshot, Any], Any])
 
 
@@ -57,14 +56,14 @@ class RegimeServer(LanguageServer):
             self.report_server_error(error, PyglsError)
 
     async def _check(self, snapshot: Snapshot, uri: str) -> None:
-        await asyncio.sleep(_PAUSE_IN_TYPING)
-        found = await asyncio.to_thread(diagnostics.in_text, snapshot, file_of(uri))
+        await asyncio.sleep(_DEBOUNCE)
+        found = await asyncio.to_thread(static_diagnostics, snapshot, file_of(uri))
         if not found:
             loop = asyncio.get_running_loop()
             # If the values take long, what was there before is cleared in the meantime.
-            clearing = loop.call_later(_PATIENCE, self.publish, uri, [])
+            clearing = loop.call_later(_STALE_AFTER, self.publish, uri, [])
             try:
-                found = await loop.run_in_executor(self._evaluator, diagnostics.in_values, snapshot, file_of(uri))
+                found = await loop.run_in_executor(self._evaluator, evaluation_diagnostics, snapshot, file_of(uri))
             finally:
                 clearing.cancel()
         self.publish(uri, found)

@@ -2,6 +2,7 @@
 
 lark's own loop compares rule objects in Python at every step, which makes a large regime half as slow again. So
 its tables and its tree-building callbacks are copied into plain dictionaries and tuples, and stepped through here.
+Those tables are private to lark, which is why `pyproject.toml` pins its minor versions.
 """
 
 from __future__ import annotations
@@ -30,7 +31,7 @@ def too_deep(span: Span) -> LimitError:
 
 
 def check_nesting(node: tree.Node) -> None:
-    """Operators between terms are not levels, and nor are the brackets of `-(x)`, `(x)^2` or `(if …)` a second one."""
+    """Enforce the nesting limit. Infix operators add no level, nor do the brackets in `-(x)`, `(x)^2` or `(if …)`."""
     pending = [(expr, 0, False) for expr in expressions_in(node)]
     while pending:
         expr, depth, brackets_are_free = pending.pop()
@@ -59,7 +60,7 @@ _RULES = ("header", "declaration", "expr")
 _DEEPEST_STACK = 40 * limits.NESTING
 
 
-class Stuck(Exception):
+class UnexpectedToken(Exception):
     """The last token read cannot follow the ones before it."""
 
 
@@ -139,7 +140,7 @@ def read(rule: str, seen: list[Token], tokens: Iterator[Token]) -> Any:
                     check_nesting(values[0])
                 return values[0]
         if action is None:
-            raise Stuck
+            raise UnexpectedToken
         states.append(action)
         values.append(leaves[kind](token) if kind in leaves else token)
         if len(states) > _DEEPEST_STACK:

@@ -1,17 +1,18 @@
-"""Numbers, dates and texts as they are written, and files as they are saved."""
+"""Literals: reading numbers, dates and texts, warning of ambiguous ones, and decoding a regime file."""
 
 from __future__ import annotations
 
 import codecs
 import datetime
 import re
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
 from typing import Literal as OneOf
 
 from regime_engine import limits
-from regime_engine.errors import LimitError
-from regime_engine.errors.syntax import BadEncoding, MalformedDate, MalformedNumber
+from regime_engine.errors import LimitError, RegimeWarning
+from regime_engine.errors.syntax import BadEncoding, CommaInNumber, MalformedDate, MalformedNumber, PlusMinus
 from regime_engine.places import Place, Source, Span
 from regime_engine.syntax.lexer import NEAR_DATE, PATTERNS
 from regime_engine.syntax.tree import Literal
@@ -181,3 +182,29 @@ def decode(content: bytes, file: str) -> Source:
 def too_large(file: str) -> LimitError:
     message = f"This file is larger than the limit of {limits.REGIME_BYTES // 1_000_000} MB for a regime."
     return LimitError(message, Place(file), "Keep long tables in data files, and read them with `file(...)`.")
+
+
+_SKIPPED = "|".join(PATTERNS[kind] for kind in ("STRING", "COMMENT", "ROW", "DATE"))
+_RUN = r"(?<![\w.])(?<![0-9],)(?>[0-9]+(?:,[0-9]+)+(?:\.[0-9]+)?(?:%|bp)?)(?![\w.-]|\s*+:)"
+_THOUSANDS = r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?"
+
+
+def ambiguities(source: Source) -> Iterator[RegimeWarning]:
+    """Warn of text that parses, but probably not as meant: `[1,500]`, `max(4,5%)` and `7% +- 1%`."""
+    if "+-" not in source.text and not re.search(r",(?<=[0-9],)[0-9]", source.text):
+        return
+    for found in re.finditer(rf"{_SKIPPED}|(?P<run>{_RUN})|(?P<signs>\+-)", source.text):
+        span = Span(source, *found.span())
+        if found["signs"]:
+            hint = "For a standard error, write `+/-`. To subtract, write `-` alone."
+            yield PlusMinus("`+-` is read as adding a negative number.", span, hint)
+        elif found["run"] and _looks_like_one_number(span):
+            hint = f"For one number, write {without_comma(found[0])}. Otherwise, put a space after each comma."
+            yield CommaInNumber(f"{quoted(found[0])} is read as {found[0].count(',') + 1} numbers.", span, hint)
+
+
+def _looks_like_one_number(run: Span) -> bool:
+    text, start, end = run.source.text, run.start, run.end
+    among_spaced_items = text.endswith(", ", 0, start) or text.startswith(", ", end)
+    decimals = re.fullmatch(r"[0-9]+,[0-9]+(%|bp)?", run.text)
+    return bool(re.fullmatch(_THOUSANDS, run.text) or (decimals and (decimals[1] or among_spaced_items)))

@@ -1,4 +1,4 @@
-"""From a source to its syntax tree."""
+"""Parses a source into its syntax tree, recovering from an error at the next declaration."""
 
 from __future__ import annotations
 
@@ -15,11 +15,9 @@ from regime_engine.errors import RegimeError, raise_all
 from regime_engine.errors.syntax import MalformedClaim, MissingHeader
 from regime_engine.places import Source, Span
 from regime_engine.syntax import tree
-from regime_engine.syntax.ambiguous_literals import doubts
-from regime_engine.syntax.lalr import Stuck, read
-from regime_engine.syntax.lexer import END, Token, scan
-from regime_engine.syntax.literals import too_large, unescaped
-from regime_engine.syntax.recovery import names_declared, next_declaration
+from regime_engine.syntax.lalr import UnexpectedToken, read
+from regime_engine.syntax.lexer import END, Token, names_declared, next_declaration, scan
+from regime_engine.syntax.literals import ambiguities, too_large, unescaped
 
 MOST_ERRORS = 100
 _DESCRIPTION_LINE = re.compile(r"\s*##(?!#)(.*)")
@@ -83,7 +81,7 @@ def parse_leniently(source: Source) -> Parsed:
             if rule == "header":
                 file = node
             else:
-                declarations.append(_with_open_id(node) if isinstance(node, tree.Claim) else node)
+                declarations.append(_with_interpolated_id(node) if isinstance(node, tree.Claim) else node)
             first, previous_end = seen[-1], node.span.end
         except RegimeError as error:
             errors.append(error)
@@ -94,14 +92,14 @@ def parse_leniently(source: Source) -> Parsed:
             tokens = scan(source, previous_end)
             first = next(tokens)
         rule = "declaration"
-    warnings = () if errors else tuple(doubts(source))
+    warnings = () if errors else tuple(ambiguities(source))
     return Parsed(evolve(file, declarations=tuple(declarations), warnings=warnings), tuple(errors), frozenset(broken))
 
 
 def _read(rule: str, seen: list[Token], tokens: Iterator[Token]) -> Any:
     try:
         return read(rule, seen, tokens)
-    except Stuck:
+    except UnexpectedToken:
         from regime_engine.syntax.diagnosis import diagnose
 
         raise diagnose(rule, seen) from None
@@ -136,7 +134,7 @@ def _described(node: _Described, previous_end: int) -> _Described:
     return evolve(node, description="\n\n".join(" ".join(each.split()) for each in paragraphs))
 
 
-def _with_open_id(claim: tree.Claim) -> tree.Claim:
+def _with_interpolated_id(claim: tree.Claim) -> tree.Claim:
     """The claim with each `{…}` of its id parsed where it stands."""
     source, start, end = claim.id_span
     if not source.text[start + 1 : end - 1].strip():

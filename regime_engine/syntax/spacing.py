@@ -58,7 +58,7 @@ def declarations(file: tree.File) -> list[list[Piece]]:
         found.append([])
         for token in tokens:
             piece = Piece(token.type, token.text, glued=token.start in glued)
-            _share_gap(file.source.text[offset : token.start], previous, piece)
+            _attach_comments(file.source.text[offset : token.start], previous, piece)
             found[-1].append(piece)
             previous, offset = piece, token.end
         found[-1] = _without_trailing_commas(found[-1])
@@ -82,7 +82,7 @@ def _token_lists(file: tree.File) -> Iterator[list[Token]]:
     yield [first]
 
 
-def _share_gap(gap: str, previous: Piece | None, piece: Piece) -> None:
+def _attach_comments(gap: str, previous: Piece | None, piece: Piece) -> None:
     lines = gap.split("\n")
     piece.starts_line = len(lines) > 1
     if previous:

@@ -1,4 +1,4 @@
-"""What the parser makes of each rule of the grammar, and the checks that need no other declaration."""
+"""Tree builders: a callback for each rule of the grammar, with the checks that are local to one declaration."""
 
 from types import SimpleNamespace
 

@@ -1,4 +1,4 @@
-"""What the builders share. Each gets the parts of its rule in order, signs and keywords included."""
+"""Helpers for the tree builders. A builder gets the children of its rule in order, signs and keywords included."""
 
 from __future__ import annotations
 

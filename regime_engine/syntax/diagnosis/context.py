@@ -1,4 +1,4 @@
-"""What is known at the point where the parser stopped."""
+"""The parser's state at a syntax error."""
 
 from __future__ import annotations
 
@@ -8,27 +8,26 @@ from attrs import frozen
 
 from regime_engine.places import Span
 from regime_engine.syntax.lalr import acceptable_after
-from regime_engine.syntax.lexer import BRACKETS, DECLARING, END, Token, scan
-from regime_engine.syntax.recovery import begins_declaration
+from regime_engine.syntax.lexer import BRACKETS, DECLARING, END, Token, begins_declaration, scan
 
 
 @frozen
-class Scene:
+class ParseState:
     rule: str
     before: list[Token]
-    """The tokens of this declaration that did fit."""
+    """The tokens of this declaration that were accepted."""
     found: Token
     expected: frozenset[str]
-    cut_short: bool
+    truncated: bool
     """Whether the text ended, or the next declaration began."""
 
     @classmethod
-    def of(cls, rule: str, seen: list[Token]) -> Scene:
+    def of(cls, rule: str, seen: list[Token]) -> ParseState:
         # After `let a = 1 +` the `let` of the next line passes for a name, and the parser stops one token late.
         late = rule != "expr" and len(seen) > 2 and _begins_line_of_its_own(seen[-2], seen[-1])
         *before, found = seen[:-1] if late else seen
-        cut_short = late or found.type == END or (rule != "expr" and bool(before) and begins_declaration(found))
-        return cls(rule, before, found, acceptable_after(rule, before), cut_short)
+        truncated = late or found.type == END or (rule != "expr" and bool(before) and begins_declaration(found))
+        return cls(rule, before, found, acceptable_after(rule, before), truncated)
 
     def back(self, count: int = 1) -> Token:
         """An earlier token, or an empty one if the declaration has not that many."""

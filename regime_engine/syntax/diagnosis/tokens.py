@@ -11,7 +11,7 @@ from regime_engine.errors.syntax import BadSyntax, ForeignNotation, MalformedDat
 from regime_engine.places import Span
 from regime_engine.syntax.builders.expressions import if_as_function
 from regime_engine.syntax.builders.parts import reserved
-from regime_engine.syntax.diagnosis.context import Scene, through
+from regime_engine.syntax.diagnosis.context import ParseState, through
 from regime_engine.syntax.lexer import DECLARING, KEYWORDS, NAMING, PATTERNS, RESERVED, UNITS, Token
 from regime_engine.syntax.literals import comma_in_number, near_date, quoted
 
@@ -38,8 +38,8 @@ _CELL = r"\$?[A-Z]{1,3}\$?[0-9]+"
 _QUOTES = "'“”„‘’«»`″"
 
 
-def open_quote(scene: Scene) -> RegimeError | None:
-    found, last = scene.found, scene.back()
+def open_quote(state: ParseState) -> RegimeError | None:
+    found, last = state.found, state.back()
     if found.type == "OPEN_STRING":
         if curly := re.search("[“”]", found.text):
             span = Span(found.source, found.start + curly.start(), found.start + curly.end())
@@ -48,9 +48,9 @@ def open_quote(scene: Scene) -> RegimeError | None:
             hint = r"`\"` is a quotation mark inside a text. To end a text with a backslash, write `\\`."
         else:
             hint = 'End it with `"` on the same line.'
-        return Unclosed("This text is never closed.", scene.marking(1), hint)
-    if last.type == "STRING" and scene.touching and found.text[:1].isalnum() and '"' in scene.rest:
-        if scene.rest.count('"') % 2:
+        return Unclosed("This text is never closed.", state.marking(1), hint)
+    if last.type == "STRING" and state.touching and found.text[:1].isalnum() and '"' in state.rest:
+        if state.rest.count('"') % 2:
             opener = Span(last.source, last.start, last.start + 1)
             return Unclosed("This text runs on into the next one.", opener, 'Add the `"` that should end it.')
         closer = Span(last.source, last.end - 1, last.end)
@@ -58,13 +58,13 @@ def open_quote(scene: Scene) -> RegimeError | None:
     return None
 
 
-def foreign_sign(scene: Scene) -> RegimeError | None:
+def foreign_sign(state: ParseState) -> RegimeError | None:
     """The lexer may have split the sign, so it can start before the token that did not fit."""
-    source, start = scene.found.source, scene.found.start
-    starts = (scene.back(2).start, scene.back().start, start) if scene.touching else (start,)
+    source, start = state.found.source, state.found.start
+    starts = (state.back(2).start, state.back().start, start) if state.touching else (start,)
     for first in starts:
         for sign in _FOREIGN:
-            if first + len(sign) > start and source.text.startswith(sign, first) and scene.found.type != "!=":
+            if first + len(sign) > start and source.text.startswith(sign, first) and state.found.type != "!=":
                 hint = _ADVICE.get(sign) or f"Write `{_SPELLINGS[sign]}`."
                 message = f"`{sign}` is not a sign of this language."
                 return ForeignNotation(message, Span(source, first, first + len(sign)), hint, _which_character(sign))
@@ -83,55 +83,55 @@ def _described(character: str) -> str:
     return f"U+{ord(character):04X}" + (f" ({name})" if name else "")
 
 
-def spreadsheet_call(scene: Scene) -> RegimeError | None:
+def spreadsheet_call(state: ParseState) -> RegimeError | None:
     """`if(a, b, c)`, `and(a, b)` and `or(a, b)`."""
-    found, brackets = scene.found, scene.open_brackets
+    found, brackets = state.found, state.open_brackets
     if found.text in (",", ";", "=") and brackets and brackets[-1]:
-        callee, opener = scene.before[brackets[-1] - 1 : brackets[-1] + 1]
+        callee, opener = state.before[brackets[-1] - 1 : brackets[-1] + 1]
         if callee.text.lower() == "if" and opener.type == "(" and (found.text != "=" or callee.type != "if"):
             return if_as_function(through(callee, opener))
-    if found.type in ("and", "or") and scene.wants_value and scene.ahead().type == "(":
+    if found.type in ("and", "or") and state.wants_value and state.ahead().type == "(":
         message = f"`{found.text}` goes between conditions, and is not a function."
         return ForeignNotation(message, found.span, f"Write `a {found.text} b`.")
     return None
 
 
-def cell_reference(scene: Scene) -> RegimeError | None:
-    start = scene.back().start if scene.touching and scene.back().type == "NAME" else scene.found.start
-    cells = re.compile(rf"{_CELL}:{_CELL}|(?=\w*\$){_CELL}").match(scene.found.source.text, start)
+def cell_reference(state: ParseState) -> RegimeError | None:
+    start = state.back().start if state.touching and state.back().type == "NAME" else state.found.start
+    cells = re.compile(rf"{_CELL}:{_CELL}|(?=\w*\$){_CELL}").match(state.found.source.text, start)
     if not cells:
         return None
     hint = "Give the value a name with `param`, `let` or `table`, and use the name."
-    return ForeignNotation("A regime has no cell references.", Span(scene.found.source, *cells.span()), hint)
+    return ForeignNotation("A regime has no cell references.", Span(state.found.source, *cells.span()), hint)
 
 
-def equals_sign(scene: Scene) -> RegimeError | None:
-    found = scene.found
-    if found.type == "=" and scene.wants_value:
+def equals_sign(state: ParseState) -> RegimeError | None:
+    found = state.found
+    if found.type == "=" and state.wants_value:
         return ForeignNotation("A formula does not start with an `=` of its own.", found.span, "Remove this `=`.")
-    if found.type == "==" and "=" in scene.expected:
+    if found.type == "==" and "=" in state.expected:
         return BadSyntax("`==` compares two values, and does not give one.", found.span, "Write `=`.")
-    if found.type == "=" and scene.back(2).type == "with":
-        hint = f"Write `with ({scene.back().text} = ...)`."
+    if found.type == "=" and state.back(2).type == "with":
+        hint = f"Write `with ({state.back().text} = ...)`."
         return BadSyntax("The settings after `with` go in round brackets.", found.span, hint)
-    if found.type == "=" and "==" in scene.expected and "is" not in scene.expected:
-        hint = "Write `==` to compare, or `:` after a key." if ":" in scene.expected else "Write `==`."
+    if found.type == "=" and "==" in state.expected and "is" not in state.expected:
+        hint = "Write `==` to compare, or `:` after a key." if ":" in state.expected else "Write `==`."
         return ForeignNotation("`=` gives a value, and does not compare two.", found.span, hint)
-    if found.type == "+" and scene.wants_value:
+    if found.type == "+" and state.wants_value:
         return ForeignNotation("A value does not start with `+`.", found.span, "Remove this `+`.")
     return None
 
 
-def stray(scene: Scene) -> RegimeError | None:
-    if scene.found.type != "STRAY":
+def stray(state: ParseState) -> RegimeError | None:
+    if state.found.type != "STRAY":
         return None
-    character, span = scene.found.text[0], scene.marking(1)
+    character, span = state.found.text[0], state.marking(1)
     if character in _QUOTES:
-        if scene.touching and scene.back().type == "NAME":
+        if state.touching and state.back().type == "NAME":
             return BadSyntax("A name cannot have a prime or an apostrophe.", span, "Use letters, digits and `_`.")
         return ForeignNotation("A text goes between straight double quotes.", span, 'Write it like `"BBB+"`.')
     if character == ";":
-        if "," in scene.expected:
+        if "," in state.expected:
             hint = "Write `,` between them, and `.` for the decimal mark."
             return ForeignNotation("`;` does not separate arguments or items.", span, hint)
         return ForeignNotation("A declaration needs no `;` after it.", span, "Remove it.")
@@ -148,12 +148,12 @@ _SUFFIXES = {"%": "%", "％": "%", "pc": "%", "pct": "%", "percent": "%", "bp": 
 _NUMERIC_DATE = re.compile(r"[0-9]{1,4}([-/.–−])[0-9]{1,2}\1[0-9]{1,4}")
 
 
-def malformed(scene: Scene) -> RegimeError | None:
-    found = scene.found
+def malformed(state: ParseState) -> RegimeError | None:
+    found = state.found
     if found.type == "NEAR_DATE":
         return near_date(found.span)
-    if "DATE" in scene.expected and "NUMBER" not in scene.expected and not scene.cut_short:
-        return _not_a_date(scene)
+    if "DATE" in state.expected and "NUMBER" not in state.expected and not state.truncated:
+        return _not_a_date(state)
     if found.type == "NEAR_NUMBER" and (parts := re.fullmatch(f"({PATTERNS['NUMBER']})(.*)", found.text)):
         number, tail = parts.groups()
         if number.endswith("bp"):
@@ -163,16 +163,16 @@ def malformed(scene: Scene) -> RegimeError | None:
     return None
 
 
-def _not_a_date(scene: Scene) -> MalformedDate:
-    if numeric := _NUMERIC_DATE.match(scene.rest):
-        hint = near_date(span := scene.marking(numeric.end())).hint
-    elif re.fullmatch(f'"{PATTERNS["DATE"]}"', scene.found.text):
-        span, hint = scene.found.span, f"Leave out the quotes: `{scene.found.text[1:-1]}`."
-    elif scene.found.text in ("=", ":"):
-        span, hint = scene.found.span, f"Leave out the `{scene.found.text}`."
+def _not_a_date(state: ParseState) -> MalformedDate:
+    if numeric := _NUMERIC_DATE.match(state.rest):
+        hint = near_date(span := state.marking(numeric.end())).hint
+    elif re.fullmatch(f'"{PATTERNS["DATE"]}"', state.found.text):
+        span, hint = state.found.span, f"Leave out the quotes: `{state.found.text[1:-1]}`."
+    elif state.found.text in ("=", ":"):
+        span, hint = state.found.span, f"Leave out the `{state.found.text}`."
     else:
-        span, hint = scene.found.span, "Write it like `2008-04-01`."
-    return MalformedDate(f"{quoted(scene.back().text)} is followed by a date, as year-month-day.", span, hint)
+        span, hint = state.found.span, "Write it like `2008-04-01`."
+    return MalformedDate(f"{quoted(state.back().text)} is followed by a date, as year-month-day.", span, hint)
 
 
 def _suffix_hint(number: str, word: str) -> str | None:
@@ -196,33 +196,33 @@ def _other_tail_hint(number: str, tail: str) -> str:
     return f"To multiply, write {quoted(f'{number} * {tail}')}. A name cannot start with a digit."
 
 
-def separator(scene: Scene) -> RegimeError | None:
+def separator(state: ParseState) -> RegimeError | None:
     """`4,5%`, `1 000`, `1'000` and `5.`"""
-    last, found = scene.back(), scene.found
-    if last.type == "NUMBER" and scene.touching and re.match(r",[0-9]", scene.rest):
+    last, found = state.back(), state.found
+    if last.type == "NUMBER" and state.touching and re.match(r",[0-9]", state.rest):
         return comma_in_number(last.span)
     # In `{ 3: 4,5% }` the comma passes for the end of an arm, so the parser stops at the decimals or just after them.
-    for whole, comma, decimals in ((scene.back(2), last, found), (scene.back(3), scene.back(2), last)):
+    for whole, comma, decimals in ((state.back(2), last, found), (state.back(3), state.back(2), last)):
         split = (whole.type, comma.type, decimals.type) == ("NUMBER", ",", "NUMBER") and whole.end + 1 == decimals.start
-        if split and "," not in scene.expected:
+        if split and "," not in state.expected:
             return comma_in_number(whole.span)
     groups = re.compile(r"[0-9]{1,3}(?:[^\S\n][0-9]{3}|['’][0-9]{3})+(?![0-9])(?:\.[0-9]+)?")
     if last.type == "NUMBER" and (spaced := groups.match(found.source.text, last.start)):
         hint = f"Write {quoted(re.sub(r'[^0-9.]', '_', spaced[0]))}."
         return MalformedNumber("Only `_` can separate thousands.", Span(found.source, *spaced.span()), hint)
-    if last.type == "." and scene.back(2).type == "NUMBER":
-        span = through(scene.back(2), last)
-        return MalformedNumber("A number cannot end with a point.", span, f"Write {quoted(scene.back(2).text)}.")
+    if last.type == "." and state.back(2).type == "NUMBER":
+        span = through(state.back(2), last)
+        return MalformedNumber("A number cannot end with a point.", span, f"Write {quoted(state.back(2).text)}.")
     return None
 
 
-def detached_suffix(scene: Scene) -> RegimeError | None:
+def detached_suffix(state: ParseState) -> RegimeError | None:
     """`4 %`, `35 bp`, `5 years` and `x%`."""
-    last, found = scene.back(), scene.found
-    if found.text == "%" and re.match(r"%\s*[0-9(]", scene.rest):
+    last, found = state.back(), state.found
+    if found.text == "%" and re.match(r"%\s*[0-9(]", state.rest):
         hint = "For the remainder of `a` over `b`, write `a - b * floor(a / b)`."
         return ForeignNotation("`%` means per cent, and does not give a remainder.", found.span, hint)
-    if last.type == "NUMBER" and not scene.on_new_line and (advice := _suffix_hint(last.text, found.text)):
+    if last.type == "NUMBER" and not state.on_new_line and (advice := _suffix_hint(last.text, found.text)):
         message = f"{quoted(found.text)} cannot stand apart after a number."
         return MalformedNumber(message, through(last, found), advice)
     if found.text == "%":
@@ -231,15 +231,15 @@ def detached_suffix(scene: Scene) -> RegimeError | None:
     return None
 
 
-def currency(scene: Scene) -> RegimeError | None:
-    found = scene.found
+def currency(state: ParseState) -> RegimeError | None:
+    found = state.found
     if found.type != "STRAY" or unicodedata.category(found.text[0]) != "Sc":
         return None
     hint = f'Leave it out, and give the value a unit in quotes, as in `param price: "{found.text[0]}" = 100`.'
-    return MalformedNumber("A number has no currency sign.", scene.marking(1), hint)
+    return MalformedNumber("A number has no currency sign.", state.marking(1), hint)
 
 
-_BORROWED = {
+_FOREIGN_KEYWORDS = {
     "parameter": "param", "input": "param", "const": "param", "var": "let", "set": "let", "define": "let",
     "def": "fn", "func": "fn", "function": "fn", "import": "use", "include": "use", "assert": "require",
     "assumption": "assume", "result": "output", "print": "output", "otherwise": "else", "default": "else",
@@ -247,27 +247,27 @@ _BORROWED = {
 }  # fmt: skip
 
 
-def bad_name(scene: Scene) -> RegimeError | None:
+def bad_name(state: ParseState) -> RegimeError | None:
     """`let cost of debt = …`, `let risk-free = …` and `param 5y = …`."""
-    found = scene.found
-    if scene.back().type in NAMING and found.type in ("NUMBER", "NEAR_NUMBER"):
+    found = state.found
+    if state.back().type in NAMING and found.type in ("NUMBER", "NEAR_NUMBER"):
         hint = f"Put a word first, as in {quoted('rate_' + found.text)}."
         return BadSyntax("A name cannot start with a digit.", found.span, hint)
-    if scene.back(2).type not in NAMING or scene.back(2).type in ("use", "table", "option"):
+    if state.back(2).type not in NAMING or state.back(2).type in ("use", "table", "option"):
         return None
-    if found.text in UNITS and ":" in scene.expected and not scene.touching:
-        hint = f"Write {quoted(f'{scene.back().text}: {found.text}')}."
+    if found.text in UNITS and ":" in state.expected and not state.touching:
+        hint = f"Write {quoted(f'{state.back().text}: {found.text}')}."
         return BadSyntax("A colon goes between a name and its unit.", found.span, hint)
-    words = re.compile(r"\w+(?:[ .-]\w+)+(?= *[:=(\[])").match(found.source.text, scene.back().start)
-    if not words or scene.cut_short:
+    words = re.compile(r"\w+(?:[ .-]\w+)+(?= *[:=(\[])").match(found.source.text, state.back().start)
+    if not words or state.truncated:
         return None
     hint = f"Write {quoted(re.sub(r'[ .-]', '_', words[0]))}."
     return BadSyntax("A name is one word of letters, digits and `_`.", Span(found.source, *words.span()), hint)
 
 
-def missing_keyword(scene: Scene) -> RegimeError | None:
-    found, following = scene.found, scene.ahead()
-    if not (scene.wants_declaration and found.type == "NAME" and scene.on_new_line):
+def missing_keyword(state: ParseState) -> RegimeError | None:
+    found, following = state.found, state.ahead()
+    if not (state.wants_declaration and found.type == "NAME" and state.on_new_line):
         return None
     if following.type not in ("=", ":", "[", "(") or found.text in DECLARING:
         return None
@@ -278,23 +278,23 @@ def missing_keyword(scene: Scene) -> RegimeError | None:
     return BadSyntax("A declaration starts with a keyword.", found.span, hint)
 
 
-def misspelt_keyword(scene: Scene) -> RegimeError | None:
-    found, last = scene.found, scene.back()
-    if last.type == "NAME" and last.text.lower() in ("if", "not", "match", "dated") and not scene.cut_short:
+def misspelt_keyword(state: ParseState) -> RegimeError | None:
+    found, last = state.found, state.back()
+    if last.type == "NAME" and last.text.lower() in ("if", "not", "match", "dated") and not state.truncated:
         return _misspelt(last, last.text.lower())
-    if found.type != "NAME" or scene.cut_short:
+    if found.type != "NAME" or state.truncated:
         return None
     word = found.text.lower()
-    if word in ("elif", "elseif", "elsif") and "else" in scene.expected:
+    if word in ("elif", "elseif", "elsif") and "else" in state.expected:
         return _misspelt(found, "else if")
-    if word == "as" and scene.ahead().text == "at":
+    if word == "as" and state.ahead().text == "at":
         return _misspelt(found, "as_at")
-    candidates = set(scene.expected & KEYWORDS)
-    if scene.wants_declaration and scene.on_new_line:
+    candidates = set(state.expected & KEYWORDS)
+    if state.wants_declaration and state.on_new_line:
         candidates |= DECLARING
-    if _BORROWED.get(word) in candidates:
-        return _misspelt(found, _BORROWED[word])
-    close = get_close_matches(word, sorted(candidates), n=1, cutoff=0.66 if scene.on_new_line else 0.75)
+    if _FOREIGN_KEYWORDS.get(word) in candidates:
+        return _misspelt(found, _FOREIGN_KEYWORDS[word])
+    close = get_close_matches(word, sorted(candidates), n=1, cutoff=0.66 if state.on_new_line else 0.75)
     return _misspelt(found, close[0]) if close and found.text not in KEYWORDS else None
 
 
@@ -303,23 +303,23 @@ def _misspelt(token: Token, keyword: str) -> BadSyntax:
     return BadSyntax(f"{quoted(token.text)} is not a keyword.", token.span, hint)
 
 
-def reserved_word(scene: Scene) -> RegimeError | None:
-    found = scene.found
-    if found.type == "=" and scene.back().type in RESERVED and scene.back(2).type in ("(", ","):
-        return reserved(scene.back())
-    only_a_name_fits = "NAME" in scene.expected and "NUMBER" not in scene.expected
-    names_an_argument = scene.back().type in ("(", ",") and scene.ahead().type == "="
+def reserved_word(state: ParseState) -> RegimeError | None:
+    found = state.found
+    if found.type == "=" and state.back().type in RESERVED and state.back(2).type in ("(", ","):
+        return reserved(state.back())
+    only_a_name_fits = "NAME" in state.expected and "NUMBER" not in state.expected
+    names_an_argument = state.back().type in ("(", ",") and state.ahead().type == "="
     if found.type in RESERVED and (only_a_name_fits or names_an_argument):
         return reserved(found)
     return None
 
 
-def missing_quotes(scene: Scene) -> RegimeError | None:
+def missing_quotes(state: ParseState) -> RegimeError | None:
     """A bare word where a title, a reason, a choice or a label should be."""
-    found = scene.found
-    if found.type != "NAME" or scene.cut_short or "STRING" not in scene.expected or "NAME" in scene.expected:
+    found = state.found
+    if found.type != "NAME" or state.truncated or "STRING" not in state.expected or "NAME" in state.expected:
         return None
-    if "NUMBER" in scene.expected and scene.back().type != "from":
+    if "NUMBER" in state.expected and state.back().type != "from":
         message = "A choice or a label is written out: a number, a text, a date, `true` or `false`."
         return BadSyntax(message, found.span, "If this is a text, write " + quoted(f'"{found.text}"') + ".")
     return BadSyntax("A text in double quotes is needed here.", found.span, 'Put `"` before and after it.')
