@@ -42,9 +42,9 @@ class Auditing(Questions):
 
     def graph(self, name: str | None = None) -> networkx.DiGraph[str]:
         """A value's lineage, with each edge from an input to its user, and each node's sympy `expression`."""
-        from regime_engine.analysis.lineage.graph import network
+        from regime_engine.analysis.lineage.explain import network
 
-        return network(self.setup, name)
+        return network(self.setup.session(), name)
 
     def impact(self, name: str) -> Impact:
         """The values and printed figures downstream of this one."""

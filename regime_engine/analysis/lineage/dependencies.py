@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, TypeVar
 
 from attrs import define, field
 
@@ -12,6 +13,18 @@ from regime_engine.steps.series import Series
 from regime_engine.steps.step import Step
 from regime_engine.syntax import tree
 
+if TYPE_CHECKING:
+    import networkx
+
+T = TypeVar("T", bound=Hashable)
+
+
+def reachable(graph: networkx.DiGraph[T], starts: Iterable[T]) -> set[T]:
+    """The starts, and every node that a path leads to from one of them."""
+    import networkx
+
+    return {node for layer in networkx.bfs_layers(graph, list(starts)) for node in layer}
+
 
 def named_reads(node: Node) -> list[Node]:
     """The named values that a node read, directly or through nameless ones."""
@@ -20,7 +33,7 @@ def named_reads(node: Node) -> list[Node]:
 
 
 def dependencies(node: Node) -> list[Node]:
-    """A series stands aside for those of its elements that were read. The date shows in the arm taken instead."""
+    """A node's direct dependencies: the elements read in place of their series, and the date only if it is named."""
     found: dict[Node, None] = {}
     reads = named_reads(node)
     ancestors = set(_ancestors(node))
@@ -61,7 +74,7 @@ def _names_date(node: Node, date: Node) -> bool:
 
 @define
 class Labels:
-    """Names each node by the `with` settings that reach it, so that one which none reaches is the plain value."""
+    """Labels each node with its name and the `with` settings that affect it: `rf with (term = 3)`."""
 
     _reaching: dict[Node, frozenset[Setting]] = field(factory=dict)
     _labels: dict[Node, str] = field(factory=dict)

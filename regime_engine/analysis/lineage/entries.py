@@ -70,7 +70,7 @@ class Entry:
 
 @frozen
 class Grounds:
-    """What a result rests on beyond the source's own figures."""
+    """The judgements, assumptions and ignored roundings that a result rests on."""
 
     judgements: tuple[Entry, ...]
     assumptions: tuple[Entry, ...]

@@ -1,15 +1,16 @@
-"""`explain`: where a figure comes from, as text or as a Graphviz or Mermaid diagram."""
+"""`explain`: where a figure comes from, as text, as a Graphviz or Mermaid diagram, or as a networkx graph."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from attrs import evolve, frozen
 
 from regime_engine.analysis.citations import joined, one_line, references
+from regime_engine.analysis.lineage.dependencies import reachable
 from regime_engine.analysis.lineage.entries import Entry, Grounds, Tracer
 from regime_engine.analysis.results import About, Result
 from regime_engine.analysis.verification.claims import claim_named
@@ -18,9 +19,16 @@ from regime_engine.display import Block, Heading, Paragraph, Table
 from regime_engine.errors import listed
 from regime_engine.errors.program import Usage
 from regime_engine.names import Ref
+from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.session import Session
+from regime_engine.steps.builder import Builder
 from regime_engine.steps.series import failure_of
+from regime_engine.steps.step import Step, ordered
 from regime_engine.syntax import tree
+
+if TYPE_CHECKING:
+    import networkx
 
 _FILLS = {"judgement": "#fde9c8", "assume": "#f9d6d5", "pinned": "#e6dcf2", "let": "#ffffff", "output": "#d5e8d4"}
 _INPUT_FILL = "#dce9f7"
@@ -60,6 +68,7 @@ def mermaid(entries: Sequence[Entry]) -> str:
 
 _DEEPEST_INDENT = 8
 _MOST_CELLS = 12
+_MOST_PIECES = 100_000
 
 
 @frozen(repr=False)
@@ -218,27 +227,24 @@ def _plainly_named(entries: list[Entry]) -> list[Entry]:
     ]
 
 
-def _reach(starts: list[str], edges: Mapping[str, Sequence[str]]) -> set[str]:
-    found, pending = set(starts), list(starts)
-    while pending:
-        new = set(edges.get(pending.pop(), ())) - found
-        found |= new
-        pending += new
-    return found
+def _digraph(entries: Sequence[Entry]) -> networkx.DiGraph[str]:
+    """Each edge runs from a value to its user."""
+    import networkx
+
+    graph: networkx.DiGraph[str] = networkx.DiGraph()
+    graph.add_nodes_from(entry.name for entry in entries)
+    graph.add_edges_from((used, entry.name) for entry in entries for used in entry.depends_on)
+    return graph
 
 
 def _through(entries: list[Entry], ref: Ref) -> list[Entry]:
+    """The entries on a path through the value."""
     starts = [entry.name for entry in entries if ref.contains(entry.ref)]
     if not starts:
-        raise Usage(
-            f"`{entries[0].name}` does not rest on `{ref}` in this case.",
-            hint="Leave out `--through` to see what does.",
-        )
-    users = defaultdict(list)
-    for entry in entries:
-        for name in entry.depends_on:
-            users[name].append(entry.name)
-    above, below = _reach(starts, users), _reach(starts, {entry.name: entry.depends_on for entry in entries})
+        hint = "Leave out `--through` to see what does."
+        raise Usage(f"`{entries[0].name}` does not rest on `{ref}` in this case.", hint=hint)
+    graph = _digraph(entries)
+    above, below = reachable(graph, starts), reachable(graph.reverse(copy=False), starts)
     return [
         entry if entry.name in below else evolve(entry, depends_on=tuple(n for n in entry.depends_on if n in above))
         for entry in entries
@@ -247,9 +253,49 @@ def _through(entries: list[Entry], ref: Ref) -> list[Entry]:
 
 
 def _within(entries: list[Entry], depth: int) -> list[Entry]:
-    edges = {entry.name: entry.depends_on for entry in entries}
-    kept = level = {entries[0].name}
-    for _ in range(min(depth, len(entries))):
-        level = {name for user in level for name in edges.get(user, ())} - kept
-        kept = kept | level
-    return [entry for entry in entries if entry.name in kept]
+    import networkx
+
+    near = networkx.single_target_shortest_path_length(_digraph(entries), entries[0].name, depth)
+    return [entry for entry in entries if entry.name in near]
+
+
+def network(session: Session, name: str | None) -> networkx.DiGraph[str]:
+    """A node has the keys of `explain --json`, `entry` and `expression`."""
+    import networkx
+
+    entries = explain_in(session, name).nodes
+    steps = {entry.node.value: entry for entry in entries if entry.node and isinstance(entry.node.value, Step)}
+    names: dict[object, str] = {(entry.ref, step.value): entry.name for step, entry in steps.items()}
+    names |= {step: entry.name for step, entry in steps.items()}
+    graph = _digraph(entries)
+    for entry in entries:
+        expression = _expression(session.b, entry, names)
+        graph.add_node(entry.name, **entry.to_dict(), entry=entry, expression=expression)
+        # A value that a `solve` sets also rests on whatever the equation reads.
+        if read := {symbol.name for symbol in getattr(expression, "free_symbols", ())}.difference(entry.depends_on):
+            graph.add_edges_from((used, entry.name) for used in sorted(read - networkx.ancestors(graph, entry.name)))
+    return graph
+
+
+def _expression(b: Builder, entry: Entry, names: Mapping[object, str]) -> Any:
+    """A number's formula on the arms taken, over the named values nearest to it. None if it is too long."""
+    import sympy
+
+    from regime_engine.symbolic.time_limit import TooLarge
+    from regime_engine.symbolic.translation import Translation
+
+    step = entry.node.value if entry.node else None
+    if not isinstance(step, Step) or step.kind is not Kind.NUMBER or step.failed or step.open:
+        return None
+
+    def name(found: Step) -> str | None:
+        """None for a value that is not in the graph, such as one that `sd` recomputes without rounding."""
+        is_named = found.op is ops.NAMED and found.kind is Kind.NUMBER and not found.open
+        return names.get(found) or names.get((found.variable.ref, found.value)) if is_named else None
+
+    steps = ordered(step.args, lambda found: () if name(found) else found.args)
+    symbols = {found: sympy.Symbol(label) for found in steps if (label := name(found))}
+    try:
+        return Translation(b, step.args, symbols, _MOST_PIECES, local=True).of(step.args[0])
+    except TooLarge:
+        return None

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import networkx
 from attrs import frozen
 
+from regime_engine.analysis.lineage.dependencies import reachable
 from regime_engine.analysis.results import About, Quantity, Result
 from regime_engine.analysis.verification.claims import claims
 from regime_engine.analysis.verification.figures import value_of
@@ -81,40 +82,28 @@ def impact(setup: Setup, name: str) -> Impact:
 
 def _may_read(program: Program, name: str) -> list[str]:
     """The values that mention this one, directly or not, on any arm or through any scenario."""
-    readers: dict[str, set[str]] = defaultdict(set)
+    graph: networkx.DiGraph[str] = networkx.DiGraph()
+    graph.add_node(name)
     for definition in program.definitions.values():
         pending: list[tuple[Any, tree.Declaration]] = [(definition.scope, definition.declaration)]
         for scope, declaration in pending:
             for expr, _, found in all_mentions(scope, declaration):
                 read = scope.as_at if isinstance(expr, tree.Dated) else found
                 if isinstance(read, Definition):
-                    readers[read.name].add(definition.name)
+                    graph.add_edge(read.name, definition.name)
                 for change in expr.changes if isinstance(expr, tree.Cased) else ():
                     scenario = scope.scenario(change.path) if isinstance(change, tree.WithScenario) else None
                     pending += [scenario[::-1]] if scenario and scenario[::-1] not in pending else []
-    seen, pending_names = {name}, [name]
-    while pending_names:
-        new = readers[pending_names.pop()] - seen
-        seen |= new
-        pending_names += new
+    seen = reachable(graph, [name])
     return [found for found in program.definitions if found in seen and "parent." not in found]
 
 
 def _users(session: Session, roots: list[Node], ref: Ref) -> set[Node]:
     """The nodes that rest on the value. Where a `with` has replaced it, it is another value."""
-    readers: dict[Node, list[Node]] = defaultdict(list)
-    nodes = reached(roots)
-    for node in nodes:
-        for read in node.reads:
-            readers[read].append(node)
-    pending = [node for node in nodes if node.ref and ref.contains(node.ref) and node.pin is session.case.pin(node.ref)]
-    pending += [node for node in nodes if node.ref == Ref(ref.name) and _is_plain_cell(session, ref, node)]
-    found = set(pending)
-    while pending:
-        new = set(readers[pending.pop()]) - found
-        found |= new
-        pending += new
-    return found
+    graph = networkx.DiGraph({node: node.reads for node in reached(roots)}).reverse(copy=False)
+    starts = [node for node in graph if node.ref and ref.contains(node.ref) and node.pin is session.case.pin(node.ref)]
+    starts += [node for node in graph if node.ref == Ref(ref.name) and _is_plain_cell(session, ref, node)]
+    return reachable(graph, starts)
 
 
 def _is_plain_cell(session: Session, ref: Ref, table: Node) -> bool:

@@ -5,30 +5,142 @@ from __future__ import annotations
 import datetime
 import operator
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache, partial
 
-from attrs import evolve
+from attrs import define, evolve
 
-from regime_engine.analysis.verification.figures import Printed, Subject, printed
-from regime_engine.analysis.verification.trials import Explanation, Rank, Trials, significant_digits, worded
+from regime_engine.analysis.verification.figures import Printed, Subject, printed, significant_digits
+from regime_engine.analysis.verification.verdicts import Explanation, Rank, worded
 from regime_engine.compiler.literal_checks import choices_of, literal_value, outcomes
 from regime_engine.compiler.mentions import body_of
 from regime_engine.compiler.scopes import Definition
 from regime_engine.errors import RegimeError, listed
-from regime_engine.names import Plain, bare, decimal_text, notation, shown, written
+from regime_engine.names import Plain, Ref, bare, decimal_text, notation, shown, written
+from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import round_to
 from regime_engine.places import Source
 from regime_engine.runtime.changes import Change
-from regime_engine.runtime.nodes import Node, reached, step_of
+from regime_engine.runtime.expander import Expander
+from regime_engine.runtime.nodes import Ignored, Node, reached, step_of
 from regime_engine.runtime.session import Session, Setup
-from regime_engine.steps.step import Step
+from regime_engine.steps.evaluate import body, downstream, recompute
+from regime_engine.steps.step import Rounding, Step, ordered
+from regime_engine.steps.tasks import Task, done
 from regime_engine.syntax import tree
 from regime_engine.syntax.literals import read_literal
 from regime_engine.syntax.parser import parse_expression
+
+Alteration = Callable[[Fraction], Fraction]
+
+# Work is counted in steps, not seconds, so that a diagnosis is the same on every computer.
+_STEP_ALLOWANCE = 30_000
+_LEAST_RECOMPUTATIONS = 12
+_TRIALS_OF_A_ROOT = 100
+_MOST_VALUES = 500
+
+
+@define
+class Trials:
+    """Recomputes a figure with some values altered, within an allowance of work."""
+
+    setup: Setup
+    subject: Subject
+    session: Session
+    result: Step
+    steps: list[Step]
+    values: dict[Ref, list[Node]]
+    """The numbers that may be altered, nearest the figure first, each in every case that it is read in."""
+    differentiates: bool
+    allowance: int = 0
+
+    @property
+    def figure(self) -> Printed:
+        return self.subject.printed
+
+    @classmethod
+    def of(cls, setup: Setup, subject: Subject, node: Node) -> Trials | None:
+        """None if the figure is too large to expand with all its arms."""
+        movable = set(list(_numbers(node))[:_MOST_VALUES])
+        try:
+            session = setup.session(live=lambda found: found.ref in movable)
+            live = subject.evaluate(session)
+        except RegimeError:
+            return None
+        values = {ref: nodes for ref, nodes in _numbers(live).items() if ref in movable}
+        steps = ordered([step_of(live), *session.assumptions])
+        differentiates = any(isinstance(note, Ignored) for found in reached([live]) for note in found.notes)
+        return cls(setup, subject, session, step_of(live), steps, values, differentiates)
+
+    def renewed(self) -> Trials:
+        return evolve(self, allowance=max(_STEP_ALLOWANCE, _LEAST_RECOMPUTATIONS * len(self.steps)))
+
+    def outcome(self, alterations: Mapping[Step, Alteration]) -> Fraction | None:
+        """The figure's value. None if it fails, if the graph no longer holds, or if the allowance is spent."""
+        if self.allowance <= 0:
+            return None
+        affected = sorted([*alterations, *downstream(self.steps, alterations)], key=lambda step: step.id)
+        self.allowance -= len(self.steps) // 20 + sum(map(_cost, affected))
+        values: dict[Step, object] = {}
+        for step in affected:
+            value = recompute([step], values).get(step)
+            if step in alterations and isinstance(value, Fraction):
+                try:
+                    values[step] = alterations[step](value)
+                except RegimeError:
+                    return None
+        if any(values.get(step, step.value) != step.value for step in self.session.assumptions):
+            return None
+        result = values.get(self.result, self.result.value)
+        return result if isinstance(result, Fraction) else None
+
+    def explains(self, nodes: Iterable[Node], alteration: Alteration) -> bool:
+        return self.figure.is_given_by(self.outcome(dict.fromkeys(map(step_of, nodes), alteration)))
+
+    def explains_rounded(self, sizes: Mapping[Node, Fraction]) -> bool:
+        """Whether the figure comes out with a `round` around each of these values."""
+        if not self.differentiates:
+            roundings = {step_of(node): partial(round_to, step=size) for node, size in sizes.items()}
+            return self.figure.is_given_by(self.outcome(roundings))
+        if self.allowance <= 0:
+            return False
+        # `sd` and `derivative` look through a `round`, which altering a finished graph cannot imitate.
+        by_ref = {node.ref: size for node, size in sizes.items()}
+
+        def rounded(ex: Expander, node: Node, value: Step) -> Task[Step]:
+            if node.ref in by_ref and (node.pin is None or node.pin.by_caller):
+                value = ex.b.make(ops.ROUND, value, ex.b.number(by_ref[node.ref]), label=Rounding("half_up", node.ref))
+            return done(value)
+
+        self.allowance -= len(self.steps)
+        session = self.setup.session()
+        session.ex.noise = rounded
+        return self.figure.is_given_by(step_of(self.subject.evaluate(session)).value)
+
+
+def _cost(step: Step) -> int:
+    if step.op is ops.ROOT:
+        return _TRIALS_OF_A_ROOT * len(body(step.args[0], step.bit))
+    return 1 + len(step.args) // 4
+
+
+def _numbers(root: Node) -> dict[Ref, list[Node]]:
+    found: dict[Ref, list[Node]] = {}
+    nodes = [node for node in reached([root]) if _is_movable(node)]
+    for node in sorted(nodes, key=lambda node: -step_of(node).id):
+        assert node.ref
+        found.setdefault(node.ref, []).append(node)
+    return found
+
+
+def _is_movable(node: Node) -> bool:
+    if not (node.ref and isinstance(node.value, Step) and isinstance(node.value.value, Fraction)):
+        return False
+    return node.kind != "option" and node.unit != "integer" and (node.pin is None or node.pin.by_caller)
+
 
 _ALLOWANCE = 10_000
 """In named values expanded."""
@@ -97,7 +209,7 @@ _SMALL_COUNT = 100
 _LONGEST_DECIMAL = 12
 
 
-def unprinted(trials: Trials) -> Iterator[Explanation]:
+def unprinted_digits(trials: Trials) -> Iterator[Explanation]:
     """One input if one will do, the most precisely printed first. Otherwise all of them together."""
     inputs = {step_of(node): (node, digit) for node, digit in _printed_inputs(trials)}
     moves: dict[Step, Fraction] = {}
@@ -188,7 +300,7 @@ def truncation(figure: Printed, value: Fraction) -> Iterator[Explanation]:
         yield Explanation(Rank.USUAL, "truncation", "the result is truncated")
 
 
-def intermediates(trials: Trials) -> list[Explanation]:
+def rounded_intermediates(trials: Trials) -> list[Explanation]:
     """For each value, the most usual rounding that gives the figure. The usual ones are all tried first."""
     groups = _groups(trials)
     candidates = [
@@ -200,7 +312,7 @@ def intermediates(trials: Trials) -> list[Explanation]:
             found[name] = Explanation(rank, "rounding", _clause(name, groups[name], step))
     # A value that comes earlier can account for more figures than this one, so it is told first.
     earliest = sorted(found, key=lambda name: (groups[name][0].is_input, step_of(groups[name][0]).id))
-    return [found[name] for name in earliest] or list(_throughout(trials))
+    return [found[name] for name in earliest] or list(_all_rounded(trials))
 
 
 def _groups(trials: Trials) -> dict[str, list[Node]]:
@@ -254,7 +366,7 @@ def _clause(name: str, nodes: list[Node], step: Fraction) -> str:
     return f"`{nodes[0].ref}` is rounded to {size}{example}"
 
 
-def _throughout(trials: Trials) -> Iterator[Explanation]:
+def _all_rounded(trials: Trials) -> Iterator[Explanation]:
     """Each line of a table was worked out from the printed lines above it."""
     formulas = (node for nodes in trials.values.values() for node in nodes if not node.is_input)
     if trials.renewed().explains_rounded(
@@ -267,17 +379,17 @@ _PLACES = (1, -1, 2, -2, 3, -3, 4, -4, 6, -6)
 _PLACES_IN_AN_INPUT = _PLACES[:4]
 
 
-def in_the_figure(figure: Printed, value: Fraction) -> Iterator[Explanation]:
+def misplaced_point(figure: Printed, value: Fraction) -> Iterator[Explanation]:
     for places in _PLACES if figure.value else ():
         if figure.is_given_by(value * Fraction(10) ** places):
             distance = f"{abs(places)} {'place' if abs(places) == 1 else 'places'}"
             side = "right" if places > 0 else "left"
             sign = {2: "%", 4: "bp"}.get(places) if not figure.suffix else None
             aside = f", or the figure is {figure.text}{sign}" if sign else ""
-            yield Explanation(Rank.SLIP, "slip", f"the decimal point slipped {distance} to the {side}{aside}")
+            yield Explanation(Rank.DECIMAL_POINT, "point", f"the decimal point slipped {distance} to the {side}{aside}")
 
 
-def in_an_input(trials: Trials) -> Iterator[Explanation]:
+def misplaced_point_in_input(trials: Trials) -> Iterator[Explanation]:
     figure, result = trials.figure, trials.result.value
     assert figure.step and isinstance(figure.value, Fraction)
     # A miss in the last digit is no sign of a tenfold error, and nor is a figure of one digit.
@@ -288,7 +400,7 @@ def in_an_input(trials: Trials) -> Iterator[Explanation]:
         for factor in (Fraction(10) ** places for places in _PLACES_IN_AN_INPUT if nodes[0].is_input and value):
             if trials.explains(nodes, partial(operator.mul, factor)):
                 values = f"{shown(value * factor, unit)} for {shown(value, unit)}"
-                yield Explanation(Rank.INPUT_SLIP, "slip", f"the decimal point slipped in `{ref}` ({values})")
+                yield Explanation(Rank.POINT_IN_INPUT, "point", f"the decimal point slipped in `{ref}` ({values})")
                 break
 
 
@@ -300,9 +412,9 @@ def diagnose(setup: Setup, subject: Subject) -> str | None:
     found: list[Explanation] = list(other_choices(setup, subject, session, node))
     values_tried = 0
     if figure.step and isinstance(value, Fraction):
-        found += [*truncation(figure, value), *in_the_figure(figure, value)]
+        found += [*truncation(figure, value), *misplaced_point(figure, value)]
         if trials := Trials.of(setup, subject, node):
             values_tried = len(trials.values)
-            for search in (intermediates, in_an_input, unprinted):
+            for search in (rounded_intermediates, misplaced_point_in_input, unprinted_digits):
                 found += search(trials.renewed())
     return worded(found, figure, values_tried)

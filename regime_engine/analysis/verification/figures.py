@@ -52,6 +52,12 @@ class Printed:
         return fixed_text(round_to(value * scale, step), places) + self.suffix
 
 
+def significant_digits(number: Fraction, step: Fraction) -> int:
+    """How many digits a number shows when it is written to this step."""
+    units = round(abs(number) / step)
+    return len(str(units)) if units else 0
+
+
 @frozen
 class Subject:
     """A figure that can be worked out again in any session of the same regime, to try other explanations."""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from enum import IntEnum
+from fractions import Fraction
 from typing import Any
 
 from attrs import frozen
 
 from regime_engine.analysis.citations import Cited, joined
 from regime_engine.analysis.results import About, Result, plain
-from regime_engine.analysis.verification.figures import Printed
+from regime_engine.analysis.verification.figures import Printed, significant_digits
 from regime_engine.display import Block, Paragraph, Table
 from regime_engine.names import Plain
 
@@ -91,25 +93,14 @@ class Verification(Result):
     def summary(self) -> str:
         parts = []
         for what, found in (("Figures", self.figures), ("Identities", self.identities)):
-            counts = Counter(item.status for item in found)
-            parts += (
-                [f"{what}: {', '.join(f'{count} {status}' for status, count in counts.most_common())}."]
-                if found
-                else []
-            )
+            if counts := Counter(item.status for item in found).most_common():
+                parts.append(f"{what}: {', '.join(f'{count} {status}' for status, count in counts)}.")
         verdict = "All hold." if self.ok else "NOT ALL HOLD."
         return " ".join([*parts, verdict]) if parts or not self.ok else "There is no `expect` or `identity` to test."
 
     def body(self) -> Sequence[Block]:
         figures = [
-            [
-                f.id,
-                f.printed.text,
-                f.printed.like(f.computed),
-                _status(f),
-                _notes(f.note, f.diagnosis),
-                joined(f.citations),
-            ]
+            [f.id, f.printed.text, f.printed.like(f.computed), _status(f), _notes(f), joined(f.citations)]
             for f in self.figures
         ]
         identities = [
@@ -126,8 +117,8 @@ def _status(found: Figure | Proof) -> str:
     return found.status if found.holds else found.status.upper()
 
 
-def _notes(*notes: str | None) -> str:
-    return " ".join(filter(None, notes))
+def _notes(figure: Figure) -> str:
+    return " ".join(filter(None, [figure.note, figure.diagnosis]))
 
 
 @frozen(repr=False)
@@ -152,3 +143,69 @@ class Verifications(Result):
     def without_warnings(self) -> list[Block]:
         summary = Table(["Regime", "Outcome"], [[part.regime, part.summary] for part in self.parts])
         return [*(block for part in self.parts for block in part.without_warnings()), summary]
+
+
+# The wording of a diagnosis
+
+_MOST_EQUALS = 3
+_MOST_RIVALS = 2
+_TELLING_DIGITS = 3
+_MANY_VALUES = 100
+
+
+class Rank(IntEnum):
+    """The lower, the simpler. From `COARSE` on, so much is tried that something often fits by chance."""
+
+    USUAL = 0
+    CHOICE = 1
+    DECIMAL_POINT = 2
+    COARSE = 3
+    POINT_IN_INPUT = 4
+    DIGITS = 5
+    VAGUE_DIGITS = 6
+
+
+_FAR_FETCHED = (Rank.COARSE, Rank.POINT_IN_INPUT, Rank.VAGUE_DIGITS)
+"""Worth telling only when nothing simpler fits."""
+
+
+@frozen
+class Explanation:
+    rank: Rank
+    cause: str
+    clause: str
+    """What follows `It comes out if`."""
+
+
+def worded(explanations: Iterable[Explanation], figure: Printed, values_tried: int) -> str | None:
+    found = sorted(explanations, key=lambda explanation: explanation.rank)
+    if not found:
+        return None
+    best, *equals = (explanation for explanation in found if explanation.rank is found[0].rank)
+    told = {explanation.cause for explanation in (best, *equals)}
+    rivals: dict[str, Explanation] = {}
+    for explanation in found:
+        if explanation.cause not in told and explanation.rank not in _FAR_FETCHED:
+            rivals.setdefault(explanation.cause, explanation)
+    sentences = [f"It comes out if {best.clause}."]
+    if equals:
+        sentences.append(f"Equally, if {_either(equals, _MOST_EQUALS - 1)}.")
+    if rivals:
+        sentences.append(f"Less simply, if {_either(list(rivals.values())[:_MOST_RIVALS], _MOST_RIVALS)}.")
+    if equals:
+        sentences.append("The figure alone cannot tell these apart.")
+    elif best.rank >= Rank.COARSE or _is_short(figure) or (best.cause == "rounding" and values_tried > _MANY_VALUES):
+        sentences.append("This may be chance.")
+    return " ".join(sentences)
+
+
+def _either(explanations: list[Explanation], most: int) -> str:
+    more = len(explanations) - most
+    clauses = ", or if ".join(explanation.clause for explanation in explanations[:most])
+    return clauses + (f", or in {more} more {'way' if more == 1 else 'ways'}" if more > 0 else "")
+
+
+def _is_short(figure: Printed) -> bool:
+    if not (figure.step and isinstance(figure.value, Fraction)):
+        return False
+    return significant_digits(figure.value, figure.step) < _TELLING_DIGITS

@@ -139,17 +139,8 @@ def verify_figures(setup: Setup, regime: str, figures: Mapping[str, str]) -> Ver
         value = _computed(step, figure, None)
         given = figure.is_given_by(value)
         subject = Subject(figure, lambda other, ref=answer.ref: other.ask(ref).reader)  # type: ignore[misc]
-        found.append(
-            Figure(
-                name,
-                figure,
-                value,
-                "match" if given else "mismatch",
-                None if given else _diagnosis(setup, subject),
-                None,
-                name,
-            )
-        )
+        status, diagnosis = ("match", None) if given else ("mismatch", _diagnosis(setup, subject))
+        found.append(Figure(name, figure, value, status, diagnosis, formula=name))
     return Verification(About.of(session, remarks), regime, tuple(found), ())
 
 
