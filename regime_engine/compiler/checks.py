@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from attrs import define, field
 
@@ -25,7 +25,14 @@ from regime_engine.compiler.mentions import Local, body_of, mentions, settings_o
 from regime_engine.compiler.scopes import Definition, Function, Scope, Unknown, is_library_call, target_root
 from regime_engine.errors import RegimeError, RegimeWarning, did_you_mean, listed
 from regime_engine.errors.evaluation import BadCorrelation, BadUncertainty, NoSuchKey, UnreachedChange
-from regime_engine.errors.program import FunctionReadsValue, InputReadsValue, MissingArm, UnknownName, UnknownSource
+from regime_engine.errors.program import (
+    BadCircular,
+    FunctionReadsValue,
+    InputReadsValue,
+    MissingArm,
+    UnknownName,
+    UnknownSource,
+)
 from regime_engine.functions import BUILTINS
 from regime_engine.names import written
 from regime_engine.syntax import tree
@@ -115,6 +122,11 @@ class Checker:
             yield from bad_choices(option if option.declaration is declaration else None, declaration.default)
         elif isinstance(declaration, tree.Expect) and declaration.within:
             yield from bare_margin(declaration.printed, declaration.within)
+        elif isinstance(declaration, tree.Circular) and declaration.span.source is self.scope.module.file.source:
+            for name in declaration.names:  # A parent's may name a formula that has since become an input.
+                if (found := self.scope.values.get(name.name)) and found.is_input:
+                    message = f"`{name.name}` is an input, so no loop can pass through it."
+                    yield BadCircular(message, name.span, "Name a `let` or an `output` that is on the loop.")
         elif isinstance(declaration, tree.Correlate):
             size = literal_value(declaration.value)
             if isinstance(size, Fraction) and abs(size) > 1:
@@ -160,7 +172,8 @@ class Checker:
             case tree.SeriesOf():
                 yield from financial_years(key for key, _ in expr.pairs)
             case tree.Index():
-                yield from financial_years(expr.keys)
+                ends = (key.parts() if isinstance(key, tree.Range) else (key,) for key in expr.keys)
+                yield from financial_years(chain.from_iterable(ends))
             case tree.Field():
                 yield from self._column(expr, local)
             case tree.Cased():

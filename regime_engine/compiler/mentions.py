@@ -28,7 +28,7 @@ def mentions(scope: Scope, roots: Iterable[Scoped]) -> Iterator[Mention]:
 def _inside(expr: tree.Expr, local: Local) -> list[Scoped]:
     if type(expr) is tree.Comprehension:
         found, inner = _loops(expr.loops, local)
-        return [(expr.item, inner), *found]
+        return [*((part, inner) for part in (expr.key, expr.item) if part), *found]
     if type(expr) is tree.Solve:
         inner = local | {expr.name.name}
         return [(expr.low, local), (expr.high, local), (expr.left, inner), (expr.right, inner)]
@@ -105,7 +105,11 @@ def body_of(declaration: tree.Declaration) -> list[Scoped]:
             parts = (*declaration.id, declaration.value, declaration.printed, declaration.within, declaration.corrected)
         case tree.Identity():
             found, local = _loops(declaration.loops, local)
-            parts = (*declaration.id, declaration.left, declaration.right)
+            parts = (*declaration.id, declaration.claim, declaration.when)
+        case tree.Circular():
+            parts = (*declaration.names, declaration.near)
+        case tree.Schedule():
+            parts = (row.value for row in declaration.rows)
     found += [(part, local) for part in parts if isinstance(part, tree.Expr)]
     return found + _settings(settings_of(declaration), local)
 

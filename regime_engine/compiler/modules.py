@@ -28,6 +28,8 @@ class Module:
     functions: Mapping[str, tree.Function] = field(factory=dict)
     sources: Mapping[str, tree.SourceDeclaration] = field(factory=dict)
     scenarios: Mapping[str, tree.Scenario] = field(factory=dict)
+    schedules: Mapping[str, tree.Schedule] = field(factory=dict)
+    """By title, in written order."""
     broken: frozenset[str] = frozenset()
     """Names whose declarations did not parse. They are not reported as unknown too."""
 
@@ -43,7 +45,8 @@ class Module:
     def in_force(self) -> Iterator[tree.Declaration]:
         for names in (self.values, self.functions, self.scenarios, self.sources):
             yield from (found for name, found in names.items() if not name.startswith(PARENT))
-        for kind in (tree.Guard, tree.Correlate, tree.Claim):
+        yield from self.schedules.values()
+        for kind in (tree.Guard, tree.Correlate, tree.Claim, tree.Circular, tree.UnitDeclaration):
             yield from self.every(kind)
 
     def unit_of(self, declaration: ValueDeclaration) -> str | None:
@@ -74,6 +77,7 @@ def joined(parent: Module, file: tree.File, broken: frozenset[str], errors: list
         "source": dict(parent.sources),
         "scenario": dict(parent.scenarios),
     }
+    schedules = dict(parent.schedules)
     dated: tree.AsAt | None = None
     for declaration in file.declarations:
         if isinstance(declaration, tree.Named):
@@ -84,11 +88,13 @@ def joined(parent: Module, file: tree.File, broken: frozenset[str], errors: list
                 errors.append(_twice("`as_at`", declaration, dated, "Keep one of them."))
             dated = declaration
             _replace(spaces["value"], AS_AT, _date(file, declaration))
-        elif declaration.override and not isinstance(declaration, tree.Correlate):
+        elif isinstance(declaration, tree.Schedule):
+            errors += _declare_schedule(schedules, declaration)
+        elif declaration.override and not isinstance(declaration, tree.Correlate | tree.Circular):
             message = "Only a declaration with a name can be overridden."
             errors.append(BadOverride(message, declaration.span, "Remove the word `override`."))
     values, functions, sources, scenarios = spaces.values()
-    return Module((*parent.layers, file), values, functions, sources, scenarios, broken | parent.broken)
+    return Module((*parent.layers, file), values, functions, sources, scenarios, schedules, broken | parent.broken)
 
 
 _SPACES: dict[type, str] = {tree.Function: "function", tree.SourceDeclaration: "source", tree.Scenario: "scenario"}
@@ -123,6 +129,16 @@ def _declare(
     if not new.override:
         return [_twice(f"`{name}`", new, old, "To replace the parent's, write `override` before this declaration.")]
     _replace(names, name, new)
+    return []
+
+
+def _declare_schedule(schedules: dict[str, tree.Schedule], new: tree.Schedule) -> list[RegimeError]:
+    old, schedules[new.title] = schedules.get(new.title), new
+    if old is None and new.override:
+        return [BadOverride(f'There is no schedule "{new.title}" to override.', new.span, "Remove `override`.")]
+    if old and (old.span.source is new.span.source or not new.override):
+        hint = "Give it another title. To replace a parent's schedule, write `override` before this one."
+        return [_twice(f'The schedule "{new.title}"', new, old, hint)]
     return []
 
 

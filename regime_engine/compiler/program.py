@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 
 from attrs import field, frozen
@@ -9,6 +10,7 @@ from attrs import field, frozen
 from regime_engine.compiler.files import Files
 from regime_engine.compiler.mentions import body_of, read_through_formulas
 from regime_engine.compiler.scopes import Definition, Scope
+from regime_engine.compiler.units import Conversion
 from regime_engine.errors import RegimeWarning
 from regime_engine.errors.program import Usage
 from regime_engine.syntax import tree
@@ -45,6 +47,8 @@ class Program:
     differentiates: bool
     """Whether it calls `derivative` or `sd`."""
     static_warnings: tuple[RegimeWarning, ...] = field(default=(), kw_only=True)
+    conversions: Mapping[tree.Expr, Conversion] = field(factory=dict, kw_only=True)
+    """The expressions whose values are converted to another unit, wherever they are evaluated."""
     _tables: _Tables = field(factory=_Tables, init=False)
 
     @property
@@ -59,6 +63,16 @@ class Program:
     def definitions(self) -> dict[str, Definition]:
         """Every value by its full name, those of used regimes too."""
         return {found.name: found for scope in self.root.with_used() for found in scope.values.values()}
+
+    @cached_property
+    def circular(self) -> dict[str, tree.Circular]:
+        """The declaration for each formula that a loop may pass through, by full name. The latest one holds."""
+        return {
+            scope.prefix + name.name: declaration
+            for scope in self.root.with_used()
+            for declaration in scope.module.every(tree.Circular)
+            for name in declaration.names
+        }
 
     @property
     def outputs(self) -> list[str]:

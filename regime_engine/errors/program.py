@@ -117,6 +117,12 @@ class BadSetting(RegimeError):
     code = "bad-setting"
 
 
+class BadCircular(RegimeError):
+    """`circular` names something that is not a formula of the regime."""
+
+    code = "bad-circular"
+
+
 class BadFigure(RegimeError):
     """A printed figure is neither a literal nor a cell of an inline table, so its precision is unknown."""
 

@@ -81,6 +81,12 @@ class UnknownUnit(RegimeError):
     code = "unknown-unit"
 
 
+class MalformedUnit(RegimeError):
+    """A `unit` line does not declare one plain label, as a base unit or as a multiple of declared units."""
+
+    code = "malformed-unit"
+
+
 class BadDistribution(RegimeError):
     """An uncertainty names an unknown distribution, or gives it the wrong number of arguments."""
 
@@ -94,7 +100,7 @@ class MalformedTable(RegimeError):
 
 
 class BadFileArguments(RegimeError):
-    """The arguments of `file(...)` are not a path with an optional `sheet`, `dates` and `decimal`."""
+    """The arguments of `file(...)` are not a path followed by the named options that it takes."""
 
     code = "file-arguments"
 

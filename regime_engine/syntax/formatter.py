@@ -109,13 +109,31 @@ def meaning(node: tree.Node) -> Iterator[object]:
 
 
 _OPERATORS = frozenset(BINDING)
-_CLAUSES = frozenset(("@", "because", "given", "carried", "erratum", "within", "otherwise", "is", "+/-", "~", "ROW"))
+_CLAUSES = frozenset(
+    (
+        "@",
+        "because",
+        "symbol",
+        "when",
+        "near",
+        "given",
+        "carried",
+        "erratum",
+        "within",
+        "otherwise",
+        "is",
+        "+/-",
+        "~",
+        "ROW",
+    )
+)
 _MAY_BEGIN = _OPERATORS | _CLAUSES | {"then", "else", "for", "where", "with", "at", "extends"}
-_MAY_END = _OPERATORS | {*BRACKETS, ",", "=", ":", "then", "else", "otherwise", "because", "where"}
+_MAY_END = _OPERATORS | {*BRACKETS, ",", "=", ":", "then", "else", "otherwise", "because", "where", "when"}
 
 # The kinds of place at which to break a long line, the best first. `head` is after the `=` or `:` of a declaration.
 _PREFERENCE = (
-    *("because", "otherwise", "given", "carried", "erratum", "within", "+/-", "~", "head", "is"),
+    *("because", "symbol", "otherwise", "given", "when", "near", "carried", "erratum", "within"),
+    *("+/-", "~", "head", "is"),
     *(",", "else", "then", "for", "where", "or", "and", "==", "+", "*", "inside"),
 )
 _ALIKE = {"-": "+", "/": "*"}

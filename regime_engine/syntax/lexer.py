@@ -22,7 +22,20 @@ RESERVED = frozenset(re.findall(r"(?m)^// reserved: (.*)", GRAMMAR_TEXT)[0].spli
 NAMING = ("let", "output", "param", "judgement", "assume", "option", "table", "fn", "source", "scenario", "use")
 """The keywords that begin a declaration and are followed by a name."""
 DECLARING = frozenset(
-    (*NAMING, "regime", "as_at", "override", "correlate", "require", "check", "expect", "identity"),
+    (
+        *NAMING,
+        "regime",
+        "as_at",
+        "override",
+        "correlate",
+        "require",
+        "check",
+        "expect",
+        "identity",
+        "unit",
+        "circular",
+        "schedule",
+    ),
 )
 
 UNITS = ("percent", "bp", "fraction", "years", "number", "integer", "date", "text", "bool")

@@ -23,7 +23,7 @@ VALUE_ENDS = CLOSERS | {"NAME", "NUMBER", "DATE", "STRING", "true", "false"}
 @define(eq=False)
 class Piece:
     type: str
-    """The token's type, or `sign` for the `-` of `-x`, `unit` for a unit's colon and `otherwise` for a guard's else."""
+    """The token's type, or `sign` for the `-` of `-x`, `unit:` for a unit's colon, `otherwise` for a guard's else."""
     text: str
     starts_line: bool = False
     above: list[str] = Factory(list)
@@ -64,7 +64,8 @@ def declarations(file: tree.File) -> list[list[Piece]]:
         found[-1] = _without_trailing_commas(found[-1])
         _mark_roles(found[-1])
         _pair_brackets(found[-1])
-        rows = aligned_rows([token.span for token in tokens if token.type == "ROW"])
+        has_units = all(token.type != "across" for token in tokens)
+        rows = aligned_rows([token.span for token in tokens if token.type == "ROW"], header_has_units=has_units)
         for piece, text in zip((piece for piece in found[-1] if piece.type == "ROW"), rows, strict=True):
             piece.text = text
     return found
@@ -109,8 +110,10 @@ def _mark_roles(pieces: list[Piece]) -> None:
     for before, piece in zip(["", *types], pieces, strict=False):
         if piece.type in ("-", "+") and before not in VALUE_ENDS:
             piece.type = "sign"
+        elif piece.type == "*" and before in ("[", ","):
+            piece.type = "NAME"
         elif piece.type == ":" and (in_head or keyword == "table"):
-            piece.type = "unit"
+            piece.type = "unit:"
         elif piece.type == "else" and before not in (",", "{"):
             piece.type = "else" if open_ifs else "otherwise"
             open_ifs -= 1
@@ -139,8 +142,8 @@ def _pair_brackets(pieces: list[Piece]) -> None:
 _COMPARING = 2
 BINDING = {"or": 0, "and": 1, "+": 3, "-": 3, "*": 4, "/": 4}
 BINDING |= dict.fromkeys(("==", "!=", "<", "<=", ">", ">="), _COMPARING)
-_ENDS_OPERANDS = frozenset((",", ":", "if", "then", "else", "for", "where", "+/-"))
-_TIGHT_BEFORE = frozenset((",", ":", "unit", ")", "]", ".", "^", ".."))
+_ENDS_OPERANDS = frozenset((",", ":", "if", "then", "else", "for", "where", "when", "+/-"))
+_TIGHT_BEFORE = frozenset((",", ":", "unit:", ")", "]", ".", "^", ".."))
 _TIGHT_AFTER = frozenset(("(", "[", ".", "@", "sign", "^", ".."))
 
 
@@ -248,9 +251,9 @@ def width(text: str) -> int:
     return sum(1 + (unicodedata.east_asian_width(each) in "WF") for each in text if not unicodedata.combining(each))
 
 
-def aligned_rows(rows: Sequence[Span]) -> list[str]:
+def aligned_rows(rows: Sequence[Span], *, header_has_units: bool) -> list[str]:
     texts = [None if is_rule(row, index == 1) else [cell.text for cell in cells(row)] for index, row in enumerate(rows)]
-    if texts and texts[0]:
+    if header_has_units and texts and texts[0]:
         texts[0] = [re.sub(r"\s*:\s*", ": ", heading, count=1) for heading in texts[0]]
     widths = [min(max(map(width, column)), LINE_WIDTH) for column in zip(*filter(None, texts), strict=True)]
     rule = "".join("|" + "-" * (each + 2) for each in widths) + "|"

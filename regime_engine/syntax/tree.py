@@ -239,7 +239,14 @@ class Call(Expr):
 
 
 @frozen(eq=False)
+class Wildcard(Expr):
+    """`*` as a key of an Index: every key at that position."""
+
+
+@frozen(eq=False)
 class Index(Expr):
+    """`xs[k]`. With a Wildcard among its keys it is a slice, and with a Range a part."""
+
     subject: Expr
     keys: tuple[Expr, ...]
 
@@ -283,11 +290,15 @@ class Loop(Node):
 
 @frozen(eq=False)
 class Comprehension(Expr):
+    """`[item for …]`, or with a key `{ key: item for … }`."""
+
     item: Expr
     loops: tuple[Loop, ...]
+    key: Expr | None = None
 
     def parts(self) -> tuple[Expr, ...]:
-        return (*(part for loop in self.loops for part in (loop.source, loop.where) if part), self.item)
+        in_loops = (part for loop in self.loops for part in (loop.source, loop.where))
+        return tuple(part for part in (*in_loops, self.key, self.item) if part)
 
 
 @frozen(eq=False)
@@ -375,6 +386,7 @@ class Input(Named):
     value: Expr | None
     spread: Spread | None
     because: str | None
+    symbol: str | None = None
 
 
 @frozen(eq=False)
@@ -384,12 +396,14 @@ class Formula(Named):
     unit: Unit | None
     value: Expr
     spread: Spread | None
+    symbol: str | None = None
 
 
 @frozen(eq=False)
 class Parameter(Node):
     name: Name
     default: Expr | None
+    unit: Unit | None = None
 
 
 @frozen(eq=False)
@@ -415,14 +429,24 @@ class Table(Named):
 class InlineTable(Table):
     rows: tuple[tuple[Span, ...], ...]
     """The cells of each data row, trimmed, one for each column. Rule rows are left out."""
+    across: Name | None = None
+    """The column whose values are in the header. The rows then have one cell for each of the header's."""
+    header: tuple[Span, ...] = ()
+    """The header's cells, where there is an `across`."""
 
 
 @frozen(eq=False)
 class FileTable(Table):
     path: Literal
     sheet: str | int | None = None
-    dates: OneOf["dmy", "mdy"] | None = None
+    dates: OneOf["dmy", "mdy", "ymd"] | None = None
     decimal: OneOf[".", ","] | None = None
+    missing: tuple[Fraction | str, ...] = ()
+    """The marks that stand for a gap."""
+    block: int | None = None
+    frequency: str | None = None
+    across: Name | None = None
+    """The column whose values are in the header."""
 
 
 @frozen(eq=False)
@@ -435,6 +459,37 @@ class Use(Named):
 @frozen(eq=False)
 class Scenario(Named):
     settings: tuple[Setting, ...]
+
+
+@frozen(eq=False)
+class UnitDeclaration(Declaration):
+    """`unit "$"`, a base unit, or `unit "$m" = 1e6 "$"`, which is `factor` times `base`."""
+
+    unit: Unit
+    factor: Fraction = Fraction(1)
+    base: Unit | None = None
+
+
+@frozen(eq=False)
+class Circular(Declaration):
+    """Loops may pass through these formulas. `near` is where the search for each of them starts."""
+
+    names: tuple[Name, ...]
+    near: Expr | None
+
+
+@frozen(eq=False)
+class ScheduleRow(Node):
+    """The value is a Name, or a Field or Index of one. For a row that is deducted, it is the Minus of that."""
+
+    value: Expr
+    is_total: bool
+
+
+@frozen(eq=False)
+class Schedule(Declaration):
+    title: str
+    rows: tuple[ScheduleRow, ...]
 
 
 @frozen(eq=False)
@@ -475,10 +530,25 @@ class Expect(Claim):
 
 @frozen(eq=False)
 class Identity(Claim):
-    left: Expr
-    right: Expr
+    """The claim, which has no outer brackets, is said to hold wherever `when` does."""
+
+    claim: Expr
+    when: Expr | None = None
     given: tuple[Setting, ...] = ()
     erratum: bool = False
+
+    @property
+    def left(self) -> Expr:
+        return self._sides()[0]
+
+    @property
+    def right(self) -> Expr:
+        return self._sides()[1]
+
+    def _sides(self) -> tuple[Expr, ...]:
+        assert isinstance(self.claim, Compare)
+        assert (self.claim.operators, self.when) == (("==",), None)
+        return self.claim.operands
 
 
 @frozen(eq=False)

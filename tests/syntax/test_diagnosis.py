@@ -141,7 +141,7 @@ SLIPS = {
         ("table t = file() { a: text }", "()", "path"),
         ('table t = file("f", "g") { a: text }', '"g"', "sheet"),
         ('table t = file("f", date = "dmy") { a: text }', "date", "`dates`"),
-        ('table t = file("f", dates = "ymd") { a: text }', '"ymd"', '"dmy"'),
+        ('table t = file("f", dates = "iso") { a: text }', '"iso"', '"dmy"'),
         ('table t = file("f", sheet = 1.5) { a: text }', "1.5", "number"),
     ],
     "malformed-solve": [
@@ -151,7 +151,7 @@ SLIPS = {
         ("let x = solve(k in 0..1 where k > 1)", "k > 1", "`==`"),
     ],
     "malformed-claim": [
-        ('identity "a": x > 1', "x > 1", "one equation"),
+        ('identity "a": x - 1', "x - 1", "true-or-false"),
         ('expect "a{": x is 1', "{", "braces"),
         ('expect "": x is 1', '""', "empty"),
         ('expect "a": x is 1 within -1 because "b"', "-1", "negative"),

@@ -79,7 +79,9 @@ def test_the_reserved_words_are_the_eleven():
     assert {"if", "then", "else", "and", "or", "not", "in", "true", "false", "match", "dated"} == RESERVED
 
 
-@pytest.mark.parametrize("word", sorted((KEYWORDS - RESERVED) | {"file", "percent", "years", "β_a", "दर", "r₁"}))
+@pytest.mark.parametrize(
+    "word", sorted((KEYWORDS - RESERVED) | {"file", "total", "percent", "years", "β_a", "दर", "r₁"})
+)
 def test_any_other_word_is_a_name_everywhere(word):
     template = """source W = "s" use W.W as W option W in [1] = W param W param W = W +/- W @W "p"
         let W[W in W] = W(W, W = W) + [W for W in W where W] + W.W[W] with W with (W = W) at W
@@ -88,7 +90,10 @@ def test_any_other_word_is_a_name_everywhere(word):
             | W: text |
         table W by W = file("f") { W: text from 1 } scenario W { W = W } correlate W, W = W
         require W else "m" expect "{W}" for W in W where W: W is W erratum W because "b"
-        identity "i": W == match W { 1: W } given (W = W)"""
+        identity "i": W == match W { 1: W } given (W = W)
+        identity "j": W when W identity "k": W[*] unit "u" circular W circular W, W_ near W let W = W symbol "s"
+        param W symbol "s" param W: "u" unit "v" = 2 "u" fn W(W: bp = W) = { W: W for W in W }
+        schedule "s" { W, -W, W.W[W, *], total W } use W schedule "t" { W }"""
     ours, plain = (tuple(declared(template.replace("W", name))) for name in (word, "plain"))
     renamed = [(str, word) if item == (str, "plain") else item for node in plain for item in meaning(node)]
     assert [item for node in ours for item in meaning(node)] == renamed
@@ -150,7 +155,7 @@ def test_what_a_row_holds(row, cells):
 
 
 def test_claims(everything):
-    within, looped, erratum, identity = everything[2]
+    within, looped, erratum, identity, conditional = everything[2]
     assert (within.printed.value, within.printed.step) == (Fraction("-0.015"), Fraction("0.0001"))
     assert (looped.id[0], looped.id[1].span.text, looped.loops[0].where.span.text) == (
         "b-",
@@ -160,6 +165,28 @@ def test_claims(everything):
     assert looped.id[1].span.place.column == 12
     assert (erratum.corrected.value, erratum.because) == (Fraction("0.1004"), "Slip.")
     assert (identity.erratum, len(identity.given)) == (True, 1)
+    assert (conditional.claim.span.text, conditional.when.span.text) == ("x > 0 or ok", "rate > 0 and rate < 1")
+
+
+def test_units_loops_and_schedules(everything):
+    file, named, _ = everything
+    units = [each for each in file.declarations if isinstance(each, tree.UnitDeclaration)]
+    assert [(each.unit.name, each.factor, each.base and each.base.name) for each in units] == [
+        ("$", 1, None),
+        ("$m", 10**6, "$"),
+        ("GJ", Fraction(5, 18), "MWh"),
+    ]
+    loop, schedule = (each for each in file.declarations if isinstance(each, tree.Circular | tree.Schedule))
+    assert ([name.name for name in loop.names], loop.near.span.text) == (["x", "root"], "2 * gearing")
+    assert [(row.value.span.text, row.is_total) for row in schedule.rows] == [
+        ("rab[*, 1]", False),
+        ("-t.v", False),
+        ("total", False),
+        ("total", True),
+    ]
+    assert isinstance(schedule.rows[0].value.keys[0], tree.Wildcard)
+    assert (named["gearing"].symbol, named["part"].value.key.span.text) == ("L", "y + 1")
+    assert [each.unit.name for each in named["grossed"].parameters] == ["$m", "percent"]
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,18 @@ expect "a": x is -1.50% within 0.1% because "About."
 expect "b-{r.term + 1}" for r in t where r.term != 2: rab[r.term, 1] is r.v carried (rate = 1.74%)
 expect "c": x is 10.03% erratum 10.04% because "Slip." @d "e"
 identity "d" for k in 1..2: x == k given (rate = premium) erratum because "Only if."
+identity "e": x > 0 or ok when rate > 0 and rate < 1 given (term = 3)
+unit "$"
+unit "$m" = 1e6 "$" @d "units"
+unit "GJ" = 1 / 3.6 "MWh"
+param gearing: percent = 44% symbol "L" @d "p"
+circular x, root near 2 * gearing
+schedule "Base" { rab[*, 1], -t.v, total, total total }
+let part = { y + 1: rab[y, *] for y in keys(rab[1..3]) where y > 1 }
+fn grossed(a: "$m", tax: percent = 28%) = a / (1 - tax)
+table capex by class, year across year { class: text, year: integer, amount: "$m" }
+    | class | 2026 | FY27 |
+    | IT    | 25   | 30   |
 """
 
 
@@ -87,12 +99,32 @@ _FORMS = (
     "f ( E , E , b = E )", "[ E , E , ]", "{ 1 : E , 2 : E }", "sum ( E for k in ( E ) .. .5 where E and not ( E ) )",
     'match E { 3 : E @ d "p" , else : E }', "dated { from 2008-04-01 : E , until 2009-04-01 , }", "t [ E , E ] . table",
     "( E ) with ( a = E ) at 2008-04-01", "solve ( k in 0 .. 1 where E == E )",
+    "t [ * , E , * ]", "t [ 1 .. 3 ]", "{ E : E for k in ( E ) where E }",
 )  # fmt: skip
-_ATOMS = ("a", "a_rather_long_name_for_a_value", "output", "from", "β", "1", "7.50%", "2008", '"#|"', "true")
+_ATOMS = (
+    "a",
+    "a_rather_long_name_for_a_value",
+    "output",
+    "from",
+    "unit",
+    "total",
+    "when",
+    "near",
+    "symbol",
+    "β",
+    "1",
+    "7.50%",
+    "2008",
+    '"#|"',
+    "true",
+)
 _DECLARATIONS = (
     "let x = E", 'output y [ i in z ] : percent = E @ d "para"', 'judgement j = E +/- E because "Why." @ d "p"',
     'require E else "No."', "fn f ( a , b = E ) = E", 'expect "e" for r in t : E is - 1% carried ( a = E )',
     "scenario s { a = E , b . c = E }", 'identity "i" : E == E given ( a = E )', "param p", "option o in [ 1 , 2 ]",
+    'unit "$"', 'unit "c" = 1 / 100 "$" @ d "p"', "circular a , near", "circular a near E", 'let s = E symbol "S"',
+    'schedule "S" { total , - a . b , t [ E , * ] , total total , }', 'identity "i" : ( E ) > 0 when ( E ) < 1',
+    'fn g ( a : percent , b : "$" = E ) = E',
     'table t \n|a:text|b:number|\n |-|-|\n|é|1|#c\n|東\\||-|\n @ d "p"',
 )  # fmt: skip
 _GAPS = (" ",) * 30 + ("  ", "\t", "\n", "\n", "\n\n\n  ", " # note\n", "\n  # above\n", "\n## about\n", "\u00a0")

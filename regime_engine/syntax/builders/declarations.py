@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import reduce
+from operator import truediv
 from typing import Any
 
 from attrs import evolve
@@ -13,6 +15,7 @@ from regime_engine.errors.syntax import (
     BadDistribution,
     BadSyntax,
     MalformedClaim,
+    MalformedUnit,
     MissingReason,
     Repeated,
     UnknownUnit,
@@ -25,6 +28,7 @@ from regime_engine.syntax.builders.parts import (
     Parts,
     Phrase,
     every,
+    first_of,
     listed_in,
     phrases,
     refuse_repeated_names,
@@ -36,6 +40,7 @@ from regime_engine.syntax.lexer import DISTRIBUTIONS, UNITS, Token
 builds = Builders()
 
 MOST_CHOICES = 10_000
+_NEVER_TRUE_OR_FALSE = tree.Sum | tree.Product | tree.Power | tree.Minus | tree.Range | tree.Solve
 _OTHER_UNITS = {"bps": "bp", "pct": "percent", "string": "text", "str": "text", "int": "integer", "float": "number"}
 
 
@@ -139,10 +144,18 @@ def because(parts: Parts) -> Phrase:
     return Phrase("because", whole(parts), parts[1].value)
 
 
+@builds("symbol")
+def symbol(parts: Parts) -> Phrase:
+    if not parts[1].value.strip():
+        raise BadSyntax("This symbol is empty.", parts[1].span, 'Write it like `symbol "L"`.')
+    return Phrase("symbol", whole(parts), parts[1].value.strip())
+
+
 @builds("input")
 def input_(parts: Parts) -> tree.Input:
     keyword, name, *rest = parts
-    kind, value, reason = keyword.text, next(iter(every(tree.Expr, rest)), None), phrases(rest).get("because")
+    found = phrases(rest)
+    kind, value, reason = keyword.text, first_of(tree.Expr, rest), found.get("because")
     if kind == "param":
         _refuse_reason(kind, reason)
     elif value is None:
@@ -154,10 +167,11 @@ def input_(parts: Parts) -> tree.Input:
         whole(parts),
         name,
         kind,
-        next(iter(every(tree.Unit, rest)), None),
+        first_of(tree.Unit, rest),
         value,
         _spread(rest),
-        reason.value if reason else None,
+        _value_of(found, "because"),
+        _value_of(found, "symbol"),
         citations=every(tree.Citation, rest),
     )
 
@@ -169,18 +183,23 @@ def formula(parts: Parts) -> tree.Formula:
     keyword, name, *rest = parts
     found = phrases(rest)
     _refuse_reason(keyword.text, found.get("because"))
-    indices = found["bracketed"].value if "bracketed" in found else ()
+    indices = _value_of(found, "bracketed", ())
     refuse_repeated_names((index.name for index in indices), "index")
     return tree.Formula(
         whole(parts),
         name,
         keyword.text,
         indices,
-        next(iter(every(tree.Unit, rest)), None),
+        first_of(tree.Unit, rest),
         every(tree.Expr, rest)[0],
         _spread(rest),
+        _value_of(found, "symbol"),
         citations=every(tree.Citation, rest),
     )
+
+
+def _value_of(found: dict[str, Phrase], kind: str, default: object = None) -> Any:
+    return found[kind].value if kind in found else default
 
 
 def _spread(parts: Parts) -> tree.Spread | None:
@@ -198,7 +217,7 @@ def _refuse_reason(kind: str, reason: Phrase | None) -> None:
 
 @builds("parameter")
 def parameter(parts: Parts) -> tree.Parameter:
-    return tree.Parameter(whole(parts), parts[0], parts[2] if len(parts) > 1 else None)
+    return tree.Parameter(whole(parts), parts[0], first_of(tree.Expr, parts[1:]), first_of(tree.Unit, parts))
 
 
 @builds("function")
@@ -221,6 +240,52 @@ def scenario(parts: Parts) -> tree.Scenario:
     return tree.Scenario(whole(parts), parts[1], settings(parts[2:]).value)
 
 
+@builds("unit_declaration")
+def unit_declaration(parts: Parts) -> tree.UnitDeclaration:
+    label, *definition = every(tree.Literal, parts)
+    unit = tree.Unit(label.span, str(label.value), quoted=True)
+    if unit.name.strip() in ("", "1") or any(sign in unit.name for sign in "*/^()"):
+        hint = 'Declare each part, as in `unit "$"` and `unit "MWh"`. A label such as `"$/MWh"` then needs no more.'
+        raise MalformedUnit("A declared unit is one plain label, with no `*`, `/`, `^` or brackets.", unit.span, hint)
+    if not definition:
+        return tree.UnitDeclaration(whole(parts), unit)
+    *numbers, base = definition
+    sizes = every(Fraction, (number.value for number in numbers))
+    if not all(sizes):
+        raise MalformedUnit("A unit's size cannot be zero.", whole(numbers), 'Write it like `unit "$m" = 1e6 "$"`.')
+    factor = reduce(truediv, sizes) if sizes else Fraction(1)
+    return tree.UnitDeclaration(whole(parts), unit, factor, tree.Unit(base.span, str(base.value), quoted=True))
+
+
+@builds("circular")
+def circular(parts: Parts) -> tree.Circular:
+    has_start = len(parts) > 2 and parts[-2].text == "near"
+    names = tuple(parts[1 : -2 if has_start else None : 2])
+    refuse_repeated_names(names, "name")
+    return tree.Circular(whole(parts), names, parts[-1] if has_start else None)
+
+
+@builds("schedule")
+def schedule(parts: Parts) -> tree.Schedule:
+    title, rows = parts[1], listed_in(parts[2:])
+    if not title.value.strip():
+        raise BadSyntax("This title is empty.", title.span, 'Write it like `schedule "Revenue" { … }`.')
+    if rows[0].is_total:
+        raise BadSyntax("This total has no rows above it.", rows[0].span, "Put it after the rows that it adds up.")
+    return tree.Schedule(whole(parts), title.value, rows)
+
+
+@builds("schedule_row")
+def schedule_row(parts: Parts) -> tree.ScheduleRow:
+    *lead, value = parts
+    if lead and isinstance(lead[0], Token):
+        return tree.ScheduleRow(whole(parts), tree.Minus(whole(parts), value), is_total=False)
+    if lead and lead[0].name != "total":
+        hint = did_you_mean(lead[0].name, ["total"]) or "Put `,` between the rows."
+        raise BadSyntax(f"A comma is missing after `{lead[0].name}`.", lead[0].span, hint)
+    return tree.ScheduleRow(whole(parts), value, is_total=bool(lead))
+
+
 @builds("correlate")
 def correlate(parts: Parts) -> tree.Correlate:
     return tree.Correlate(whole(parts), *parts[1::2])
@@ -231,8 +296,8 @@ def guard(parts: Parts) -> tree.Guard:
     return tree.Guard(whole(parts), parts[0].text, parts[1], parts[3].value)
 
 
-@builds("figure_clause")
-def figure_clause(parts: Parts) -> Phrase:
+@builds("value_clause")
+def value_clause(parts: Parts) -> Phrase:
     return Phrase(parts[0].text, whole(parts), parts[1])
 
 
@@ -277,21 +342,22 @@ def _check_tolerance(found: dict[str, Phrase]) -> None:
 @builds("identity")
 def identity(parts: Parts) -> tree.Identity:
     id_, claim = map(tree.ungrouped, every(tree.Expr, parts))
-    if not isinstance(claim, tree.Compare) or claim.operators != ("==",):
-        hint = "Write it as `left == right`. For any other condition, use `check`."
-        raise MalformedClaim("An identity is one equation.", claim.span, hint)
     marks = [Phrase("erratum", token.span, True) for token in every(Token, parts) if token.text == "erratum"]
     found = _clauses([*parts, *marks])
+    for condition in filter(None, (claim, _value_of(found, "when"))):
+        if isinstance(tree.ungrouped(condition), _NEVER_TRUE_OR_FALSE):
+            hint = "Compare it with something, as in `left == right` or `slope > 0`."
+            raise MalformedClaim("This is a value, where a true-or-false claim is needed.", condition.span, hint)
     return tree.Identity(
         whole(parts),
         (parts[1].value,),
         id_.span,
         every(tree.Loop, parts),
-        claim.operands[0],
-        claim.operands[1],
-        found["given"].value if "given" in found else (),
+        claim,
+        _value_of(found, "when"),
+        _value_of(found, "given", ()),
         "erratum" in found,
-        because=found["because"].value if "because" in found else None,
+        because=_value_of(found, "because"),
         citations=every(tree.Citation, parts),
     )
 

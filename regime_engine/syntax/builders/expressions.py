@@ -162,6 +162,11 @@ def bracketed(parts: Parts) -> Phrase:
     return Phrase("bracketed", whole(parts), listed_in(parts))
 
 
+@builds("wildcard")
+def wildcard(parts: Parts) -> tree.Wildcard:
+    return tree.Wildcard(parts[0].span)
+
+
 @builds("index")
 def index(parts: Parts) -> tree.Index:
     return tree.Index(whole(parts), parts[0], parts[1].value)
@@ -203,6 +208,12 @@ def comprehension(parts: Parts) -> tree.Comprehension:
 @builds("bracketed_comprehension")
 def bracketed_comprehension(parts: Parts) -> tree.Comprehension:
     return tree.Comprehension(whole(parts), parts[1].item, parts[1].loops)
+
+
+@builds("keyed_comprehension")
+def keyed_comprehension(parts: Parts) -> tree.Comprehension:
+    key, item = parts[1]
+    return tree.Comprehension(whole(parts), item, every(tree.Loop, parts), key)
 
 
 @builds("arm")

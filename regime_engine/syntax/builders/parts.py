@@ -51,6 +51,10 @@ def every(kind: type[_Kind], parts: Iterable[object]) -> tuple[_Kind, ...]:
     return tuple([part for part in parts if isinstance(part, kind)])
 
 
+def first_of(kind: type[_Kind], parts: Iterable[object]) -> _Kind | None:
+    return next((part for part in parts if isinstance(part, kind)), None)
+
+
 def phrases(parts: Parts) -> dict[str, Phrase]:
     """The phrases among the parts, by kind. None may come twice."""
     found = every(Phrase, parts)

@@ -22,7 +22,12 @@ _BAR = re.compile(r"(?<!\\)\|")
 # One dash in a cell of its own is a missing value, so a rule needs more, or a colon, or no spaces.
 _RULE = re.compile(r"\|(?:\s*+(?:--++:?|:-++:?|-:)\s*+\|)+")
 _TIGHT_RULE = re.compile(r"\|(?::?-++:?\|)+")
-_FILE_CHOICES = {"dates": ("dmy", "mdy"), "decimal": (".", ",")}
+FILE_CHOICES = {
+    "dates": ("dmy", "mdy", "ymd"),
+    "decimal": (".", ","),
+    "frequency": ("year", "half", "quarter", "month", "week", "day"),
+}
+FILE_OPTIONS = ("sheet", "across", "missing", "block", *FILE_CHOICES)
 _FILE_HINT = 'Write it like `file("data/yields.csv")`.'
 
 
@@ -39,6 +44,16 @@ def inline_table(parts: Parts) -> tree.InlineTable:
     rows = tuple(_row(row, len(columns)) for index, row in enumerate(body) if not is_rule(row, index == 0))
     keys = _keys(parts, columns)
     return tree.InlineTable(whole(parts), parts[1], keys, columns, rows, citations=every(tree.Citation, parts))
+
+
+@builds("wide_table")
+def wide_table(parts: Parts) -> tree.InlineTable:
+    head, *body = [token.span for token in every(Token, parts) if token.type == "ROW"]
+    header, columns = cells(head), every(tree.Column, parts)
+    rows = tuple(_row(row, len(header)) for index, row in enumerate(body) if not is_rule(row, index == 0))
+    keys, across = _keys(parts, columns), _column_named(every(tree.Name, parts)[1], columns)
+    citations = every(tree.Citation, parts)
+    return tree.InlineTable(whole(parts), parts[1], keys, columns, rows, across, header, citations=citations)
 
 
 def is_rule(row: Span, under_header: bool) -> bool:
@@ -124,20 +139,48 @@ def file_table(parts: Parts) -> tree.FileTable:
     if not isinstance(path, tree.Literal) or not isinstance(path.value, str) or not path.value.strip():
         raise BadFileArguments("`file` starts with a path in quotes.", (path or arguments).span, _FILE_HINT)
     columns = every(tree.Column, parts)
-    options = {argument.name.name: _file_option(argument) for argument in named}
+    options = {argument.name.name: _file_option(argument, columns) for argument in named}
     return tree.FileTable(whole(parts), parts[1], _keys(parts, columns), columns, path, **options)
 
 
-def _file_option(argument: tree.Argument) -> Any:
-    name, value = argument.name.name, _text_or_position(argument.value)
+def _file_option(argument: tree.Argument, columns: tuple[tree.Column, ...]) -> Any:
+    name, written = argument.name.name, argument.value
+    if name == "across":
+        return _column_named(written, columns)
+    if name == "missing":
+        return tuple(map(_gap_mark, written.items if isinstance(written, tree.ListOf) else [written]))
+    value = _text_or_position(written)
     if name == "sheet":
         if value is None:
             message = "`sheet` is the name of a sheet in quotes, or its number."
-            raise BadFileArguments(message, argument.value.span, "Sheets are counted from 1.")
-    elif name not in _FILE_CHOICES:
-        hint = did_you_mean(name, ["sheet", *_FILE_CHOICES]) or "It takes `sheet`, `dates` and `decimal`."
+            raise BadFileArguments(message, written.span, "Sheets are counted from 1.")
+    elif name == "block":
+        if not isinstance(value, int):
+            raise BadFileArguments("`block` is the number of a block of rows.", written.span, "They count from 1.")
+    elif name not in FILE_CHOICES:
+        hint = did_you_mean(name, FILE_OPTIONS) or f"It takes {listed(f'`{each}`' for each in FILE_OPTIONS)}."
         raise BadFileArguments(f"`file` has no argument `{name}`.", argument.name.span, hint)
-    elif value not in _FILE_CHOICES[name]:
-        hint = "Write " + " or ".join(f'`{name} = "{choice}"`' for choice in _FILE_CHOICES[name]) + "."
-        raise BadFileArguments(f"`{name}` cannot be `{argument.value.span.text}`.", argument.value.span, hint)
+    elif value not in FILE_CHOICES[name]:
+        choices = listed((f'`{name} = "{choice}"`' for choice in FILE_CHOICES[name]), "or")
+        raise BadFileArguments(f"`{name}` cannot be `{written.span.text}`.", written.span, f"Write {choices}.")
     return value
+
+
+def _column_named(written: tree.Expr, columns: tuple[tree.Column, ...]) -> tree.Name:
+    names, text = [column.name.name for column in columns], written.span.text
+    if isinstance(written, tree.Name) and written.name in names:
+        return written
+    hint = did_you_mean(text.strip('"'), names) or f"Its columns are {listed(f'`{name}`' for name in names)}."
+    if text.strip('"') in names:
+        hint = f"Write it without quotes: `across = {text[1:-1]}`."
+    raise MalformedTable(f"`across` names the column that the header holds, and `{text}` is none.", written.span, hint)
+
+
+def _gap_mark(written: tree.Expr) -> Fraction | str:
+    match written:
+        case tree.Literal(value=Fraction() | str() as mark, suffix=""):
+            return mark
+        case tree.Minus(operand=tree.Literal(value=Fraction() as size, suffix="")):
+            return -size
+    hint = 'Write them as the file has them: `missing = [-99.99, "n/a"]`.'
+    raise BadFileArguments("`missing` lists plain numbers, or texts in quotes.", written.span, hint)

@@ -27,6 +27,9 @@ EXAMPLES = {
     "use": "use nz.edb_cpp_2011 as old",
     "scenario": "scenario low { leverage = 40%, term = 3 }",
     "correlate": "correlate beta, premium = 0.3",
+    "unit": 'unit "$m" = 1e6 "$"',
+    "circular": "circular value near 1000",
+    "schedule": 'schedule "Revenue" { return_on, opex, total revenue }',
     "require": 'require leverage < 1 else "..."',
     "check": 'check leverage < 1 else "..."',
     "expect": 'expect "id": wacc is 6.42%',
@@ -39,12 +42,14 @@ _INNER_EXAMPLES = {
     "match": "match term { 3: 3.62%, 5: 4.04% }",
     "with": "wacc with (leverage = 40%)",
     "for": "sum(x for x in xs where x > 0)",
+    "symbol": 'symbol "L"',
+    "across": 'table capex by class, year across year { class: text, year: integer, amount: "$m" }',
     "~": "~ uniform(1%, 3%)",
 }
 _KINDS = {"NAME": "a name", "NUMBER": "a number", "DATE": "a date", "STRING": "a text in quotes", "ROW": "a table row"}
 _OPERATORS = frozenset("+ - * / ^ .. == != < <= > >= and or not in with at . ( [".split())  # noqa: SIM905
 _VALUE_STARTS = frozenset(("NAME", "NUMBER", "DATE", "STRING", "true", "false", "match", "dated", "{"))
-_AFTER_THE_VALUE = frozenset(("@", "because", "+/-", "~", "is", "given"))
+_AFTER_THE_VALUE = frozenset(("@", "because", "+/-", "~", "is", "given", "when", "symbol"))
 
 
 def misplaced_header(state: ParseState) -> RegimeError | None:
