@@ -1,32 +1,42 @@
-"""One step's formula: in one piece if that can be done within the limits, and otherwise step by step."""
+"""Steps as formulas in the inputs: in one piece if that can be done within the limits, and otherwise step by step."""
 
 from __future__ import annotations
 
-import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
+from typing import NamedTuple
 
 import sympy
 from attrs import frozen
 
 from regime_engine import limits
 from regime_engine.errors import LimitError
+from regime_engine.names import decimal_text
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Kind
+from regime_engine.operators.operator import Expr
+from regime_engine.runtime.session import Session
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.step import Step, ordered
-from regime_engine.symbolic.printing import LATEX, PYTHON, TEXT, Printer, latex_names, python_names
-from regime_engine.symbolic.simplify import Expr, readable
-from regime_engine.symbolic.symbols import is_input
-from regime_engine.symbolic.time_limit import within
+from regime_engine.symbolic.free_inputs import is_input, is_real_input
+from regime_engine.symbolic.printing import LATEX, PYTHON, TEXT, Printer, latex_names, python_names, python_text
+from regime_engine.symbolic.simplify import Sizes, cancelled, number_text, readable
+from regime_engine.symbolic.time_limit import TooLarge, limited, results_within, within
 from regime_engine.symbolic.translation import Translation
 
 _MOST_PIECES = 2_000
 _PIECES_IN_A_STEP, _DEPTH_OF_A_STEP = 40, 12
 _MOST_NAMED_STEPS = 1_000
 _MOST_INLINED = 100_000
-_INLINING_SHARE = 0.5
+LONGEST = 2_000
+_SMALL_GRAPH = 5_000
+"""In a graph of so many steps every slope is tried, since a huge one may cancel to very little."""
+_MOST_SLOPE_PIECES = 3_000
+_LONGEST_NUMBER = 40
+_LONG_PIECES = 300
+_SIMPLIFYING_SHARE = 0.3
 
 
 @frozen
@@ -56,32 +66,45 @@ class StepwiseForm:
 def formula_of(b: Builder, root: Step, names: Mapping[Step, str], is_own: Callable[[Step], bool]) -> StepwiseForm:
     """`is_own` says whether a NAMED step is what its name means in the caller's case."""
     symbols = {step: sympy.Symbol(name) for step, name in names.items()}
-    end = time.monotonic() + limits.SYMBOLIC_SECONDS
-    whole = Translation(b, [root], symbols, _MOST_PIECES) if len(ordered([root])) <= _MOST_INLINED else None
-    if whole and within(limits.SYMBOLIC_SECONDS * _INLINING_SHARE, lambda: [whole.of(root)]):
-        expr = whole.forms[root]
+
+    def in_one_piece() -> Iterator[_Draft]:
+        whole = Translation(b, [root], symbols, _MOST_PIECES)
+        expr = whole.of(root)
+        yield _Draft(expr, [], {}, whole.complete)
         values = {symbol: step.value for step, symbol in symbols.items() if isinstance(step.value, Fraction)}
-        tidy = None if expr is None else within(end - time.monotonic(), lambda: readable(expr, values))
-        return _formula(expr if tidy is None else tidy, (), symbols, whole.complete)
-    parts = _Stepwise(b, root, symbols, is_own)
-    if not within(limits.SYMBOLIC_SECONDS, lambda: [parts.of(root)]):
+        yield _Draft(None if expr is None else readable(expr, values), [], {}, whole.complete)
+
+    def step_by_step() -> _Draft:
+        parts = _Stepwise(b, root, symbols, is_own)
+        expr = parts.of(root)
+        return _Draft(expr, parts.steps, {symbol: step.id for step, symbol in parts.own.items()}, parts.complete)
+
+    steps = ordered([root])
+    drafts = results_within(limits.SYMBOLIC_SECONDS, in_one_piece) if len(steps) <= _MOST_INLINED else []
+    draft = drafts[-1] if drafts else within(limits.SYMBOLIC_SECONDS, step_by_step)
+    if draft is None:
         raise LimitError(
             f"Even step by step, this formula is past the limit of {limits.SYMBOLIC_SECONDS:g} seconds of algebra.",
             hint="Leave some formulas as symbols with `--keep`, or get slopes as numbers from `regime sensitivity`.",
         )
-    return _formula(parts.forms[root], parts.steps, symbols | parts.own, parts.complete)
-
-
-def _formula(
-    expr: Expr, steps: Sequence[tuple[Expr, Expr]], symbols: Mapping[Step, Expr], complete: bool
-) -> StepwiseForm:
-    needed, kept = set() if expr is None else set(expr.free_symbols), []
-    for symbol, value in reversed(steps):
+    needed, kept = set() if draft.expression is None else set(draft.expression.free_symbols), []
+    for symbol, value in reversed(draft.steps):
         if symbol in needed:
             needed |= value.free_symbols
             kept.append((symbol, value))
-    names = {symbol.name: step for step, symbol in symbols.items() if symbol in needed}
-    return StepwiseForm(expr, tuple(reversed(kept)), names, complete)
+    by_id = {step.id: step for step in steps}
+    symbols |= {by_id[number]: symbol for symbol, number in draft.named.items() if number in by_id}
+    shown = {symbol.name: step for step, symbol in symbols.items() if symbol in needed}
+    return StepwiseForm(draft.expression, tuple(reversed(kept)), shown, draft.complete)
+
+
+class _Draft(NamedTuple):
+    """A formula as it comes back from the process that wrote it, where a step can only be given by its id."""
+
+    expression: Expr
+    steps: list[tuple[Expr, Expr]]
+    named: dict[Expr, int]
+    complete: bool
 
 
 def _nearest_names(root: Step) -> set[Step]:
@@ -140,3 +163,72 @@ class _Stepwise(Translation):
         if own:
             self.own[step] = sympy.Symbol(name)
         return sympy.Symbol(name)
+
+
+def slope_formulas(session: Session, slopes: Sequence[Step | None]) -> list[str | None]:
+    """In Python syntax. None where there is no slope, or its formula is too long or takes too long to write."""
+    wanted = list(dict.fromkeys(slope for slope in slopes if slope and not slope.failed))
+    steps = ordered(wanted, lambda step: () if is_input(step) else step.args)
+    names = {step: str(step.variable.ref) for step in steps if is_real_input(session, step)}
+    pieces = _pieces(steps, names)
+    texts = {slope: _constant(slope.value) for slope in wanted if not pieces[slope] and type(slope.value) is Fraction}
+    limit = _MOST_SLOPE_PIECES + 1 if len(steps) <= _SMALL_GRAPH else LONGEST
+    if hard := [slope for slope in wanted if slope not in texts and pieces[slope] <= limit]:
+        texts |= _written(session, sorted(hard, key=pieces.__getitem__), names | _named_roots(session, steps))
+    return [text if slope and len(text := texts.get(slope, "")) in range(1, LONGEST + 1) else None for slope in slopes]
+
+
+def _constant(value: Fraction) -> str:
+    """Exact if that is short, and otherwise to all the digits of a float."""
+    exact = number_text(value)
+    return exact if len(exact) <= _LONGEST_NUMBER else decimal_text(value, 17)
+
+
+def _pieces(steps: list[Step], names: dict[Step, str]) -> dict[Step, int]:
+    """How many names each step would show if nothing cancelled, up to just past the limit."""
+    pieces: dict[Step, int] = {}
+    for step in steps:
+        if is_input(step):
+            pieces[step] = int(step in names)
+        else:
+            args = step.args[1:] if step.op is ops.AFTER else step.args
+            pieces[step] = min(sum(map(pieces.__getitem__, args)), _MOST_SLOPE_PIECES + 1)
+    return pieces
+
+
+def _named_roots(session: Session, steps: list[Step]) -> dict[Step, str]:
+    """The slope of a `solve` mentions its root many times, so the root goes by its name if it has one."""
+    roots = {step for step in steps if step.op is ops.ROOT}
+    found: dict[Step, str] = {}
+    for node in session.case.nodes.values() if roots else ():
+        if node.ref and isinstance(node.value, Step) and node.value.op is ops.NAMED:
+            inner = node.value.args[0]
+            if (root := inner.args[1] if inner.op is ops.AFTER else inner) in roots:
+                found.setdefault(root, str(node.ref))
+    return found
+
+
+def _written(session: Session, slopes: list[Step], names: dict[Step, str]) -> dict[Step, str]:
+    """All are first written as they come, and then simplified for as long as there is time."""
+
+    def texts() -> Iterator[tuple[int, str]]:
+        symbols = {step: sympy.Symbol(name) for step, name in names.items()}
+        translation, exprs = Translation(session.b, slopes, symbols, _MOST_SLOPE_PIECES, local=True), {}
+        for index, slope in enumerate(slopes):
+            with suppress(TooLarge):
+                if (expr := translation.of(slope)) is not None:
+                    exprs[index] = expr
+                    yield index, python_text(expr) if translation.sizes[expr].pieces <= LONGEST // 2 else ""
+        values = {symbol: step.value for step, symbol in symbols.items()}
+        yield from limited(limits.SYMBOLIC_SECONDS * _SIMPLIFYING_SHARE, lambda: _simplified(exprs, values))
+
+    return {slopes[index]: text for index, text in results_within(limits.SYMBOLIC_SECONDS, texts)}
+
+
+def _simplified(exprs: dict[int, Expr], values: dict[Expr, Fraction]) -> Iterator[tuple[int, str]]:
+    sizes = Sizes()
+    for index, expr in sorted(exprs.items(), key=lambda pair: sizes[pair[1]]):
+        with suppress(TooLarge):  # A long one is worth the effort only if most of it cancels.
+            short = cancelled(expr) if sizes[expr].pieces > _LONG_PIECES else expr
+            if sizes[short].pieces <= _LONG_PIECES:
+                yield index, python_text(readable(short, values))

@@ -7,14 +7,15 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from enum import IntEnum
 from fractions import Fraction
 
 import sympy
 from attrs import evolve, frozen
 
 from regime_engine.names import decimal_text
-from regime_engine.symbolic.simplify import Expr, number_text
+from regime_engine.operators.operator import Expr
+from regime_engine.precedence import Precedence, Term, infix, negative, signed_sum
+from regime_engine.symbolic.simplify import number_text
 from regime_engine.symbolic.translation import SOLVE, KthSmallest
 
 _SCRIPT = re.compile(r'"((?:[^"\\]|\\.)*)"|(?<=\])\.([\w.]+)|([^\[\], "]+)')
@@ -101,8 +102,8 @@ class Notation:
     call: str
     words: Mapping[str, str]
     """By the name of sympy's class. A function's is a name for `call`, unless it is a template of its own."""
-    stacked: bool = False
-    """Whether a fraction's bar and a raised exponent do the work of brackets."""
+    fraction: str | None = None
+    """Set where a fraction's bar and a raised exponent do the work of brackets."""
     longest_number: int | None = None
     """A ratio that is longer than this is shown as a rounded decimal."""
 
@@ -114,7 +115,7 @@ _LOGIC = {"And": "and", "Or": "or", "Not": "not", "BooleanTrue": "True", "Boolea
 PYTHON = Notation(
     brackets="(%s)",
     times="*",
-    over="%s/%s",
+    over="/",
     power="%s**%s",
     choice="%(then)s if %(condition)s else %(otherwise)s",
     root="brentq(lambda %(variable)s: %(residual)s, %(low)s, %(high)s)",
@@ -130,7 +131,7 @@ PYTHON_WORDS = frozenset(
 TEXT = evolve(
     PYTHON,
     times=" * ",
-    over="%s / %s",
+    over=" / ",
     power="%s^%s",
     choice="if %(condition)s then %(then)s else %(otherwise)s",
     root="solve(%(variable)s in %(low)s..%(high)s where %(residual)s == 0)",
@@ -142,7 +143,7 @@ TEXT = evolve(
 LATEX = Notation(
     brackets=r"\left(%s\right)",
     times=r" \cdot ",
-    over=r"\frac{%s}{%s}",
+    over="/",
     power="{%s}^{%s}",
     choice=r"\begin{cases} %(then)s & \text{if } %(condition)s \\ %(otherwise)s & \text{otherwise} \end{cases}",
     root=r"\operatorname*{root}_{%(low)s \le %(variable)s \le %(high)s}\left(%(residual)s\right)",
@@ -164,13 +165,11 @@ LATEX = Notation(
         "floor": r"\left\lfloor %s\right\rfloor",
         "ceiling": r"\left\lceil %s\right\rceil",
     },
-    stacked=True,
+    fraction=r"\frac{%s}{%s}",
     longest_number=24,
 )
 
 
-Binding = IntEnum("Binding", "CHOICE OR AND NOT RELATION SUM PRODUCT POWER ATOM")
-Piece = tuple[str, Binding]
 _FLOAT_SAFE = 10**18
 _WIDTH = 100
 
@@ -195,94 +194,96 @@ class Printer:
     names: Mapping[str, str]
     """How to write each symbol, by its name."""
 
-    def __call__(self, expr: Expr, least: Binding = Binding.CHOICE) -> str:
-        return self._bound(self._piece(expr), least)
+    def __call__(self, expr: Expr, least: Precedence = Precedence.CHOICE) -> str:
+        return self._at(self._term(expr), least)
 
-    def _bound(self, piece: Piece, least: Binding) -> str:
-        return piece[0] if piece[1] >= least else self.notation.brackets % piece[0]
+    def _at(self, term: Term, least: Precedence) -> str:
+        return term.at(least, self.notation.brackets)
 
     def _word(self, expr: Expr) -> str:
         return self.notation.words.get(type(expr).__name__, type(expr).__name__)
 
-    def _piece(self, expr: Expr) -> Piece:
+    def _term(self, expr: Expr) -> Term:
         if expr.is_Symbol:
-            return self.names[expr.name], Binding.ATOM
+            return Term(self.names[expr.name])
         if expr.is_Add:
             return self._sum(expr.args)
         if expr.is_Mul or expr.is_Rational or expr.is_Float or (expr.is_Pow and _is_negative(expr.exp)):
-            negative, (text, binding) = self._product(expr)
-            return ("-" + self._bound((text, binding), Binding.PRODUCT), Binding.SUM) if negative else (text, binding)
+            return self._product(expr)
         if expr.is_Pow:
             return self._power(expr.base, expr.exp)
         if isinstance(expr, sympy.UnevaluatedExpr | sympy.re | sympy.conjugate | sympy.im):  # All values are real.
-            return self._piece(sympy.S.Zero if isinstance(expr, sympy.im) else expr.args[0])
+            return self._term(sympy.S.Zero if isinstance(expr, sympy.im) else expr.args[0])
         if expr is sympy.E:
             return self._call("exp", [sympy.S.One])
         if expr.is_Piecewise or isinstance(expr, sympy.ITE):
             return self._choice(expr.args if expr.is_Piecewise else [expr.args[1::-1], (expr.args[2], True)])
         if expr.is_Relational:
-            return f"{self(expr.lhs, Binding.SUM)} {self._word(expr)} {self(expr.rhs, Binding.SUM)}", Binding.RELATION
+            sides = (self(side, Precedence.SUM) for side in expr.args)
+            return Term(f" {self._word(expr)} ".join(sides), Precedence.COMPARISON)
         if isinstance(expr, sympy.And | sympy.Or):
-            binding = Binding.AND if isinstance(expr, sympy.And) else Binding.OR
-            return f" {self._word(expr)} ".join(self(arg, Binding.NOT) for arg in expr.args), binding
+            text = f" {self._word(expr)} ".join(self(arg, Precedence.NOT) for arg in expr.args)
+            return Term(text, Precedence.AND if isinstance(expr, sympy.And) else Precedence.OR)
         if isinstance(expr, sympy.Not):
-            return f"{self._word(expr)} {self(expr.args[0], Binding.ATOM)}", Binding.NOT
+            return Term(f"{self._word(expr)} {self(expr.args[0], Precedence.ATOM)}", Precedence.NOT)
         if expr.func == SOLVE:
             return self._root(*expr.args)
         if isinstance(expr, KthSmallest):
-            rank = expr.args[0]
+            rank, *values = expr.args
             index = self(rank - 1) if rank.is_Integer else f"int({self(rank)}) - 1"
-            parts = {"rank": self(rank), "index": index, "values": ", ".join(map(self, expr.args[1:]))}
-            return self.notation.kth % parts, Binding.ATOM
-        return self._call(type(expr).__name__, expr.args) if expr.args else (self._word(expr), Binding.ATOM)
+            return Term(
+                self.notation.kth % {"rank": self(rank), "index": index, "values": ", ".join(map(self, values))}
+            )
+        return self._call(type(expr).__name__, expr.args) if expr.args else Term(self._word(expr))
 
-    def _call(self, function: str, args: Sequence[Expr]) -> Piece:
+    def _call(self, function: str, args: Sequence[Expr]) -> Term:
         word, inside = self.notation.words.get(function, function), ", ".join(map(self, args))
-        return word % inside if "%" in word else self.notation.call % (word, inside), Binding.ATOM
+        return Term(word % inside if "%" in word else self.notation.call % (word, inside))
 
-    def _sum(self, terms: Sequence[Expr]) -> Piece:
+    def _sum(self, exprs: Sequence[Expr]) -> Term:
         """What is added comes before what is taken away. A leading 1 reads as a share, so it comes first."""
-        written = []
-        for term in terms:
-            negative, piece = self._product(term)
-            text = self._bound(piece, Binding.PRODUCT)
-            written.append((negative, term != 1, term.is_Number, text[0] == "(", _natural(text), text))
-        text = "".join(f" {'-' if term[0] else '+'} {term[-1]}" for term in sorted(written))
-        return ("-" if text[1] == "-" else "") + text[3:], Binding.SUM
+        terms = {expr: self._product(expr) for expr in exprs}
 
-    def _product(self, expr: Expr) -> tuple[bool, Piece]:
-        """Whether it has a minus sign, and the rest of it."""
+        def place(expr: Expr) -> tuple[object, ...]:
+            text = self._at(terms[expr].negated or terms[expr], Precedence.PRODUCT)
+            return bool(terms[expr].negated), expr != 1, expr.is_Number, text[0] == "(", _natural(text), text
+
+        first, *others = (terms[expr] for expr in sorted(exprs, key=place))
+        first = first if first.negated else Term(self._at(first, Precedence.PRODUCT))
+        return signed_sum([first, *others], " + ", " - ", self.notation.brackets)
+
+    def _product(self, expr: Expr) -> Term:
         coefficient, factors = sympy.S.One, list[Expr]()
         pending = [expr]
         while pending:
             factor = pending.pop()
             if factor.is_Rational or factor.is_Float:
                 coefficient *= factor
+            elif factor.is_Mul:
+                pending += factor.args
             else:
-                (pending if factor.is_Mul else factors).extend(factor.args if factor.is_Mul else [factor])
+                factors.append(factor)
         above, below = self._number(abs(coefficient))
         for factor in factors:
             if factor.is_Pow and _is_negative(factor.exp):
                 below.append(self._power(factor.base, -factor.exp))
             else:
-                above.append(self._piece(factor))
-        top = self._multiplied(above)
-        if not below:
-            return bool(coefficient < 0), top
-        bottom, stacked = self._multiplied(below), self.notation.stacked
-        sides = (
-            (top[0], bottom[0]) if stacked else (self._bound(top, Binding.PRODUCT), self._bound(bottom, Binding.POWER))
-        )
-        return bool(coefficient < 0), (self.notation.over % sides, Binding.PRODUCT)
+                above.append(self._term(factor))
+        size, notation = self._multiplied(above), self.notation
+        if below and notation.fraction:
+            size = Term(notation.fraction % (size.text, self._multiplied(below).text), Precedence.PRODUCT)
+        elif below:
+            size = infix(notation.over, Precedence.PRODUCT, [size, self._multiplied(below)], notation.brackets)
+        return negative(size, Precedence.PRODUCT, brackets=notation.brackets) if coefficient < 0 else size
 
-    def _multiplied(self, factors: list[Piece]) -> Piece:
+    def _multiplied(self, factors: list[Term]) -> Term:
         if len(factors) < 2:
-            return factors[0] if factors else ("1", Binding.ATOM)
-        texts = [self._bound(factor, Binding.POWER) for factor in factors]
+            return factors[0] if factors else Term("1")
+        texts = [self._at(factor, Precedence.POWER) for factor in factors]
         texts.sort(key=lambda text: (not text[0].isdigit(), "(" in text, _natural(text)))
-        return self.notation.times.join(texts), Binding.PRODUCT
+        return Term(self.notation.times.join(texts), Precedence.PRODUCT)
 
-    def _number(self, size: Expr) -> tuple[list[Piece], list[Piece]]:
+    def _number(self, size: Expr) -> tuple[list[Term], list[Term]]:
         """What a coefficient puts above and below the bar."""
         value = Fraction(size.p, size.q) if size.is_Rational else Fraction(str(size))
         text, longest = number_text(value), self.notation.longest_number
@@ -290,32 +291,32 @@ class Printer:
             text = decimal_text(value, 10 if longest else 17)
         top, _, bottom = text.partition("/")
         if bottom and max(value.numerator, value.denominator) > _FLOAT_SAFE:
-            return [(text, Binding.PRODUCT)], []  # Divided first, so that neither half overflows a float.
-        if self.notation.stacked and "e" in top:
-            return [(r"{} \times 10^{{{}}}".format(*top.split("e")), Binding.PRODUCT)], []
-        return [(top, Binding.ATOM)] * (top != "1"), [(bottom, Binding.ATOM)] * bool(bottom)
+            return [Term(text, Precedence.PRODUCT)], []  # Divided first, so that neither half overflows a float.
+        if self.notation.fraction and "e" in top:
+            return [Term(r"{} \times 10^{{{}}}".format(*top.split("e")), Precedence.PRODUCT)], []
+        return [Term(top)] * (top != "1"), [Term(bottom)] * bool(bottom)
 
-    def _power(self, base: Expr, exponent: Expr) -> Piece:
+    def _power(self, base: Expr, exponent: Expr) -> Term:
         if exponent == 1:
-            return self._piece(base)
+            return self._term(base)
         if exponent == sympy.S.Half:
             return self._call("sqrt", [base])
-        raised = self(exponent, Binding.CHOICE if self.notation.stacked else Binding.ATOM)
-        return self.notation.power % (self(base, Binding.ATOM), raised), Binding.POWER
+        raised = self(exponent, Precedence.CHOICE if self.notation.fraction else Precedence.ATOM)
+        return Term(self.notation.power % (self(base, Precedence.ATOM), raised), Precedence.POWER)
 
-    def _choice(self, arms: Sequence[Sequence[Expr]]) -> Piece:
+    def _choice(self, arms: Sequence[Sequence[Expr]]) -> Term:
         text = self(arms[-1][0])
         for value, condition in reversed(arms[:-1]):
-            parts = {"then": self(value, Binding.OR), "condition": self(condition, Binding.OR), "otherwise": text}
+            parts = {"then": self(value, Precedence.OR), "condition": self(condition, Precedence.OR), "otherwise": text}
             text = self.notation.choice % parts
-        return text, Binding.CHOICE
+        return Term(text, Precedence.CHOICE)
 
-    def _root(self, function: Expr, low: Expr, high: Expr) -> Piece:
+    def _root(self, function: Expr, low: Expr, high: Expr) -> Term:
         taken = set(self.names.values())
         variable = next(name for count in range(len(taken) + 1) if (name := f"k{count or ''}") not in taken)
         inside = Printer(self.notation, {**self.names, function.variables[0].name: variable})
-        parts = {"low": self(low, Binding.SUM), "high": self(high, Binding.SUM), "variable": variable}
-        return self.notation.root % (parts | {"residual": inside(function.expr, Binding.SUM)}), Binding.ATOM
+        parts = {"low": self(low, Precedence.SUM), "high": self(high, Precedence.SUM), "variable": variable}
+        return Term(self.notation.root % (parts | {"residual": inside(function.expr, Precedence.SUM)}))
 
 
 def _is_negative(exponent: Expr) -> bool:

@@ -7,17 +7,19 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import sympy
 
-from regime_engine.symbolic.ratios import Poly, Ratio, number, total, value_at, variables, variables_in
+from regime_engine.operators.operator import Expr
+from regime_engine.symbolic.polynomials import degree, factored, factors, monomials, raised, rational, total
 from regime_engine.symbolic.time_limit import TooLarge, seconds_left
 
-Expr: TypeAlias = Any
-"""A sympy expression."""
-
-_BITS_PER_PIECE = 32
+NOT_COMPARABLE = (TypeError, ValueError)
+"""What sympy raises when it is made to compare something that is never a real number."""
+_BITS_PER_PIECE, _LONGEST_BITS = 32, 200
+_MOST_TERMS, _MOST_PARTS = 400, 256
+_SHORT_BRACKET, _MOST_OPENED = 4, 8
 
 
 class Size(NamedTuple):
@@ -58,26 +60,12 @@ def number_text(value: Fraction) -> str:
     return "-" * (value < 0) + (f"{digits[:-places]}.{digits[-places:]}" if places else digits)
 
 
-_MOST_TERMS = 400
-_MOST_PARTS = 256
-_LONGEST_BITS = 200
-_SHORT_BRACKET, _MOST_OPENED = 4, 8
-
-
-NOT_COMPARABLE = (TypeError, ValueError)
-"""What sympy raises when it is made to compare something that is never a real number."""
-
-
 def is_arithmetic(expr: Expr) -> bool:
     return bool(expr.is_Add or expr.is_Mul or expr.is_Rational or (expr.is_Pow and expr.exp.is_Integer))
 
 
-def rational(value: Fraction) -> Expr:
-    return sympy.Rational(value.numerator, value.denominator)
-
-
 class Algebra:
-    """An expression as a rational function of its `parts`: its symbols, and whatever else is not arithmetic."""
+    """An expression as a rational function of variables, which stand for its symbols and its functions' results."""
 
     def __init__(self, expr: Expr, values: Mapping[Expr, Fraction]) -> None:
         seen, pending = {expr: None}, [expr]
@@ -86,78 +74,95 @@ class Algebra:
                 fresh = dict.fromkeys(arg for arg in outer.args if arg not in seen)
                 seen |= fresh
                 pending += fresh
-        self.parts = [part for part in seen if not is_arithmetic(part)]
-        if len(self.parts) > _MOST_PARTS:
+        parts = [part for part in seen if not is_arithmetic(part)]
+        if len(parts) > _MOST_PARTS:
             raise TooLarge
-        self.values = [values.get(part) for part in self.parts]
-        room = variables(1 << len(self.parts).bit_length())  # Making a ring is slow, so few sizes are used.
-        self._ratios = {part: Ratio.of(variable) for part, variable in zip(self.parts, room, strict=False)}
+        self.parts = {sympy.Symbol(f"v{index:03}"): part for index, part in enumerate(parts)}
+        """What each variable stands for."""
+        self._values = {variable: values[part] for variable, part in self.parts.items() if part in values}
+        self._known = {part: variable for variable, part in self.parts.items()}
+        self.function = self._converted(expr)
 
-    def ratio(self, expr: Expr) -> Ratio:
+    def _converted(self, expr: Expr) -> Expr:
         if expr.is_Rational:
-            return number(Fraction(expr.p, expr.q))
-        if expr not in self._ratios:
-            if expr.is_Pow:
-                base = self.ratio(expr.base)
-                if not base:
-                    raise TooLarge  # It divides by zero, and is best left as it was written.
-                self._ratios[expr] = (base.factored() if expr.exp < 0 else base) ** int(expr.exp)
+            return expr
+        if expr not in self._known:
+            args = [self._converted(arg) for arg in expr.args]
+            if not expr.is_Pow:
+                self._known[expr] = total(args, _MOST_TERMS) if expr.is_Add else sympy.Mul(*args)
+            elif not args[0]:
+                raise TooLarge  # It divides by zero, and is best left as it was written.
             else:
-                ratios = [self.ratio(arg) for arg in expr.args]
-                self._ratios[expr] = total(ratios, _MOST_TERMS) if expr.is_Add else math.prod(ratios, start=number(1))
-        return self._ratios[expr]
+                self._known[expr] = raised(factored(args[0]) if expr.exp < 0 else args[0], int(expr.exp))
+        return self._known[expr]
 
-    def written(self, ratio: Ratio, most: int = _MOST_TERMS) -> Expr:
-        if sum(len(poly) for poly, _ in ratio.factors) > min(most, _MOST_TERMS):
+    def written(self, function: Expr, most: int = _MOST_TERMS) -> Expr:
+        """A rational function in the expression's own symbols: factored, and with like terms collected."""
+        if _length(function) > min(most, _MOST_TERMS):
             raise TooLarge
-        ratio = ratio.factored()
-        outer, factors = ratio.coefficient, []
-        for poly, power in ratio.in_order():
-            if len(poly) == 1:
-                factors.append(self.parts[variables_in(poly)[0]] ** power)
+        outer, powers = factors(factored(function))
+        brackets = []
+        for poly, power in powers.items():
+            if poly.is_Symbol:
+                brackets.append(self.parts[poly] ** power)
                 continue
-            alone = len(ratio.factors) == 1 and power == 1
-            unit = _unit(poly, outer, power) * (1 if (outer > 0 if alone else self._is_positive(poly)) else -1)
-            factors.append(self._collected(poly, 1 / unit) ** power)
+            is_positive = outer > 0 if (len(powers), power) == (1, 1) else self._is_positive(poly)
+            unit = _unit(poly, outer, power) * (1 if is_positive else -1)
+            brackets.append(self._collected(poly, 1 / unit) ** power)
             outer *= unit**power
-        product = sympy.Mul(*factors)
-        if product.is_Add and abs(outer) != 1:
-            return sympy.Mul(rational(outer), product, evaluate=False)  # sympy would multiply it out.
-        return rational(outer) * product
+        rest = sympy.Mul(*brackets)
+        if rest.is_Add and abs(outer) != 1:
+            return sympy.Mul(rational(outer), rest, evaluate=False)  # sympy would multiply it out.
+        return rational(outer) * rest
 
-    def coefficients(self, poly: Poly, x: Expr) -> tuple[Expr, list[Ratio]] | None:
-        """If just one part of a factor holds x, and at most squared: that part, and the coefficient of each power."""
-        holding = [index for index in variables_in(poly) if self.parts[index].has(x)]
-        if len(holding) != 1 or (degree := poly.degree(holding[0])) > 2:
-            return None
-        return self.parts[holding[0]], [Ratio.of(poly.coeff_wrt(holding[0], power)) for power in range(degree + 1)]
+    def equations(self, x: Expr) -> list[tuple[Expr, list[Expr]] | None]:
+        """For each factor of the numerator that holds x: the part that does, and the coefficient of each power of it.
 
-    def _collected(self, poly: Poly, scale: Fraction) -> Expr:
+        None for a factor in which several parts hold x, or one is more than squared.
+        """
+        found: list[tuple[Expr, list[Expr]] | None] = []
+        for poly, power in factors(factored(self.function))[1].items():
+            holding = [variable for variable in poly.free_symbols if self.parts[variable].has(x)]
+            if power > 0 and holding:
+                highest = max(powers.get(holding[0], 0) for _, powers in monomials(poly))
+                is_simple = len(holding) == 1 and highest <= 2
+                coefficients = (poly.coeff(holding[0], exponent) for exponent in range(highest + 1))
+                found.append((self.parts[holding[0]], list(coefficients)) if is_simple else None)
+        return found
+
+    def _collected(self, poly: Expr, scale: Fraction) -> Expr:
         """The terms that share the commonest variable are written as one, and so on with the rest."""
-        groups, rest = [], dict(poly)
+        groups, rest = [], list(zip(poly.args, monomials(poly), strict=True))
         while rest:
-            counts = Counter(index for term in rest for index, power in enumerate(term) if power)
-            commonest = min(counts, key=lambda index: (-counts[index], index), default=None)
-            chosen = [term for term in rest if commonest is None or term[commonest]]
-            group = Ratio.of(poly.ring.from_dict({term: rest.pop(term) for term in chosen}))
-            groups.append(self.written(group * number(scale)))
+            counts = Counter(variable for _, (_, powers) in rest for variable in powers)
+            commonest = min(counts, key=lambda variable: (-counts[variable], variable.name), default=None)
+            chosen = {term for term, (_, powers) in rest if commonest is None or commonest in powers}
+            groups.append(self.written(sympy.Add(*chosen) * rational(scale)))
+            rest = [pair for pair in rest if pair[0] not in chosen]
         return sympy.Add(*groups)
 
-    def _is_positive(self, poly: Poly) -> bool:
+    def _is_positive(self, poly: Expr) -> bool:
         """At the present inputs, so that the bracket is `1 - leverage` and not `leverage - 1`."""
-        if any(self.values[index] is None for index in variables_in(poly)) or max(map(sum, poly)) > _MOST_TERMS:
-            return bool(poly.get(poly.ring.zero_monom, sum(poly.values())) >= 0)
-        return bool(value_at(poly, self.values) >= 0)
+        terms = monomials(poly)
+        if not poly.free_symbols <= self._values.keys() or degree(poly) > _MOST_TERMS:
+            return bool((poly.as_coeff_Add()[0] or sum(size for size, _ in terms)) >= 0)
+        return (
+            sum(int(size) * math.prod(self._values[x] ** k for x, k in powers.items()) for size, powers in terms) >= 0
+        )
 
 
-def _unit(poly: Poly, outer: Fraction, power: int) -> Fraction:
+def _length(function: Expr) -> int:
+    return sum(len(sympy.Add.make_args(poly)) for poly in factors(function)[1])
+
+
+def _unit(poly: Expr, outer: Fraction, power: int) -> Fraction:
     """What to divide a bracket by, so that the numbers inside and outside it are as short as they can be."""
 
     def length(value: Fraction) -> int:
         text = number_text(abs(value))
         return 0 if text == "1" else 10 + len(text) + 4 * ("/" in text)
 
-    sizes = [Fraction(abs(int(size))) for size in poly.values()]
+    sizes = [Fraction(abs(int(size))) for size, _ in monomials(poly)]
     if (
         any(len(bin(abs(size.numerator) * size.denominator)) > _LONGEST_BITS for size in (*sizes, outer))
         or abs(power) > 50
@@ -171,19 +176,17 @@ def _unit(poly: Poly, outer: Fraction, power: int) -> Fraction:
 def cancelled(expr: Expr) -> Expr:
     """As one rational function. However deep the expression was, this is shallow."""
     algebra = Algebra(expr, {})
-    ratio = algebra.ratio(expr).factored()
-    if sum(len(poly) for poly, _ in ratio.factors) > _MOST_TERMS:
+    if _length(function := factored(algebra.function)) > _MOST_TERMS:
         raise TooLarge
-    factors = (poly.as_expr(*algebra.parts, *poly.ring.symbols[len(algebra.parts) :]) ** k for poly, k in ratio.factors)
-    return sympy.Mul(rational(ratio.coefficient), *factors)
+    return function.xreplace(algebra.parts)
 
 
 def readable(expr: Expr, values: Mapping[Expr, Fraction]) -> Expr:
     """An equal expression, wherever this one has a value. `values` are the symbols' present ones."""
-    return _Tidier(values).best(expr)
+    return _Simplifier(values).best(expr)
 
 
-class _Tidier:
+class _Simplifier:
     def __init__(self, values: Mapping[Expr, Fraction]) -> None:
         self.values, self.sizes = values, Sizes()
         self._best: dict[Expr, Expr] = {}
@@ -204,9 +207,8 @@ class _Tidier:
         if is_arithmetic(expr) and self.sizes[expr].depth > 1:
             with suppress(TooLarge):
                 algebra = Algebra(expr, self.values)
-                ratio = algebra.ratio(expr)
-                algebra.parts = [self.best(part) for part in algebra.parts]
-                found = algebra.written(ratio, most=2 * self.sizes[expr].pieces)
+                algebra.parts = {variable: self.best(part) for variable, part in algebra.parts.items()}
+                found = algebra.written(algebra.function, most=2 * self.sizes[expr].pieces)
                 if self.sizes[found].pieces <= self.sizes[expr].pieces:
                     return found
         args = tuple(map(self.best, expr.args))

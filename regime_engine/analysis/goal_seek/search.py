@@ -23,8 +23,7 @@ from regime_engine.runtime.nodes import step_of
 from regime_engine.runtime.session import Session, Setup
 from regime_engine.steps.evaluate import Values, downstream, recompute
 from regime_engine.steps.step import Step, ordered
-from regime_engine.symbolic.free_inputs import at_point
-from regime_engine.symbolic.symbols import is_input, is_unsettled
+from regime_engine.symbolic.free_inputs import at_point, is_input, is_unsettled
 
 _FLAT = frozenset({ops.ROUND, ops.FLOOR, ops.CEIL, ops.MIN, ops.MAX, ops.KTH, ops.ABS, ops.SELECT})
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from attrs import evolve, frozen
 
+from regime_engine.analysis.goal_seek.inverse import inverse
 from regime_engine.analysis.goal_seek.search import Bracket, Goal, GoalSearch, Response, Zero
 from regime_engine.analysis.results import About, Quantity, Result, displayed, plain
 from regime_engine.compiler.literal_checks import RATE_SUFFIX
@@ -22,7 +23,6 @@ from regime_engine.runtime.nodes import ignored_roundings, reached
 from regime_engine.runtime.session import Answer, Session, Setup
 from regime_engine.symbolic.closed_forms import StepwiseForm
 from regime_engine.symbolic.free_inputs import stand_ins
-from regime_engine.symbolic.inverse import inverse
 from regime_engine.symbolic.printing import wrapped
 from regime_engine.syntax.literals import read_literal
 

@@ -24,9 +24,17 @@ from regime_engine.runtime.nodes import Node, ignored_roundings, reached
 from regime_engine.runtime.session import Session, Setup
 from regime_engine.steps.step import REAL, VARIES, Step, Variable, ordered
 from regime_engine.symbolic.closed_forms import StepwiseForm, formula_of
-from regime_engine.symbolic.free_inputs import assumptions_of, at_point, is_free, may_be_real, stand_ins
+from regime_engine.symbolic.free_inputs import (
+    assumptions_of,
+    at_point,
+    is_free,
+    is_input,
+    is_real_input,
+    may_be_real,
+    own_node,
+    stand_ins,
+)
 from regime_engine.symbolic.printing import Printer, latex_name, wrapped
-from regime_engine.symbolic.symbols import is_input, is_real_input, own_node
 
 
 @frozen

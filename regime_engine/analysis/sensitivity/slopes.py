@@ -140,7 +140,7 @@ def sensitivity(
     ]
     effects = _with_errors(session, model, effects)
     if formulas:
-        from regime_engine.analysis.sensitivity.slope_formulas import slope_formulas
+        from regime_engine.symbolic.closed_forms import slope_formulas
 
         texts = slope_formulas(session, [slope.step for slope in slopes])
         effects = [evolve(effect, formula=text) for effect, text in zip(effects, texts, strict=True)]

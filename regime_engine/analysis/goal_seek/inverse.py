@@ -9,12 +9,13 @@ import sympy
 
 from regime_engine import limits
 from regime_engine.names import Ref
+from regime_engine.operators.operator import Expr
 from regime_engine.runtime.session import Session
 from regime_engine.steps.step import Step, ordered
 from regime_engine.symbolic.closed_forms import StepwiseForm
-from regime_engine.symbolic.ratios import number
-from regime_engine.symbolic.simplify import Algebra, Expr, Sizes, is_arithmetic, rational, readable
-from regime_engine.symbolic.symbols import is_input, is_real_input
+from regime_engine.symbolic.free_inputs import is_input, is_real_input
+from regime_engine.symbolic.polynomials import rational, total
+from regime_engine.symbolic.simplify import Algebra, Sizes, is_arithmetic, readable
 from regime_engine.symbolic.time_limit import within
 from regime_engine.symbolic.translation import SOLVE, Translation
 
@@ -94,16 +95,12 @@ def _undone(expr: Expr, target: Expr, x: Expr, values: Mapping[Expr, Fraction]) 
 
 def _by_coefficients(expr: Expr, x: Expr, values: Mapping[Expr, Fraction]) -> list[tuple[Expr, Expr]]:
     """Where the numerator is linear or quadratic in the one part that holds x. Higher roots are not worth reading."""
-    algebra = Algebra(expr, values)
-    ratio, found = algebra.ratio(expr).factored(), []
-    for poly, power in ratio.in_order():
-        if power < 0 or not (equation := algebra.coefficients(poly, x)):
-            continue
-        part, (c, b, *squared) = equation
+    algebra, found = Algebra(expr, values), []
+    for part, (c, b, *squared) in filter(None, algebra.equations(x)):
         if not squared:
             found.append((part, algebra.written(-c / b)))
         else:
-            middle = -b / (squared[0] * number(2))
-            root = sympy.sqrt(algebra.written(middle * middle - c / squared[0]))
+            middle = -b / (2 * squared[0])
+            root = sympy.sqrt(algebra.written(total([middle**2, -c / squared[0]])))
             found += [(part, algebra.written(middle) + sign * root) for sign in (1, -1)]
     return found
