@@ -5,10 +5,8 @@ python fuzz/tables.py -max_total_time=120 -timeout=10
 """
 
 import datetime
-import io
 import sys
 import tempfile
-import zipfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,11 +14,8 @@ import atheris
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-with atheris.instrument_imports(include=["regime_engine", "xlrd"]):
-    import regime_engine.data.formats.ods
-    import regime_engine.data.formats.xls
-    import regime_engine.data.formats.xlsx  # noqa: F401
-
+with atheris.instrument_imports(include=["regime_engine", "openpyxl", "xlrd"]):
+    import regime_engine.tables.workbooks  # noqa: F401
     from regime_engine.errors import RegimeError
     from regime_engine.tables.files import read_file
     from regime_engine.tables.input_files import read_cases, read_inputs
@@ -50,15 +45,10 @@ TEXTS = [
 ]
 
 
-def parts_of(workbook):
-    with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
-
-
 # A checksum would stop nearly every change to a zip, so these inputs are one part of a workbook, zipped afresh.
 PARTS = [
     (parts, name)
-    for parts in (parts_of(making.xlsx({"Data": ROWS})), parts_of(making.ods({"Data": ROWS})))
+    for parts in map(making.parts_of, (making.xlsx({"Data": ROWS}), making.ods({"Data": ROWS})))
     for name in parts
     if name.startswith(("xl/", "content")) and "theme" not in name
 ]

@@ -11,12 +11,20 @@ from attrs import define, field, frozen
 from regime_engine import limits
 from regime_engine.errors import RegimeWarning, listed
 from regime_engine.errors.data import DoubtfulRow, NoData, UnevenRow
-from regime_engine.tables.cells import Raw, could_be, shown, unit_of
+from regime_engine.tables.cells import (
+    Raw,
+    could_be,
+    is_data,
+    looks_like_a_name,
+    looks_like_a_total,
+    looks_mistyped,
+    shown,
+    unit_of,
+)
 from regime_engine.tables.columns import unreadable
-from regime_engine.tables.formats.delimited import SPACES
-from regime_engine.tables.formats.sheet import Row, Sheet, cell_at, too_many_rows
+from regime_engine.tables.delimited import SPACES
 from regime_engine.tables.headers import HeaderSearch
-from regime_engine.tables.rows import is_data, looks_like_a_name, looks_like_a_total, looks_mistyped
+from regime_engine.tables.sheets import Row, Sheet, cell_at, too_many_rows
 
 _SPLIT_NUMBER = re.compile(r"(?:^|,)[-$]?[0-9]+,[0-9]+(?:\.[0-9]+)?%?,")
 _SAMPLE_ROWS = 20

@@ -1,28 +1,42 @@
-"""Reading a column of cells as its unit says. Each distinct cell is read once."""
+"""Parsing a column of cells by its unit. Its decimal mark and date order come from evidence, never a guess."""
 
 from __future__ import annotations
 
+import datetime
+import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
+from functools import cached_property
+from operator import ne
 
 from attrs import frozen
 
 from regime_engine import limits
 from regime_engine.errors import LimitError, RegimeWarning
-from regime_engine.errors.data import AssumedCentury, SmallPercentages, UnreadableCell
+from regime_engine.errors.data import AmbiguousDates, AmbiguousDecimal, AssumedCentury, SmallPercentages, UnreadableCell
 from regime_engine.places import Place
-from regime_engine.tables.cells import NOT_CALCULATED, TRUTHS, Raw, is_missing, is_spreadsheet_error, shown
-from regime_engine.tables.conventions import Conventions, date_order, decimal_mark
+from regime_engine.tables.cells import (
+    NOT_CALCULATED,
+    TRUTHS,
+    Raw,
+    is_missing,
+    is_spreadsheet_error,
+    looks_like_a_total,
+    shown,
+)
 from regime_engine.tables.dates import Day, century_pivot, days, iso_dates
-from regime_engine.tables.numerals import Numeral, numerals
-from regime_engine.tables.rows import looks_like_a_total
+from regime_engine.tables.numerals import RATE_UNITS, Numeral, numerals
 from regime_engine.tables.table import Cell
 
+_DOTTED = re.compile(r"[0-9]+\. ?[0-9]+\. ?[0-9]+")
+_YEAR_SPAN = re.compile(r"([0-9]{4})[-–/]([0-9]{2})")
+_DASHED_PAIRS = re.compile(r"([0-9]{2})-([0-9]{2})-([0-9]{2})\b")
 _SMALL_PERCENTAGE = Decimal("0.2")
 _DISPUTED_YEARS = range(30, 69)
 """Spreadsheets put these two-digit years in the 1900s, and most other programs in the 2000s."""
-_WAYS = {".": "a decimal point", ",": "a decimal comma", "dmy": "the day first", "mdy": "the month first"}
+_CONVENTIONS = {".": "a decimal point", ",": "a decimal comma", "dmy": "the day first", "mdy": "the month first"}
 _WANTED = {
     "date": "a date",
     "bool": "`true` or `false`",
@@ -32,6 +46,147 @@ _WANTED = {
     "percent": "a percentage",
     "bp": "a number of basis points",
 }
+
+
+@frozen
+class Conventions:
+    """What is known of how a table is written, before its cells are looked at."""
+
+    decimal: str | None = None
+    dates: str | None = None
+    separator: str | None = None
+    epoch: datetime.date | None = None
+    """What a bare count of days counts from, where one may stand for a date."""
+    neighbours: Sequence[Sequence[Raw]] = ()
+    """Groups of other cells, nearest first, for cells that do not settle their own conventions."""
+    in_file: bool = False
+    """Whether this is a `file(...)` table, whose arguments can settle an ambiguity."""
+
+    @cached_property
+    def neighbours_mark(self) -> str | None:
+        return _unanimous(map(numerals, set(cells)) for cells in self.neighbours)
+
+    @cached_property
+    def neighbours_order(self) -> str | None:
+        return _unanimous((days(str(cell)) for cell in set(cells)) for cells in self.neighbours)
+
+
+def decimal_mark(
+    readings: Mapping[Raw, Mapping[str, Numeral]], unit: str, conventions: Conventions, place: Callable[[Raw], Place]
+) -> str | None:
+    """The mark for cells with these readings, or None if it makes no difference."""
+    if conventions.decimal:
+        return conventions.decimal
+    own, ambiguous = _commonest(readings.values()), _ambiguous(readings)
+    if not ambiguous:
+        return own
+    # Points group thousands only where commas mark decimals, and such files are not separated by commas.
+    points_may_group = conventions.separator == ";" or (conventions.separator == "\t" and unit not in RATE_UNITS)
+    shown_mark = own or conventions.neighbours_mark
+    mark = shown_mark or (None if points_may_group else ".")
+    # A rate of thousands of per cent is likelier a slip, whatever the other cells say.
+    may_group = shown_mark and unit not in ("percent", "fraction") and (own or mark == "." or points_may_group)
+    cell = next((cell for cell in ambiguous if not (may_group or (mark and mark in str(cell)))), None)
+    if cell is None:
+        return mark
+    point, comma = (_shortest(readings[cell][mark]) for mark in ".,")
+    raise AmbiguousDecimal(
+        f"{shown(cell)} could be {point} or {comma}, and the other cells do not settle it.",
+        place(cell),
+        f'Add `decimal = "."` to `file(...)` if it is {point}, or `decimal = ","` if it is {comma}.'
+        if conventions.in_file
+        else f"Write it as `{_unambiguous(readings[cell]['.'])}` or `{_unambiguous(readings[cell][','])}`.",
+    )
+
+
+def date_order(
+    readings: Mapping[Raw, Mapping[str, Day]], conventions: Conventions, place: Callable[[Raw], Place]
+) -> str | None:
+    """The order for cells with these readings, or None if it makes no difference."""
+    _refuse_financial_years(list(readings), place)
+    if conventions.dates:
+        return conventions.dates
+    if _may_start_with_year(list(readings)):
+        cell = next(iter(readings))
+        raise AmbiguousDates(
+            f"{shown(cell)} could start with its year or end with it.",
+            place(cell),
+            "Write the years with four digits."
+            + (' If the year is last, `dates = "dmy"` or `dates = "mdy"` says so.' * conventions.in_file),
+        )
+    if order := _commonest(readings.values()):
+        return order
+    ambiguous = _ambiguous(readings)
+    if not ambiguous:
+        return None
+    if conventions.neighbours_order:
+        return conventions.neighbours_order
+    # Semicolons and dotted dates together are the continental style, which never puts the month first.
+    if conventions.separator == ";" and all(_DOTTED.match(str(cell)) for cell in ambiguous):
+        return "dmy"
+    cell = ambiguous[0]
+    day_first, month_first = readings[cell]["dmy"].date(), readings[cell]["mdy"].date()
+    raise AmbiguousDates(
+        f"{shown(cell)} could be {_in_words(day_first)} or {_in_words(month_first)}, "
+        "and the other cells do not settle it.",
+        place(cell),
+        'Add `dates = "dmy"` to `file(...)` if the day comes first, or `dates = "mdy"` if the month does.'
+        if conventions.in_file
+        else f"Write it as `{day_first}` or `{month_first}`.",
+    )
+
+
+def _votes(readings: Iterable[Mapping[str, object]]) -> Counter[str]:
+    """A cell that reads under one convention only is evidence for it."""
+    return Counter(way for ways in readings if len(ways) == 1 for way in ways)
+
+
+def _commonest(readings: Iterable[Mapping[str, object]]) -> str | None:
+    """Cells that disagree with the rest then fail to read, so the error points at the odd one out."""
+    return next((way for way, _ in _votes(readings).most_common(1)), None)
+
+
+def _unanimous(groups: Iterable[Iterable[Mapping[str, object]]]) -> str | None:
+    """The convention of the first group that has any evidence, unless its cells disagree."""
+    votes = next(filter(None, map(_votes, groups)), ())
+    return next(iter(votes)) if len(votes) == 1 else None
+
+
+def _ambiguous(readings: Mapping[Raw, Mapping[str, object]]) -> list[Raw]:
+    return [cell for cell, ways in readings.items() if len(ways) > 1 and ne(*ways.values())]
+
+
+def _refuse_financial_years(cells: Sequence[Raw], place: Callable[[Raw], Place]) -> None:
+    """`2010/11, 2011/12` reads as November 2010 and December 2011, which is not what it means."""
+    spans = (_YEAR_SPAN.fullmatch(str(cell)) for cell in cells)
+    if len(cells) > 1 and all(span and (int(span[1]) + 1) % 100 == int(span[2]) for span in spans):
+        message = f"{shown(cells[0])} looks like a financial year, which has no one date."
+        raise AmbiguousDates(message, place(cells[0]), "Declare the column as `text`, or write whole dates.")
+
+
+def _may_start_with_year(cells: Sequence[Raw]) -> bool:
+    """`24-03-01, 24-03-04` reads as 24 March of two years, but is more likely two days of 2024."""
+    found = []
+    for cell in cells:
+        pairs = _DASHED_PAIRS.match(str(cell))
+        if not pairs or not (day := Day(int(pairs[1]), int(pairs[2]), int(pairs[3]))).date():
+            return False
+        found.append(day)
+    return bool(found) and len({day.year for day in found}) <= len({day.day for day in found})
+
+
+def _shortest(numeral: Numeral) -> Numeral:
+    return Numeral(numeral.digits.normalize(), numeral.suffix)
+
+
+def _unambiguous(numeral: Numeral) -> str:
+    """A fourth decimal cannot be taken for a group of thousands."""
+    digits = str(Numeral(numeral.digits))
+    return f"{digits}{'0' * ('.' in digits)}{numeral.suffix}"
+
+
+def _in_words(date: datetime.date | None) -> str:
+    return f"{date.day} {date:%B %Y}" if date else ""
 
 
 @frozen
@@ -61,7 +216,7 @@ def read_column(column: RawColumn, conventions: Conventions) -> ReadColumn:
 
 def _texts(column: RawColumn, present: list[Raw], conventions: Conventions) -> ReadColumn:
     typed = _as_typed if conventions.in_file else str
-    return ReadColumn(_spread(column, {cell: None if is_spreadsheet_error(cell) else typed(cell) for cell in present}))
+    return ReadColumn(_by_row(column, {cell: None if is_spreadsheet_error(cell) else typed(cell) for cell in present}))
 
 
 def _as_typed(cell: Raw) -> str:
@@ -70,13 +225,13 @@ def _as_typed(cell: Raw) -> str:
 
 
 def _truths(column: RawColumn, present: list[Raw], conventions: Conventions) -> ReadColumn:
-    return ReadColumn(_spread(column, {cell: TRUTHS.get(str(cell).lower()) for cell in present}))
+    return ReadColumn(_by_row(column, {cell: TRUTHS.get(str(cell).lower()) for cell in present}))
 
 
 def _numbers(column: RawColumn, present: list[Raw], conventions: Conventions) -> ReadColumn:
     readings = {cell: numerals(cell) for cell in present}
     mark = decimal_mark(readings, column.unit, conventions, column.place_of)
-    _refuse_other_ways(column, readings, mark, conventions)
+    _refuse_mixed_conventions(column, readings, mark, conventions)
     chosen = {cell: ways.get(mark or ".") for cell, ways in readings.items()}
     for cell, numeral in chosen.items():
         if numeral and not numeral.within_limits:
@@ -85,26 +240,26 @@ def _numbers(column: RawColumn, present: list[Raw], conventions: Conventions) ->
                 f"and {limits.EXACT_DIGITS:,} digits.",
                 column.place_of(cell),
             )
-    values = _spread(
+    values = _by_row(
         column, {cell: numeral.value(column.unit) if numeral else None for cell, numeral in chosen.items()}
     )
-    remarks = (f"numbers read with {_WAYS[mark]}",) if mark == "," else ()
+    remarks = (f"numbers read with {_CONVENTIONS[mark]}",) if mark == "," else ()
     return ReadColumn(values, remarks, _small_percentages(column, chosen) if column.unit == "percent" else ())
 
 
 def _dates(column: RawColumn, present: list[Raw], conventions: Conventions) -> ReadColumn:
     if plain := iso_dates(list(map(str, present))):
-        return ReadColumn(_spread(column, dict(zip(present, plain, strict=True))))
+        return ReadColumn(_by_row(column, dict(zip(present, plain, strict=True))))
     readings = {cell: days(str(cell), conventions.epoch) for cell in present}
     order = date_order(readings, conventions, column.place_of)
-    _refuse_other_ways(column, readings, order, conventions)
+    _refuse_mixed_conventions(column, readings, order, conventions)
     chosen = {cell: ways.get(order or "dmy") for cell, ways in readings.items()}
     _refuse_part_dates(column, chosen)
     short_years = {day.year: cell for cell, day in chosen.items() if day and day.year < 100}
     pivot = century_pivot(short_years)
     dates = {cell: day.date(pivot) if day else None for cell, day in chosen.items()}
     remarks = {
-        f"dates read with {_WAYS[order or 'dmy']}": order is not None,
+        f"dates read with {_CONVENTIONS[order or 'dmy']}": order is not None,
         f"two-digit years read as {1900 + pivot} to {1999 + pivot}": bool(short_years),
         "months and quarters dated on their first day": any(day and not day.whole for day in chosen.values()),
     }
@@ -117,7 +272,7 @@ def _dates(column: RawColumn, present: list[Raw], conventions: Conventions) -> R
         )
         for cell in disputed[:1]
     )
-    return ReadColumn(_spread(column, dates), tuple(remark for remark, holds in remarks.items() if holds), warnings)
+    return ReadColumn(_by_row(column, dates), tuple(remark for remark, holds in remarks.items() if holds), warnings)
 
 
 def _refuse_part_dates(column: RawColumn, chosen: Mapping[Raw, Day | None]) -> None:
@@ -128,15 +283,15 @@ def _refuse_part_dates(column: RawColumn, chosen: Mapping[Raw, Day | None]) -> N
         raise UnreadableCell(message, column.place_of(parts[0]), "Write the whole column in one way.")
 
 
-def _spread(column: RawColumn, meanings: Mapping[Raw, Cell]) -> list[Cell]:
-    """Each row's value, given each distinct cell's. None there means that it did not read."""
+def _by_row(column: RawColumn, meanings: Mapping[Raw, Cell]) -> list[Cell]:
+    """Map each row to the value of its cell. A cell whose value is None did not parse, and is an error."""
     for cell, meaning in meanings.items():
         if meaning is None:
             raise unreadable(cell, column.name, column.unit, column.place_of(cell))
     return list(map(meanings.get, column.cells))
 
 
-def _refuse_other_ways(
+def _refuse_mixed_conventions(
     column: RawColumn, readings: Mapping[Raw, Mapping[str, object]], way: str | None, conventions: Conventions
 ) -> None:
     """One column follows one convention: a cell that needs the other shows that some cells would be misread."""
@@ -146,15 +301,15 @@ def _refuse_other_ways(
     argument, stated = ("dates", conventions.dates) if column.unit == "date" else ("decimal", conventions.decimal)
     if not stated:
         witness = next(cell for cell, ways in readings.items() if list(ways) == [way])
-        reason = f"{shown(witness)} on line {column.place_of(witness).line} has {_WAYS[way]}"
+        reason = f"{shown(witness)} on line {column.place_of(witness).line} has {_CONVENTIONS[way]}"
         hint = "Write the whole column in one way."
     elif conventions.in_file:
         reason = f'the table says `{argument} = "{way}"`'
         hint = f"Correct the cell, or change `{argument}`."
     else:
-        reason = f"a regime is written with {_WAYS[way]}"
+        reason = f"a regime is written with {_CONVENTIONS[way]}"
         hint = f"Write it as `{next(iter(readings[odd].values()))}`."
-    message = f"{shown(odd)} in column `{column.name}` has {_WAYS[next(iter(readings[odd]))]}, but {reason}."
+    message = f"{shown(odd)} in column `{column.name}` has {_CONVENTIONS[next(iter(readings[odd]))]}, but {reason}."
     raise UnreadableCell(message, column.place_of(odd), hint)
 
 

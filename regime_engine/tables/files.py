@@ -13,11 +13,10 @@ from regime_engine.places import Place
 from regime_engine.syntax import tree
 from regime_engine.tables.body import Body, read_body
 from regime_engine.tables.cells import Raw, unit_of
-from regime_engine.tables.columns import RawColumn, ReadColumn, read_column
-from regime_engine.tables.conventions import Conventions
-from regime_engine.tables.formats import is_workbook, open_sheets
-from regime_engine.tables.formats.sheet import HEAD_ROWS, Row, Sheet, empty, within_memory
+from regime_engine.tables.columns import Conventions, RawColumn, ReadColumn, read_column
+from regime_engine.tables.delimited import delimited_sheets
 from regime_engine.tables.headers import HeaderSearch, folded, missing_header, refuse_ambiguity, search
+from regime_engine.tables.sheets import HEAD_ROWS, Row, Sheet, empty, is_workbook, within_memory
 from regime_engine.tables.table import TableData
 
 _Opened = tuple[HeaderSearch, Iterator[Row]]
@@ -31,9 +30,17 @@ def read_file(declaration: tree.FileTable, content: bytes, file: str) -> TableDa
     """`file` is the name to show."""
     with within_memory(file):
         sheets = open_sheets(content, file)
-        found, rest = (_choose_sheet if is_workbook(content) else _choose_split)(declaration, sheets, file)
+        found, rest = (_choose_sheet if is_workbook(content) else _choose_separator)(declaration, sheets, file)
         refuse_ambiguity(found)
         return _table(declaration, found, read_body(found, rest))
+
+
+def open_sheets(content: bytes, file: str) -> list[Sheet]:
+    if not is_workbook(content):
+        return delimited_sheets(content, file)
+    from regime_engine.tables.workbooks import workbook_sheets
+
+    return workbook_sheets(content, file)
 
 
 def _open(declaration: tree.FileTable, sheet: Sheet) -> _Opened:
@@ -41,7 +48,7 @@ def _open(declaration: tree.FileTable, sheet: Sheet) -> _Opened:
     return search(sheet, list(islice(rows, HEAD_ROWS)), declaration.columns), rows
 
 
-def _choose_split(declaration: tree.FileTable, sheets: Sequence[Sheet], file: str) -> _Opened:
+def _choose_separator(declaration: tree.FileTable, sheets: Sequence[Sheet], file: str) -> _Opened:
     """The likeliest separator under which the headers appear, with data below them."""
     by_number = all(isinstance(column.header, int) for column in declaration.columns)
     tried: list[_Opened] = []
@@ -53,7 +60,7 @@ def _choose_split(declaration: tree.FileTable, sheets: Sequence[Sheet], file: st
             if not tried:
                 raise
             continue
-        if not found.missing and _separates_nothing(declaration, found):
+        if not found.missing and _is_one_column(declaration, found):
             continue
         if not found.missing and found.has_data:
             return found, rest
@@ -61,10 +68,10 @@ def _choose_split(declaration: tree.FileTable, sheets: Sequence[Sheet], file: st
         # A wrong separator can make up any number of columns, and no header would show it to be wrong.
         if found.missing and by_number and sheet.separator:
             break
-    return _fitting(tried, file)[0]
+    return _with_all_headers(tried, file)[0]
 
 
-def _separates_nothing(declaration: tree.FileTable, found: HeaderSearch) -> bool:
+def _is_one_column(declaration: tree.FileTable, found: HeaderSearch) -> bool:
     """Under a lone header, `4,25` is one number. With no header at all, only `decimal` can tell."""
     if not found.sheet.separator or found.width == 1:
         return bool(found.sheet.separator)
@@ -83,10 +90,10 @@ def _separates_nothing(declaration: tree.FileTable, found: HeaderSearch) -> bool
 
 
 def _choose_sheet(declaration: tree.FileTable, sheets: Sequence[Sheet], file: str) -> _Opened:
-    """The one sheet with the headers. Of several, those that are in sight and have data come first."""
+    """The one sheet with the headers. Of several, those that are visible and have data come first."""
     if declaration.sheet is not None:
         sheets = [_named_sheet(declaration, declaration.sheet, sheets, file)]
-    fitting = _fitting([_open(declaration, sheet) for sheet in sheets], file)
+    fitting = _with_all_headers([_open(declaration, sheet) for sheet in sheets], file)
     fitting = [(found, rest) for found, rest in fitting if found.has_data] or fitting[:1]
     fitting = [(found, rest) for found, rest in fitting if not found.sheet.hidden] or fitting
     if len(fitting) > 1:
@@ -115,8 +122,8 @@ def _named_sheet(declaration: tree.FileTable, wanted: str | int, sheets: Sequenc
     )
 
 
-def _fitting(opened: Sequence[_Opened], file: str) -> list[_Opened]:
-    """Those that have every header. If none does, the error is about the one that comes nearest."""
+def _with_all_headers(opened: Sequence[_Opened], file: str) -> list[_Opened]:
+    """If no sheet has every header, the error is about the one that lacks fewest."""
     fitting = [(found, rest) for found, rest in opened if not found.missing]
     if fitting:
         return fitting

@@ -12,14 +12,13 @@ from attrs import frozen
 from regime_engine.errors import listed
 from regime_engine.errors.data import AmbiguousHeader, HeaderNotFound
 from regime_engine.syntax import tree
-from regime_engine.tables.cells import Raw, could_be, is_value, shown, unit_of
-from regime_engine.tables.formats.sheet import Row, Sheet, cell_at
-from regime_engine.tables.rows import is_data, numbers_the_columns
+from regime_engine.tables.cells import Raw, could_be, is_column_numbering, is_data, is_value, shown, unit_of
+from regime_engine.tables.sheets import Row, Sheet, cell_at
 
 _LONGEST_HEADER = 2_000
 
-_Spot = tuple[int, int]
-"""An index among the top rows, and a column from 0."""
+_Location = tuple[int, int]
+"""A row's index in `head`, and a column from 0."""
 
 
 @frozen
@@ -29,22 +28,22 @@ class HeaderSearch:
     sheet: Sheet
     head: Sequence[Row]
     columns: Sequence[tree.Column]
-    spots: Sequence[Sequence[_Spot]]
-    """For each column. One given by number is in row -1."""
+    locations: Sequence[Sequence[_Location]]
+    """Every match of each column's header. A column given by number has the row -1."""
 
     @property
     def missing(self) -> list[tree.Column]:
-        return [column for column, spots in zip(self.columns, self.spots, strict=True) if not spots]
+        return [column for column, locations in zip(self.columns, self.locations, strict=True) if not locations]
 
     @property
     def positions(self) -> list[int]:
-        return [spots[0][1] for spots in self.spots]
+        return [locations[0][1] for locations in self.locations]
 
     @property
     def below(self) -> int:
         """The index of the first row under all the headers."""
-        index = 1 + max(spots[0][0] for spots in self.spots)
-        return index + (0 < index < len(self.head) and numbers_the_columns(self.head[index][1]))
+        index = 1 + max(locations[0][0] for locations in self.locations)
+        return index + (0 < index < len(self.head) and is_column_numbering(self.head[index][1]))
 
     @property
     def data_start(self) -> int:
@@ -61,7 +60,7 @@ class HeaderSearch:
     def width(self) -> int:
         """How many cells the headers span or, without named headers, how many the rows have."""
         if self.below:
-            return max(len(self.head[spots[0][0]][1]) for spots in self.spots if spots[0][0] >= 0)
+            return max(len(self.head[locations[0][0]][1]) for locations in self.locations if locations[0][0] >= 0)
         start = self.data_start
         if start and len(self.head[start - 1][1]) > max(self.positions):
             return len(self.head[start - 1][1])
@@ -81,55 +80,61 @@ def search(sheet: Sheet, head: Sequence[Row], columns: Sequence[tree.Column]) ->
     headers = [header_of(column) for column in columns]
     units = [unit_of(column) for column in columns]
     widest = max((len(cells) for _, cells in head), default=0)
-    seen: dict[str, list[_Spot]] = {folded(header): [] for header in headers if isinstance(header, str)}
-    spots = [seen[folded(h)] if isinstance(h, str) else [(-1, h - 1)] * (1 <= h <= widest) for h in headers]
+    seen: dict[str, list[_Location]] = {folded(header): [] for header in headers if isinstance(header, str)}
+    locations = [seen[folded(h)] if isinstance(h, str) else [(-1, h - 1)] * (1 <= h <= widest) for h in headers]
     for index, (_, cells) in enumerate(head if seen else ()):
         keys = {cell: folded(text) for cell in set(cells) if 0 < len(text := str(cell)) <= _LONGEST_HEADER}
         repeats_headers = seen.keys() <= set(keys.values())
-        if all(spots) and not repeats_headers and is_data([cell_at(cells, found[-1][1]) for found in spots], units):
+        if (
+            all(locations)
+            and not repeats_headers
+            and is_data([cell_at(cells, found[-1][1]) for found in locations], units)
+        ):
             break
         for position, cell in enumerate(cells):
-            if (key := keys.get(cell)) in seen and not _continues_numbers(head, index, position):
+            if (key := keys.get(cell)) in seen and not _is_under_a_number(head, index, position):
                 seen[key].append((index, position))
-    return HeaderSearch(sheet, head, columns, _above_the_data(_without_captions(spots), head, units))
+    return HeaderSearch(sheet, head, columns, _without_matches_in_data(_without_captions(locations), head, units))
 
 
-def _continues_numbers(head: Sequence[Row], index: int, position: int) -> bool:
+def _is_under_a_number(head: Sequence[Row], index: int, position: int) -> bool:
     """The header `2011` is not the 2011 in a column of years."""
     pair = head[max(index - 1, 0) : index + 1]
     return len(pair) == 2 and all(could_be(cell_at(cells, position), "number") for _, cells in pair)
 
 
-def _without_captions(spots: list[list[_Spot]]) -> list[list[_Spot]]:
+def _without_captions(locations: list[list[_Location]]) -> list[list[_Location]]:
     """A title or a label such as `Date` in the first column gives way to a lower row that holds every header."""
-    named = [{row for row, _ in found} for found in spots if not found or found[0][0] >= 0]
+    named = [{row for row, _ in found} for found in locations if not found or found[0][0] >= 0]
     complete = set.intersection(*named) if named else set()
     if not complete:
-        return spots
+        return locations
     last = max(complete)
-    return [[(row, at) for row, at in found if at or not 0 <= row < last] for found in spots]
+    return [[(row, at) for row, at in found if at or not 0 <= row < last] for found in locations]
 
 
-def _above_the_data(spots: list[list[_Spot]], head: Sequence[Row], units: Sequence[str]) -> list[list[_Spot]]:
+def _without_matches_in_data(
+    locations: list[list[_Location]], head: Sequence[Row], units: Sequence[str]
+) -> list[list[_Location]]:
     """A cell among the data is no header, whatever it says: taking it for one would drop the rows above it."""
-    tops = [found[0][0] for found in spots if found and found[0][0] >= 0]
-    if not tops or not all(spots):
-        return spots
-    typed = [(found[0][1], unit) for found, unit in zip(spots, units, strict=True) if unit != "text"]
+    tops = [found[0][0] for found in locations if found and found[0][0] >= 0]
+    if not tops or not all(locations):
+        return locations
+    typed = [(found[0][1], unit) for found, unit in zip(locations, units, strict=True) if unit != "text"]
     between = (cells for _, cells in head[min(tops) + 1 : max(tops)])
     rows_of_data = sum(all(could_be(cell_at(cells, at), unit) for at, unit in typed) for cells in between)
     # One such row can be a fact about the series, such as its multiplier.
-    return spots if rows_of_data < 2 or not typed else [found * (found[0][0] < max(tops)) for found in spots]
+    return locations if rows_of_data < 2 or not typed else [found * (found[0][0] < max(tops)) for found in locations]
 
 
 def refuse_ambiguity(found: HeaderSearch) -> None:
-    for column, spots in zip(found.columns, found.spots, strict=True):
-        positions = sorted({position + 1 for _, position in spots})
+    for column, locations in zip(found.columns, found.locations, strict=True):
+        positions = sorted({position + 1 for _, position in locations})
         if len(positions) > 1:
-            line, cells = found.head[spots[-1][0]]
+            line, cells = found.head[locations[-1][0]]
             raise AmbiguousHeader(
                 f"The header `{header_of(column)}` stands over columns {listed(positions)} of {found.sheet.title}.",
-                found.sheet.place(line, spots[-1][1], cells[spots[-1][1]]),
+                found.sheet.place(line, locations[-1][1], cells[locations[-1][1]]),
                 f"Use a header that only one of them has, or its number, as in `from {positions[0]}`.",
             )
 

@@ -11,8 +11,7 @@ from attrs import evolve
 from regime_engine.places import Place
 from regime_engine.syntax import tree
 from regime_engine.tables.cells import unit_of
-from regime_engine.tables.columns import RawColumn, ReadColumn, read_column
-from regime_engine.tables.conventions import Conventions
+from regime_engine.tables.columns import Conventions, RawColumn, ReadColumn, read_column
 from regime_engine.tables.numerals import numerals
 from regime_engine.tables.table import TableData
 

@@ -13,7 +13,7 @@ RATE_UNITS = frozenset({"percent", "bp", "fraction"})
 _DIVISORS = {"%": 100, "percent": 100, "bp": 10_000}
 
 _CURRENCY = r"(?:[A-Z]{0,3}\$|[€£¥₹₩]|AUD|CAD|CHF|DKK|EUR|GBP|JPY|NOK|NZD|SEK|USD|ZAR)"
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY}?) ?(?P<inner_sign>[-+]?)(?P<open>\(?) ?(?P<inner>{_CURRENCY}?) ?"
     r"(?P<digits>[0-9.,](?:[0-9.,'_ ]*[0-9.])?)(?P<exponent>(?:[eE][-+]?[0-9]+)?)"
     rf" ?(?P<close>\)?) ?(?P<suffix>%|(?i:bps?)|{_CURRENCY}|) ?(?P<end>[-)]?)"
@@ -74,7 +74,7 @@ def numerals(cell: str | Numeral) -> dict[str, Numeral]:
         return {".": cell, ",": cell}
     if _PLAIN.fullmatch(cell):
         return dict.fromkeys("." if "." in cell else ".,", Numeral(Decimal(cell)))
-    found = _DRESSED.fullmatch(" ".join(cell.translate(_TYPOGRAPHY).split()))
+    found = _FORMATTED.fullmatch(" ".join(cell.translate(_TYPOGRAPHY).split()))
     sign = found and _sign(found)
     if not found or not sign:
         return {}

@@ -15,6 +15,7 @@ from regime_engine.tables.files import read_file
 from regime_engine.tables.inline import read_inline
 
 DAY_AND_RATE = "day: date, rate: percent"
+SHEET_NAMESPACE = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 
 
 class Formatted(NamedTuple):
@@ -128,11 +129,15 @@ def ods_of(tables, styles=""):
     return zipped({"mimetype": "application/vnd.oasis.opendocument.spreadsheet", "content.xml": content})
 
 
-def xlsx_of(sheet):
-    """A workbook with this XML for its one sheet."""
-    with zipfile.ZipFile(io.BytesIO(xlsx({"Data": []}))) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    return zipped(parts | {"xl/worksheets/sheet1.xml": sheet})
+def xlsx_of(rows):
+    """A workbook with this XML for the rows of its one sheet."""
+    sheet = f'<worksheet xmlns="{SHEET_NAMESPACE}"><sheetData>{rows}</sheetData></worksheet>'
+    return zipped(parts_of(xlsx({"Data": []})) | {"xl/worksheets/sheet1.xml": sheet})
+
+
+def parts_of(workbook):
+    with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
 
 
 def zipped(parts):

@@ -1,4 +1,5 @@
 import codecs
+import gzip
 
 import pytest
 
@@ -83,7 +84,8 @@ def test_a_cell_knows_its_place():
 
 
 @pytest.mark.parametrize(
-    "content", [b"%PDF-1.7 day,rate", b"\x1f\x8b\x08", b"day,rate\n2011-08-01,4\0\0", b"<html><table>"]
+    "content",
+    [b"%PDF-1.7 day,rate", gzip.compress(b"day,rate", mtime=0), b"day,rate\n2011-08-01,4\0\0", b"<html><table>"],
 )
 def test_what_is_not_a_table(content):
     with pytest.raises(NotATable):

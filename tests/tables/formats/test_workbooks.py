@@ -5,11 +5,12 @@ from fractions import Fraction
 
 import openpyxl
 import pytest
+import xlsxwriter
 from python_calamine import CalamineWorkbook
 
 from regime_engine.errors import LimitError
 from regime_engine.errors.data import AmbiguousSheet, HeaderNotFound, NotATable, UnknownSheet, UnreadableCell
-from regime_engine.tables.formats import open_sheets
+from regime_engine.tables.files import open_sheets
 from tests.tables import making
 from tests.tables.making import Formatted, day, ods_cell, ods_of, percent, read, rows_of, xlsx_of, zipped
 
@@ -135,15 +136,68 @@ def test_a_formula_whose_result_was_never_saved():
 
 
 def test_xlsx_as_other_programs_write_it():
-    header = "<x:is><x:r><x:t>ra</x:t></x:r><x:r><x:t>te_x000D_</x:t></x:r><x:rPh><x:t>no</x:t></x:rPh></x:is>"
+    header = "<x:is><x:r><x:t>ra</x:t></x:r><x:r><x:t>te_x000D_</x:t></x:r>"
+    header += "<x:rPh sb='0' eb='1'><x:t>no</x:t></x:rPh></x:is>"
     rows = f"<x:row><x:c/><x:c t='inlineStr'>{header}</x:c></x:row><x:row><x:c/><x:c><x:v>4</x:v></x:c></x:row>"
-    book = xlsx_of(f"<x:worksheet xmlns:x='main'><x:sheetData>{rows}</x:sheetData></x:worksheet>")
+    book = xlsx_of(rows.replace("<x:row>", f"<x:row xmlns:x='{making.SHEET_NAMESPACE}'>"))
     assert read(book, "rate: number").columns["rate"] == [4]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"schemas.openxmlformats.org/spreadsheetml/2006": "purl.oclc.org/ooxml/spreadsheetml"}
+        | {"schemas.openxmlformats.org/officeDocument/2006": "purl.oclc.org/ooxml/officeDocument"},
+        {'<family val="2"/>': '<family val="34"/><color rgb="red"/>', "<fill>": "<fill/><fill>"},
+        {'<dimension ref="A1:B3"/>': '<dimension ref="A1"/>'},
+        {"</sheets>": '</sheets><definedNames><definedName name="_xlnm.Print_Titles" localSheetId="0">#N/A'}
+        | {"<calcPr": "</definedName></definedNames><calcPr"},
+        {'W3CDTF">': 'W3CDTF">last '},
+        {'<row r="2"': '<row r="9"'},
+        {"<v>0</v></c></row>": "<f>1-1</f><v>0</v></c></row>", ' fullCalcOnLoad="1"': ""},
+    ],
+    ids=["strict", "styles", "dimension", "print-titles", "properties", "row-order", "a-result-of-zero"],
+)
+def test_xlsx_that_openpyxl_alone_would_refuse_or_misread(changes):
+    parts = {name: xml.decode() for name, xml in making.parts_of(making.xlsx({"Data": rates(4, 0)})).items()}
+    for old, new in changes.items():
+        assert any(old in xml for xml in parts.values())
+        parts = {name: xml.replace(old, new) for name, xml in parts.items()}
+    assert rows_of(read(zipped(parts))) == [(FIRST, percent("4")), (FIRST, 0)]
+
+
+def test_a_chart_sheet_is_not_counted():
+    with xlsxwriter.Workbook(output := io.BytesIO(), {"in_memory": True}) as book:
+        chart = book.add_chart({"type": "line"})
+        chart.add_series({"values": "=Data!$A$2:$A$2"})
+        book.add_chartsheet("Chart").set_chart(chart)
+        book.add_worksheet("Data").write_column(0, 0, ["rate", 4])
+    assert read(output.getvalue(), "rate: number", "sheet = 1").columns["rate"] == [4]
+
+
+def test_part_names_in_another_case_or_with_backslashes():
+    parts = making.parts_of(making.xlsx({"Data": rates(4)}))
+    renamed = {name.replace("shared", "Shared").replace("/", "\\"): xml for name, xml in parts.items()}
+    assert rows_of(read(zipped(renamed))) == [(FIRST, percent("4"))]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (zipped({"[Content_Types].xml": "<Types/>", "xl/workbook.bin": b"\x83\x01"}), "xlsb"),
+        (making.xls({"Data": []})[:512] + "EncryptedPackage".encode("utf-16-le"), "password"),
+        (zipped({"content.xml": b"\x9c", "META-INF/manifest.xml": "<manifest:encryption-data/>"}), "password"),
+    ],
+    ids=["xlsb", "xlsx", "ods"],
+)
+def test_a_sound_workbook_that_cannot_be_read_is_not_called_damaged(content, cause):
+    with pytest.raises(NotATable, match=cause):
+        read(content)
 
 
 def test_one_far_away_cell_costs_nothing():
     rows = '<row r="1"><c r="A1"><v>4</v></c></row><row r="1048576"><c r="XFD1048576"><v>1</v></c></row>'
-    assert read(xlsx_of(f"<worksheet>{rows}</worksheet>"), "x: number from 1").columns["x"] == [4]
+    assert read(xlsx_of(rows), "x: number from 1").columns["x"] == [4]
 
 
 @pytest.mark.parametrize(

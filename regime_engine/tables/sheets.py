@@ -15,7 +15,7 @@ from attrs import frozen
 
 from regime_engine import limits
 from regime_engine.errors import LimitError
-from regime_engine.errors.data import NoData, NotATable
+from regime_engine.errors.data import NoData
 from regime_engine.places import Place
 from regime_engine.tables.cells import Raw
 from regime_engine.tables.dates import EPOCH_1900
@@ -26,9 +26,9 @@ Row = tuple[int, Sequence[Raw]]
 
 HEAD_ROWS = 1_000
 """Headers are looked for in this many rows."""
-MOST_LINES = limits.DATA_ROWS + HEAD_ROWS
 MOST_COLUMNS = 16_384
 MOST_CELLS = 50_000_000
+COMPOUND_DOCUMENT = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 
 
 @frozen(eq=False)
@@ -51,6 +51,11 @@ class Sheet:
         return f"`{self.file}`" if self.name is None else f"sheet `{self.name}` of `{self.file}`"
 
 
+def is_workbook(content: bytes) -> bool:
+    """The bytes tell the format, as a file's name often misleads."""
+    return content.startswith((b"PK\x03\x04", COMPOUND_DOCUMENT))
+
+
 def cell_at(cells: Sequence[Raw], column: int) -> Raw:
     return cells[column] if column < len(cells) else ""
 
@@ -63,21 +68,16 @@ def too_many_rows(file: str) -> LimitError:
     return _past_limit(file, f"{limits.DATA_ROWS:,} rows")
 
 
-def too_many_cells(file: str) -> LimitError:
-    return _past_limit(file, f"{MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells")
+def check_size(file: str, *, line: int = 0, width: int = 0, cells: int = 0) -> None:
+    if line > limits.DATA_ROWS + HEAD_ROWS:
+        raise too_many_rows(file)
+    if width > MOST_COLUMNS or cells > MOST_CELLS:
+        raise _past_limit(file, f"{MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells")
 
 
 def _past_limit(file: str, limit: str) -> LimitError:
     message = f"`{file}` is past the limit for a data file of {limit}."
     return LimitError(message, Place(file), "Save just the rows and columns that the regime needs.")
-
-
-def damaged(file: str) -> NotATable:
-    return NotATable(
-        f"`{file}` is damaged, or is not an xlsx, xls or ods workbook.",
-        Place(file),
-        "Download it again, or open it in a spreadsheet program and save it as xlsx or CSV.",
-    )
 
 
 def empty(file: str) -> NoData:
@@ -93,13 +93,6 @@ def within_memory(file: str) -> Iterator[None]:
         raise _past_limit(file, "the memory that is free") from None
 
 
-Look = Literal["plain", "percent", "date", "time"]
-
-_BUILT_IN: dict[int, Look] = {
-    **dict.fromkeys((9, 10, 67, 68), "percent"),
-    **dict.fromkeys((14, 15, 16, 17, 22, *range(27, 32), 34, 35, 36, *range(50, 59)), "date"),
-    **dict.fromkeys((18, 19, 20, 21, 32, 33, 45, 46, 47), "time"),
-}
 # Quoted, escaped and padding characters are only shown: `0.00"%"` does not multiply by 100.
 _DECORATION = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|general|am/pm', re.IGNORECASE)
 _LONGEST_CODE = 1_000
@@ -107,10 +100,15 @@ _FALSE_LEAP_DAY = 60
 """Spreadsheets count a 29 February 1900."""
 
 
-def look_of(number: int, code: str | None) -> Look:
-    """How Excel shows a number, given its format's number, and its code if the workbook spells one out."""
-    if not code:
-        return _BUILT_IN.get(number, "plain")
+def format_code(number: int) -> str:
+    """A stand-in for each of Excel's regional number formats, which have a number and no code in the file."""
+    if number in (*range(27, 32), 34, 35, 36, *range(50, 59)):
+        return "yyyy-mm-dd"
+    return {32: "h:mm", 33: "h:mm", 67: "0%", 68: "0%"}.get(number, "")
+
+
+@lru_cache(maxsize=256)
+def _format_kind(code: str) -> Literal["plain", "percent", "date", "time"]:
     active = set(_DECORATION.sub("", code[:_LONGEST_CODE]).lower())
     if "%" in active:
         return "percent"
@@ -122,17 +120,18 @@ def look_of(number: int, code: str | None) -> Look:
 
 
 @lru_cache(maxsize=8192)
-def stored_number(number: float, look: Look, epoch: datetime.date = EPOCH_1900) -> Raw:
+def stored_number(number: float, code: str, epoch: datetime.date = EPOCH_1900) -> Raw:
     """A number is taken to the 15 digits that a spreadsheet shows, which drops the noise of binary fractions."""
     if not math.isfinite(number):
         return "#NUM!"
-    if look == "date":
+    kind = _format_kind(code)
+    if kind == "date":
         return _date(number, epoch)
-    if look == "time":
+    if kind == "time":
         minutes = round(number % 1 * 24 * 60)
         return f"{minutes // 60:02}:{minutes % 60:02}"
     sign, digits, exponent = Decimal(f"{number + 0:.15g}").as_tuple()
-    if look == "percent":
+    if kind == "percent":
         return Numeral(Decimal((sign, digits, int(exponent) + 2)), "%")
     return Numeral(Decimal((sign, digits, int(exponent))))
 

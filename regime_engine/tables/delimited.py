@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,20 +12,12 @@ from functools import cache, partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from regime_engine import limits
 from regime_engine.errors import LimitError, RegimeError
 from regime_engine.errors.data import NotATable, UnclosedQuote
 from regime_engine.places import Place
 from regime_engine.tables.cells import Raw
-from regime_engine.tables.formats.sheet import (
-    MOST_COLUMNS,
-    MOST_LINES,
-    Row,
-    Sheet,
-    empty,
-    too_many_cells,
-    too_many_rows,
-)
-from regime_engine.tables.formats.text import decoded
+from regime_engine.tables.sheets import Row, Sheet, check_size, empty, too_large
 
 if TYPE_CHECKING:
     from _csv import Reader
@@ -45,6 +38,7 @@ _KEPT_AS_TEXT = re.compile(r'="(.*)"')
 
 
 def delimited_sheets(content: bytes, file: str) -> list[Sheet]:
+    """The file as each candidate separator splits it, the likeliest first."""
     lines = _lines(decoded(content, file), file)
     if declared := _DECLARED.fullmatch(lines[0]):
         lines[0] = ""
@@ -52,9 +46,25 @@ def delimited_sheets(content: bytes, file: str) -> list[Sheet]:
     else:
         separators = _likely_separators(lines, file)
     return [
-        Sheet(file, partial(_rows, lines, gap, file), partial(_place, lines, gap, file), None, gap, len(lines))
-        for gap in separators
+        Sheet(file, partial(_rows, lines, s, file), partial(_place, lines, s, file), separator=s, last_line=len(lines))
+        for s in separators
     ]
+
+
+def decoded(content: bytes, file: str) -> str:
+    """The text of a file, with its line ends made `\\n`."""
+    from bs4 import UnicodeDammit
+
+    if len(content) > limits.DATA_BYTES:
+        raise too_large(file)
+    text = UnicodeDammit(content, user_encodings=[json.detect_encoding(content), "cp1252", "latin-1"]).unicode_markup
+    if text is None or "\0" in text or text.startswith(("%PDF", "{\\rtf")):
+        raise NotATable(
+            f"`{file}` is not a workbook, and has bytes in it that are not text.",
+            Place(file),
+            "Save the table as CSV, TSV, xlsx, xls or ods. If it is one already, it is damaged: fetch it again.",
+        )
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _lines(text: str, file: str) -> list[str]:
@@ -66,8 +76,7 @@ def _lines(text: str, file: str) -> list[str]:
             Place(file),
             "Open it in a spreadsheet program and save it as xlsx or CSV. If a download failed, try it again.",
         )
-    if text.count("\n") > MOST_LINES:
-        raise too_many_rows(file)
+    check_size(file, line=text.count("\n"))
     lines = text.removesuffix("\n").split("\n")
     if max(map(len, lines)) > _LONGEST_LINE:
         raise LimitError(f"`{file}` has a line past the limit of {_LONGEST_LINE:,} characters.", Place(file))
@@ -75,7 +84,7 @@ def _lines(text: str, file: str) -> list[str]:
 
 
 def _likely_separators(lines: Sequence[str], file: str) -> list[str]:
-    """Those that split most rows evenly, then the rest that split any, then none, then spaces if they do as well."""
+    """Separators to try, in order: those that split rows evenly, any others, none, and last spaces."""
     scores = {separator: _even_rows(lines, separator, file) for separator in _SEPARATORS}
     best = max(scores.values())
     found = sorted((separator for separator in scores if scores[separator]), key=lambda s: scores[s] < 0.6 * best)
@@ -92,7 +101,7 @@ def _even_rows(lines: Sequence[str], separator: str, file: str) -> int:
     return max(widths.values())
 
 
-def _records(lines: Iterable[str], separator: str, strict: bool = False) -> Reader:
+def _records(lines: Iterable[str], separator: str, *, strict: bool = False) -> Reader:
     if separator in SPACES:
         lines = (_SPACE_RUN.sub("\t", line.strip()) if separator == ALIGNED else line.strip() for line in lines)
     # No text has a null character in it, so that splits nothing.
@@ -109,8 +118,7 @@ def _rows(lines: Sequence[str], separator: str, file: str) -> Iterator[Row]:
             if end > start + 1 or (record and record[-1].endswith("\n")):
                 # A stray quotation mark swallows the rest of the file, and only a strict reading notices.
                 next(_records(lines[start:end], separator, strict=True))
-            if len(record) > MOST_COLUMNS:
-                raise too_many_cells(file)
+            check_size(file, width=len(record))
             cells = list(map(str.strip, record))
             if "=" in lines[start]:
                 cells = [kept[1] if (kept := _KEPT_AS_TEXT.fullmatch(cell)) else cell for cell in cells]
