@@ -1,23 +1,25 @@
-"""An author's own words, made fit for one line of output: formulas and citations."""
+"""Citations, and source text reduced to one line."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from attrs import frozen
 
-from regime_engine.compiler.scopes import Scope
 from regime_engine.syntax import tree
 
-_NOISE = re.compile(r'("(?:[^"\\]|\\.)*")|(?:\s|#[^\n]*|@\w+\s*"(?:[^"\\]|\\.)*")+')
-_LOOSE = re.compile(r'("(?:[^"\\]|\\.)*")|(?<=[(\[]) |,? (?=[)\]])| (?=,)|,(?= })')
+if TYPE_CHECKING:
+    from regime_engine.compiler.scopes import Scope
+
+_TRIVIA = re.compile(r'("(?:[^"\\]|\\.)*")|(?:\s|#[^\n]*|@\w+\s*"(?:[^"\\]|\\.)*")+')
+_PADDING = re.compile(r'("(?:[^"\\]|\\.)*")|(?<=[(\[]) |,? (?=[)\]])| (?=,)|,(?= })')
 
 
 def one_line(text: str) -> str:
     """Source text without its comments, citations and line breaks."""
-    return _LOOSE.sub(lambda found: found[1] or "", _NOISE.sub(lambda found: found[1] or " ", text)).strip()
+    return _PADDING.sub(lambda found: found[1] or "", _TRIVIA.sub(lambda found: found[1] or " ", text)).strip()
 
 
 @frozen

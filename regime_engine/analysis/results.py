@@ -7,9 +7,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import total_ordering
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from regime_engine.display import Block, Heading, Paragraph, Table, as_html, as_markdown, as_text
 from regime_engine.errors import RegimeError, RegimeWarning
@@ -17,8 +17,9 @@ from regime_engine.errors.evaluation import NoSuchKey, WrongKind
 from regime_engine.names import Member, Plain, as_key, bare, shown, written
 from regime_engine.operators.numbers import Inexact
 from regime_engine.runtime.changes import literal_text
-from regime_engine.runtime.session import Answer, Remarks, Session, Whole
-from regime_engine.steps.step import Step
+
+if TYPE_CHECKING:  # `fmt` gives a Result too, and must not import sympy.
+    from regime_engine.runtime.session import Answer, Remarks, Session, Whole
 
 _UNLABELLED = {None, "percent", "fraction", "bp", "number", "integer", "date", "text", "bool"}
 _LARGEST_FLOAT = 10**308
@@ -85,7 +86,7 @@ class Quantity(Displayed):
         definition = session.program.definitions[answer.ref.name]
 
         def build(name: str, whole: Whole, unit: str | None) -> Quantity:
-            if isinstance(whole, Step):
+            if not isinstance(whole, dict):
                 return cls(name, None if isinstance(whole.value, RegimeError) else whole.value, unit)
             items: dict[Any, Quantity] = {}
             for key, part in whole.items():
@@ -165,7 +166,7 @@ class Quantity(Displayed):
 
 @frozen
 class About:
-    """The regime and the case that a result is for, and what was noticed on the way."""
+    """The regime and case that a result is for, with its findings and warnings."""
 
     title: str = ""
     as_at: str | None = None
@@ -175,9 +176,8 @@ class About:
 
     @classmethod
     def of(cls, session: Session, remarks: Remarks | None = None) -> About:
-        remarks = remarks or Remarks()
-        changes = tuple(session.changes.described())
-        return cls(session.program.title, session.as_at, changes, remarks.findings, remarks.warnings)
+        about = cls(session.program.title, session.as_at, tuple(session.changes.described()))
+        return evolve(about, findings=remarks.findings, warnings=remarks.warnings) if remarks else about
 
 
 @frozen(repr=False)

@@ -1,24 +1,22 @@
-"""The calls that start from files rather than from a Regime."""
+"""The calls that start from files. Each imports what it needs, since `format_files` must not wait for sympy."""
 
 from __future__ import annotations
 
 import os
 from typing import TYPE_CHECKING
 
-from regime_engine.api.base import FilePath
-from regime_engine.api.regime import Regime
 from regime_engine.compiler.files import Files, shipped_names
-from regime_engine.compiler.loader import load_program, locate
 from regime_engine.errors import Problem, RegimeError
-from regime_engine.runtime.session import Setup
 
 if TYPE_CHECKING:
     from regime_engine.analysis.authoring import Formatted
     from regime_engine.analysis.check import Checked
     from regime_engine.analysis.contents import Catalogue
-    from regime_engine.analysis.records.replay import Replay
+    from regime_engine.analysis.records.record import Replay
     from regime_engine.analysis.results import Written
     from regime_engine.analysis.verification.verdicts import Verifications
+    from regime_engine.api.base import FilePath
+    from regime_engine.api.regime import Regime
 
 _TEXT = "<text>"
 
@@ -30,6 +28,10 @@ def load(regime: FilePath) -> Regime:
 
 def load_from(files: Files, name: str) -> Regime:
     """The same through the caller's own `Files`, which then knows what was read even if the regime is broken."""
+    from regime_engine.api.regime import Regime
+    from regime_engine.compiler.loader import load_program, locate
+    from regime_engine.runtime.session import Setup
+
     file = locate(name, files)
     if files.is_record(file):
         from regime_engine.analysis.records.reader import open_record
@@ -40,7 +42,11 @@ def load_from(files: Files, name: str) -> Regime:
 
 def loads(text: str) -> Regime:
     """A regime from its source. What it uses, extends or reads is looked for in the current directory."""
-    return Regime(Setup(load_program(_TEXT, Files({_TEXT: text}))), _TEXT)
+    return load_from(Files({_TEXT: text}), _TEXT)
+
+
+def _loaded(regime: FilePath | Regime) -> Regime:
+    return load(regime) if isinstance(regime, str | os.PathLike) else regime
 
 
 def catalogue() -> Catalogue:
@@ -57,25 +63,22 @@ def check(*regimes: FilePath | Regime) -> Checked:
     problems: list[Problem] = []
     for regime in regimes:
         try:
-            problems += problems_of((regime if isinstance(regime, Regime) else load(regime)).setup)
+            problems += problems_of(_loaded(regime).setup)
         except RegimeError as error:
             problems += error.errors
-    return Checked.of(
-        [regime.name if isinstance(regime, Regime) else os.fspath(regime) for regime in regimes], problems
-    )
+    return Checked.of([os.fspath(r) if isinstance(r, str | os.PathLike) else r.name for r in regimes], problems)
 
 
 def verify(*regimes: FilePath | Regime) -> Verifications:
     """Verify several regimes, or with none given, every shipped one."""
     from regime_engine.analysis.verification.verdicts import Verifications
 
-    loaded = (regime if isinstance(regime, Regime) else load(regime) for regime in regimes or shipped_names())
-    return Verifications.of([regime.verify() for regime in loaded])
+    return Verifications.of([_loaded(regime).verify() for regime in regimes or shipped_names()])
 
 
 def replay(record: FilePath) -> Replay:
     """Whether a record, using only what it holds, still gives its results."""
-    from regime_engine.analysis.records.replay import replay
+    from regime_engine.analysis.records.record import replay
 
     return replay(os.fspath(record))
 

@@ -101,7 +101,7 @@ class Regime(Auditing, Differentiating, ManyCases, Displayed):
 
     def report(self, out: FilePath) -> Written:
         """Write one self-contained HTML page for an auditor."""
-        from regime_engine.reports.html import write_report
+        from regime_engine.reports.html.report import write_report
 
         return write_report(self.setup, self.name, self.setup.destination(out, [self.name]))
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import io
+import mmap
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -22,6 +25,7 @@ SECTIONS = {
     "Write": ("new", "check", "fmt", "lsp"),
 }
 WRONG_INPUT, INTERRUPTED = 2, 130
+_SPARE_BYTES, _PROBE_SECONDS = 16_000_000, 0.005
 
 
 class _Commands(click.Group):
@@ -70,10 +74,33 @@ def invoke(args: Sequence[str]) -> int:
         click.echo("Stopped.", err=True)
         return INTERRUPTED
     except Exception as error:
-        from regime_engine.cli.output import show_failure
+        # A traceback holds every frame's data, which must be freed before there is room to print.
+        failure = MemoryError() if isinstance(error, MemoryError) else error
+    if isinstance(failure, MemoryError):
+        gc.collect()
+    from regime_engine.cli.output import show_failure
 
-        show_failure(error, "--json" in args)
-        return WRONG_INPUT
+    show_failure(failure, "--json" in args)
+    return WRONG_INPUT
+
+
+def _watch_memory() -> None:
+    """Under a memory limit, raise MemoryError a little early: GMP aborts the process if it cannot allocate."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    def probe(*_: object) -> None:
+        try:
+            mmap.mmap(-1, _SPARE_BYTES, mmap.MAP_PRIVATE).close()
+        except OSError:
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+            raise MemoryError from None
+
+    if {resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)} != {resource.RLIM_INFINITY}:
+        signal.signal(signal.SIGVTALRM, probe)
+        signal.setitimer(signal.ITIMER_VIRTUAL, _PROBE_SECONDS, _PROBE_SECONDS)
+        atexit.register(signal.setitimer, signal.ITIMER_VIRTUAL, 0)
 
 
 def main() -> NoReturn:
@@ -83,6 +110,7 @@ def main() -> NoReturn:
     # A graph is many small objects that all stay alive, which the default collector would walk again and again.
     gc.set_threshold(200_000, 50, 1_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _watch_memory()
     status = invoke(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

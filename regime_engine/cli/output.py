@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from regime_engine.analysis.results import Result
 
 
-_MOST_DRAWN = 50
+_MOST_PROBLEMS = 50
 
 
 def coloured(stream: TextIO) -> bool:
@@ -32,8 +32,10 @@ def coloured(stream: TextIO) -> bool:
 
 def show_problems(problems: Iterable[Problem]) -> None:
     found, colour = list(problems), coloured(sys.stderr)
-    texts = [problem.drawn(colour) for problem in found[:_MOST_DRAWN]]
-    texts += [f"... and {len(found) - _MOST_DRAWN:,} more: --json lists them."] if len(found) > _MOST_DRAWN else []
+    texts = [problem.drawn(colour) for problem in found[:_MOST_PROBLEMS]]
+    texts += (
+        [f"... and {len(found) - _MOST_PROBLEMS:,} more: --json lists them."] if len(found) > _MOST_PROBLEMS else []
+    )
     if texts:
         click.echo("\n\n".join(texts), err=True, color=colour)
 
@@ -70,14 +72,14 @@ def _as_error(failure: Exception) -> RegimeError:
         context = getattr(failure, "ctx", None)
         return Usage(failure.format_message(), hint=f"See `{context.command_path if context else 'regime'} --help`.")
     if isinstance(failure, MemoryError):
-        return LimitError("This needs more memory than the computer has free.", hint="Ask for fewer values at once.")
+        return LimitError("This needs more memory than the computer has free: ask for fewer values at once.")
     if os.environ.get("REGIME_DEBUG"):
         raise failure
     hint = "Please report it, with the regime and what this command prints when REGIME_DEBUG=1 is set."
     return Internal(f"The program has a fault of its own ({type(failure).__name__}: {failure}).", hint=hint)
 
 
-_PATIENCE, _TICK, _BAR = 1.0, 0.2, 24
+_DELAY_SECONDS, _TICK_SECONDS, _BAR_WIDTH = 1.0, 0.2, 24
 
 
 @contextmanager
@@ -87,20 +89,20 @@ def showing_progress() -> Iterator[None]:
         return
     started, finished, status = time.monotonic(), threading.Event(), ["Working"]
 
-    def hear(what: str, done: int, total: int) -> None:
-        filled = _BAR * done // max(total, 1)
-        status[0] = f"[{'#' * filled}{'.' * (_BAR - filled)}] {done:,} of {total:,} {what}"
+    def update(what: str, done: int, total: int) -> None:
+        filled = _BAR_WIDTH * done // max(total, 1)
+        status[0] = f"[{'#' * filled}{'.' * (_BAR_WIDTH - filled)}] {done:,} of {total:,} {what}"
 
     def draw() -> None:
-        width, wait = 0, _PATIENCE
+        width, wait = 0, _DELAY_SECONDS
         while not finished.wait(wait):
             line = f"{status[0]}, {time.monotonic() - started:.0f} s"
             print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
-            width, wait = max(width, len(line)), _TICK
+            width, wait = max(width, len(line)), _TICK_SECONDS
         if width:
             print(f"\r{' ' * width}\r", end="", file=sys.stderr, flush=True)
 
-    token, drawer = progress.listener.set(hear), threading.Thread(target=draw, daemon=True)
+    token, drawer = progress.listener.set(update), threading.Thread(target=draw, daemon=True)
     drawer.start()
     try:
         yield

@@ -66,13 +66,13 @@ class Version:
 
 
 @define
-class Follower:
+class Watcher:
     start: Start
     _version: Version
     _lock: threading.Lock = field(factory=threading.Lock)
 
     @classmethod
-    def of(cls, start: Start) -> Follower:
+    def of(cls, start: Start) -> Watcher:
         """A broken regime can be mended while the page is open. A wrong name or flag cannot, so that is raised."""
         files = WatchedFiles()
         file = locate(start.regime, files)

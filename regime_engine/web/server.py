@@ -15,15 +15,19 @@ from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 import bottle
 
 from regime_engine import progress
+from regime_engine.api.regime import Regime
+from regime_engine.errors import RegimeError
 from regime_engine.errors.records import PortUnavailable
-from regime_engine.web.file_watcher import Follower, Start
-from regime_engine.web.form import Entries
-from regime_engine.web.view import live_page, policy
+from regime_engine.reports.html.page import build_page
+from regime_engine.reports.html.report import PACKAGE, assets, environment
+from regime_engine.reports.html.sections import deltas_from, verified
+from regime_engine.web.file_watcher import Start, Version, Watcher
+from regime_engine.web.form import FIELD, Entries, command_lines, controls
 
 _TEXT = "text/plain; charset=utf-8"
 
 
-def application(follower: Follower, port: int) -> Any:
+def application(watcher: Watcher, port: int) -> Any:
     app = bottle.Bottle()
     tails = [":80", ""] if port == 80 else [f":{port}"]  # A browser leaves out the default port.
     hosts = {name + tail for name in ("127.0.0.1", "localhost") for tail in tails}
@@ -42,11 +46,11 @@ def application(follower: Follower, port: int) -> Any:
         request = bottle.request
         with until_superseded(latest, request.get_header("X-Tab")):
             entries, complete = Entries.of(request.query_string), "complete" in request.query
-            return live_page(follower.start, follower.current(), entries, complete).encode(errors="replace")
+            return live_page(watcher.start, watcher.current(), entries, complete).encode(errors="replace")
 
     def version() -> str:
         bottle.response.content_type = _TEXT
-        return follower.current().id
+        return watcher.current().id
 
     app.add_hook("before_request", admit)
     app.add_hook("after_request", secure)
@@ -124,7 +128,7 @@ class Server(ThreadingMixIn, WSGIServer):
 
 def open_server(start: Start, port: int) -> Server:
     """Bound and listening. Call `serve_forever` on it. Port 0 takes any that is free."""
-    follower = Follower.of(start)
+    watcher = Watcher.of(start)
     try:
         server = Server((HOST, port), _Handler)
     except OSError as error:
@@ -132,5 +136,46 @@ def open_server(start: Start, port: int) -> Server:
             "is in use by another program" if error.errno == errno.EADDRINUSE else f"cannot be used: {error.strerror}"
         )
         raise PortUnavailable(f"Port {port} {cause}.", hint="Pass `--port 0` to take any free port.") from None
-    server.set_app(application(follower, server.server_port))
+    server.set_app(application(watcher, server.server_port))
     return server
+
+
+_PACKAGES = (PACKAGE, "regime_engine.web")
+
+
+def policy() -> str:
+    return assets(*_PACKAGES).policy("connect-src 'self'", "form-action 'self'")
+
+
+def live_page(start: Start, version: Version, entries: Entries, complete: bool) -> str:
+    """Unless `complete`, it leaves out what is slow: verification, and the slopes as formulas."""
+    content: dict[str, Any] = {"page": None, "error": version.base}
+    if isinstance(version.base, Regime):
+        try:
+            content = _report(version.base, entries, complete)
+        except RegimeError as error:
+            content["error"] = error
+    template = environment(*_PACKAGES).get_template("live.html")
+    return template.render(
+        content,
+        regime=start.regime,
+        loaded=version.id,
+        is_broken=not isinstance(version.base, Regime),
+        entries=entries,
+        prefix=FIELD,
+        controls=controls(version.base, entries),
+        commands=command_lines(start.regime, entries.flags(start.flags)),
+        assets=assets(*_PACKAGES),
+        policy=policy(),
+    )
+
+
+def _report(base: Regime, entries: Entries, complete: bool) -> dict[str, Any]:
+    regime = entries.applied(base)
+    page = build_page(regime.setup, regime.name, slope_formulas=complete)
+    return {
+        "page": page,
+        "error": None,
+        "verified": verified(regime.setup, regime.name) if complete else None,
+        "deltas": deltas_from(base.setup, page.outputs) if entries.change_something else None,
+    }

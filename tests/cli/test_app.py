@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -39,6 +40,33 @@ def test_a_run_imports_no_heavy_library():
     modules = process("-c", script).stdout.decode().split()
     assert {"lark", "sympy"} <= set(modules)
     assert not {"numpy", "scipy", "matplotlib", "openpyxl"} & set(modules)
+
+
+@pytest.mark.parametrize("args", [["--help"], ["fmt", "t.regime"]])
+def test_help_and_fmt_import_no_heavy_library(args, tmp_path):
+    write(tmp_path, {"t.regime": 'regime "t"\noutput a=1'})
+    script = f"import sys; from regime_engine.cli.app import invoke; print(invoke({args}), *sys.modules)"
+    status, *modules = process("-c", script, folder=tmp_path).stdout.decode().splitlines()[-1].split()
+    assert status == "0"
+    assert not {"sympy", "networkx"} & set(modules)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on address space")
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_running_out_of_memory_is_one_line(flags, tmp_path):
+    write(tmp_path, {"t.regime": 'regime "t"\noutput xs[i in 1..900000] = i / 7'})
+    script = """
+import resource
+import regime_engine.api.regime, regime_engine.compiler.loader
+from regime_engine.cli import main
+size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize() + 40_000_000
+resource.setrlimit(resource.RLIMIT_AS, (size, size))
+main()
+"""
+    done = process("-c", script, "run", "t.regime", *flags, folder=tmp_path)
+    assert done.returncode == 2
+    assert [line[:35] for line in done.stderr.decode().splitlines()] == ["error[limit]: This needs more memor"]
+    assert json.loads(done.stdout)["errors"][0]["code"] == "limit" if flags else not done.stdout
 
 
 def test_output_needs_no_utf8_locale(tmp_path):

@@ -4,7 +4,7 @@ import contextlib
 import json
 
 from regime_engine.analysis.records.reader import read_record
-from regime_engine.analysis.records.replay import replay_opened
+from regime_engine.analysis.records.record import replay_opened
 from regime_engine.analysis.records.schema import checksums_of
 from regime_engine.errors import RegimeError
 

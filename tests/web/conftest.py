@@ -2,7 +2,8 @@ import threading
 
 import pytest
 
-from regime_engine.web import Start, open_server
+from regime_engine.web.file_watcher import Start
+from regime_engine.web.server import open_server
 from tests.browsing import browser, tab  # noqa: F401
 from tests.support import write
 

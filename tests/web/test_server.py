@@ -11,8 +11,8 @@ from urllib.parse import urlencode
 import pytest
 
 from regime_engine import progress
+from regime_engine.web.form import command_lines
 from regime_engine.web.server import until_superseded
-from regime_engine.web.view import command_lines
 from tests.browsing import Document
 from tests.support import command, write
 

@@ -1,4 +1,4 @@
-"""Reads a record, trusting nothing in it, and makes a regime and its case out of it."""
+"""Parses and validates a record, and loads the regime and case that it holds."""
 
 from __future__ import annotations
 
@@ -12,7 +12,15 @@ from typing import Any, TypeVar
 from attrs import evolve, frozen
 
 from regime_engine import limits
-from regime_engine.analysis.records.schema import FORMAT, MOST_BYTES, VERSION, HeldRegime, Record, checksums_of, digest
+from regime_engine.analysis.records.schema import (
+    FORMAT,
+    MOST_BYTES,
+    VERSION,
+    EmbeddedRegime,
+    Record,
+    checksums_of,
+    digest,
+)
 from regime_engine.compiler.files import Files
 from regime_engine.compiler.loader import load_program
 from regime_engine.errors import LimitError, RegimeError, listed
@@ -147,9 +155,9 @@ def _case(case: Mapping[str, Any]) -> Changes:
     )
 
 
-def _regime(held: Mapping[str, Any]) -> HeldRegime:
+def _regime(held: Mapping[str, Any]) -> EmbeddedRegime:
     text = "\n".join(_typed(line, str, "lines") for line in _part(held, "lines", list))
-    return HeldRegime(text, _texts(held.get("regimes"), "regimes"), _texts(held.get("data"), "data"))
+    return EmbeddedRegime(text, _texts(held.get("regimes"), "regimes"), _texts(held.get("data"), "data"))
 
 
 def _data(held: Mapping[str, Any], name: str) -> bytes:
@@ -181,48 +189,48 @@ class RecordFiles(Files):
         super().__init__()
         self.record, self.folder = record, f"{PurePath(file).name}/"
 
-    def held_name(self, file: str) -> str | None:
+    def embedded_name(self, file: str) -> str | None:
         return file.removeprefix(self.folder) if file.startswith(self.folder) else None
 
     def identity(self, file: str) -> str:
-        return file if self.held_name(file) is not None else super().identity(file)
+        return file if self.embedded_name(file) is not None else super().identity(file)
 
     def exists(self, file: str) -> bool:
-        name = self.held_name(file)
+        name = self.embedded_name(file)
         return super().exists(file) if name is None else name in self.record.regimes or name in self.record.data
 
     def find(self, name: Sequence[str], beside: str | None) -> str:
-        links = self._held(self.record.regimes, beside or "", None).regimes
-        return self.folder + self._held(links, ".".join(name), None)
+        links = self._lookup(self.record.regimes, beside or "", None).regimes
+        return self.folder + self._lookup(links, ".".join(name), None)
 
     def source(self, file: str, wanted_at: Span | None = None) -> Source:
-        return decode(self._held(self.record.regimes, file, wanted_at).text.encode("utf-8", "replace"), file)
+        return decode(self._lookup(self.record.regimes, file, wanted_at).text.encode("utf-8", "replace"), file)
 
     def library(self) -> Mapping[str, str]:
         return {function: self.folder + name for function, name in self.record.library.items()}
 
     def data_file(self, path: str, declared_at: Span, regime: str) -> str:
-        links = self._held(self.record.regimes, declared_at.source.file, declared_at).data
+        links = self._lookup(self.record.regimes, declared_at.source.file, declared_at).data
         if path not in links:
-            raise _not_held(path, declared_at, "Pass the file yourself with `--data TABLE=FILE`.")
+            raise _not_embedded(path, declared_at, "Pass the file yourself with `--data TABLE=FILE`.")
         return self.folder + links[path]
 
     def data(self, file: str, wanted_at: Span | None = None) -> bytes:
-        if self.held_name(file) is None:
+        if self.embedded_name(file) is None:
             return super().data(file, wanted_at)
-        return self._held(self.record.data, file, wanted_at)
+        return self._lookup(self.record.data, file, wanted_at)
 
     def read_so_far(self) -> list[str]:
         return [*(self.folder + name for name in (*self.record.regimes, *self.record.data)), *super().read_so_far()]
 
-    def _held(self, held: Mapping[str, T], file: str, wanted_at: Span | None) -> T:
+    def _lookup(self, held: Mapping[str, T], file: str, wanted_at: Span | None) -> T:
         name = file.removeprefix(self.folder)
         if name not in held:
-            raise _not_held(name, wanted_at, "Record the run again.")
+            raise _not_embedded(name, wanted_at, "Record the run again.")
         return held[name]
 
 
-def _not_held(name: str, wanted_at: Span | None, hint: str) -> NotInRecord:
+def _not_embedded(name: str, wanted_at: Span | None, hint: str) -> NotInRecord:
     return NotInRecord(f"The record does not hold `{name}`.", wanted_at, hint)
 
 

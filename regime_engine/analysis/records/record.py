@@ -1,31 +1,36 @@
-"""`record`: freezes a run, with every file that it needs, under names that say nothing of this computer."""
+"""`record` saves a run with every file that it needs, under portable names. `replay` recomputes and compares it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from decimal import Context
+from fractions import Fraction
 from itertools import count, pairwise
 from pathlib import PurePath, PurePosixPath
 from typing import Any
 
-from attrs import define, evolve, field, frozen
+from attrs import asdict, define, evolve, field, frozen
 
 from regime_engine import __version__, shipped
-from regime_engine.analysis.records.reader import RecordFiles
-from regime_engine.analysis.records.schema import HeldRegime, Record, digest, document_of, encoded, results_of
-from regime_engine.analysis.results import Written
-from regime_engine.analysis.run import run
+from regime_engine.analysis.records.reader import Opened, RecordFiles, read_file, setup_of
+from regime_engine.analysis.records.schema import EmbeddedRegime, Record, digest, document_of, encoded
+from regime_engine.analysis.results import About, Quantity, Result, Written
+from regime_engine.analysis.run import Run, run
 from regime_engine.compiler.files import SUFFIX
 from regime_engine.compiler.scopes import Definition, Scope
+from regime_engine.display import Block, Paragraph, Table
 from regime_engine.errors import RegimeError
+from regime_engine.names import decimal_text, written
+from regime_engine.operators.numbers import Inexact
 from regime_engine.runtime.session import Setup
 from regime_engine.syntax import tree
 from regime_engine.writing import write_whole
 
 
 @define
-class Gathered:
+class EmbeddedFiles:
     setup: Setup
-    regimes: dict[str, HeldRegime] = field(factory=dict)
+    regimes: dict[str, EmbeddedRegime] = field(factory=dict)
     data: dict[str, bytes] = field(factory=dict)
     library: dict[str, str] = field(factory=dict)
     replaced: dict[str, str] = field(factory=dict)
@@ -36,7 +41,7 @@ class Gathered:
     """Each file's name in the record, by its identity."""
 
     @classmethod
-    def of(cls, setup: Setup) -> Gathered:
+    def of(cls, setup: Setup) -> EmbeddedFiles:
         found, root = cls(setup), setup.program.root
         found.name(setup.program.file)
         library = {function.scope: None for function in root.library.values()}
@@ -53,7 +58,7 @@ class Gathered:
     def _add_regimes(self, scope: Scope) -> None:
         layers = scope.module.layers
         for layer in reversed(layers):
-            self.regimes.setdefault(self._name_of(layer), HeldRegime(layer.source.text, {}, {}))
+            self.regimes.setdefault(self._name_of(layer), EmbeddedRegime(layer.source.text, {}, {}))
         links = [(child.extends, parent) for parent, child in pairwise(layers)]
         for alias, use in scope.module.values.items():
             if isinstance(use, tree.Use):
@@ -65,13 +70,13 @@ class Gathered:
     def _add_data(self, definition: Definition) -> None:
         program, table = self.setup.program, definition.declaration
         if given := dict(self.setup.changes.data).get(definition.name):
-            self.replaced[definition.name] = self._hold(given)
+            self.replaced[definition.name] = self._embed(given)
         elif isinstance(table, tree.FileTable):
             path = str(table.path.value)
-            held = self._hold(program.files.data_file(path, table.path.span, program.file))
+            held = self._embed(program.files.data_file(path, table.path.span, program.file))
             self.regimes[self.name(table.span.source.file)].data[path] = held
 
-    def _hold(self, file: str) -> str:
+    def _embed(self, file: str) -> str:
         content = self.setup.program.files.data(file)
         self.data[self.name(file)] = content
         return self.name(file)
@@ -88,7 +93,7 @@ class Gathered:
 
     def _portable(self, file: str) -> str:
         program = self.setup.program
-        if isinstance(program.files, RecordFiles) and (held := program.files.held_name(file)):
+        if isinstance(program.files, RecordFiles) and (held := program.files.embedded_name(file)):
             return held
         if file.startswith("<"):  # Source that was given as text.
             return f"text{SUFFIX}"
@@ -114,7 +119,7 @@ class Recorded(Written):
 
 
 def write_record(setup: Setup, file: str) -> Recorded:
-    result, held = run(setup), Gathered.of(setup)
+    result, held = run(setup), EmbeddedFiles.of(setup)
     record = Record(
         f"regime-engine {__version__}",
         setup.program.title,
@@ -135,3 +140,123 @@ def write_record(setup: Setup, file: str) -> Recorded:
         f"The file of `{table}` cannot be read. No result needs it, so it is left out." for table in held.left_out
     ]
     return Recorded(result.about, file, tuple(notes), fingerprint)
+
+
+_MOST_SHOWN = 100
+
+
+@frozen
+class Difference:
+    kind: str
+    """`checksum`, `result`, `finding`, or `error` if the record no longer runs."""
+    name: str
+    recorded: str | None
+    replayed: str | None
+
+
+@frozen(repr=False)
+class Replay(Result):
+    differences: tuple[Difference, ...]
+    results: int
+    written_by: str
+    fingerprint: str
+
+    @property
+    def status(self) -> str:
+        return "different" if self.differences else "same"
+
+    @property
+    def ok(self) -> bool:
+        """A finding that the record also has is no fault of the replay."""
+        return not self.differences
+
+    def data(self) -> dict[str, Any]:
+        return {
+            "status": self.status,
+            "differences": [asdict(difference) for difference in self.differences],
+            "written_by": self.written_by,
+            "fingerprint": self.fingerprint,
+        }
+
+    def body(self) -> Sequence[Block]:
+        rows = [[d.kind, d.name, d.recorded or "none", d.replayed or "none"] for d in self.differences[:_MOST_SHOWN]]
+        if not self.differences:
+            verdict = f"Same: the record is unaltered, and every result ({self.results:,}) comes out as recorded."
+        elif any(difference.kind == "checksum" for difference in self.differences):
+            verdict = "DIFFERENT: the record has been changed since it was written."
+        else:
+            verdict = f"DIFFERENT: the checksums hold, but this is not what it records. It is from {self.written_by}."
+        unlisted = len(self.differences) - len(rows)
+        more = [f"{unlisted:,} more: --json lists them."] if unlisted > 0 else []
+        return [
+            Table(["Difference", "In", "Recorded", "Replayed"], rows),
+            Paragraph("\n".join([*more, verdict, f"Fingerprint: {self.fingerprint}"])),
+        ]
+
+
+def replay(file: str) -> Replay:
+    return replay_opened(read_file(file), file)
+
+
+def replay_opened(opened: Opened, file: str) -> Replay:
+    record = opened.record
+    differences = [Difference("checksum", part, "as written", "altered") for part in opened.altered]
+    try:
+        result = run(setup_of(record, file))
+    except RegimeError as error:
+        about = About(record.title)
+        differences += [Difference("error", str(e.place or file), "runs", e.message) for e in error.errors]
+    else:
+        about = result.about
+        differences += _compared(record, result)
+    return Replay(about, tuple(differences), len(record.results), record.written_by, opened.fingerprint)
+
+
+def _compared(record: Record, result: Run) -> Iterator[Difference]:
+    computed = results_of(result)
+    for name in {**record.results, **computed}:
+        old, new = record.results.get(name), computed.get(name)
+        if new is None or not agree(old, new):
+            yield Difference("result", name, _quoted(old), _quoted(new))
+    findings = [finding.message for finding in result.findings]
+    yield from (Difference("finding", "a check", found, None) for found in record.findings if found not in findings)
+    yield from (Difference("finding", "a check", None, found) for found in findings if found not in record.findings)
+
+
+def _quoted(result: object) -> str | None:
+    if not isinstance(result, dict):
+        return None if result is None else str(result)
+    value, display = result.get("value"), result.get("display")
+    return str(value) if value == display else f"{display} ({value})"
+
+
+_DIGITS = 40
+_AGREEING_DIGITS = 38
+
+
+def results_of(run: Run) -> dict[str, dict[str, Any]]:
+    """Each output, and of a series each element."""
+    return {
+        leaf.name: {"value": _text(leaf), "exact": type(leaf.value) is not Inexact, "display": leaf.display}
+        for value in run.values.values()
+        for leaf in value.leaves()
+    }
+
+
+def _text(leaf: Quantity) -> str | None:
+    if isinstance(leaf.value, Fraction):
+        return decimal_text(leaf.value, _DIGITS) if leaf.exact is None else str(leaf.value)
+    return None if leaf.value is None or isinstance(leaf.value, dict) else written(leaf.value)
+
+
+def agree(recorded: object, computed: dict[str, Any]) -> bool:
+    """How a value is displayed may change with the program, and so may the last digits of an inexact one."""
+    if not isinstance(recorded, dict) or recorded.get("exact") is not computed["exact"]:
+        return False
+    if computed["exact"] or not isinstance(recorded.get("value"), str):
+        return bool(recorded.get("value") == computed["value"])
+    context = Context(prec=_DIGITS, traps=[])
+    old, new = context.create_decimal(recorded["value"]), context.create_decimal(computed["value"])
+    return old.is_finite() and context.abs(context.subtract(old, new)) <= context.scaleb(
+        context.abs(new), -_AGREEING_DIGITS
+    )

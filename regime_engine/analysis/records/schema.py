@@ -6,17 +6,11 @@ import base64
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from decimal import Context
-from fractions import Fraction
 from typing import Any
 
 from attrs import frozen
 
-from regime_engine.analysis.results import Quantity
-from regime_engine.analysis.run import Run
 from regime_engine.errors import LimitError
-from regime_engine.names import decimal_text, written
-from regime_engine.operators.numbers import Inexact
 from regime_engine.runtime.changes import Changes
 
 FORMAT = "regime-record"
@@ -26,7 +20,7 @@ MOST_BYTES = 300_000_000
 
 
 @frozen
-class HeldRegime:
+class EmbeddedRegime:
     text: str
     regimes: dict[str, str]
     """The held file for each name after `use` or `extends`, so that nothing is ever looked up again."""
@@ -46,7 +40,7 @@ class Record:
     findings: Sequence[str]
     library: Mapping[str, str]
     """The held file for each `std` function."""
-    regimes: Mapping[str, HeldRegime]
+    regimes: Mapping[str, EmbeddedRegime]
     data: Mapping[str, bytes]
 
 
@@ -103,35 +97,3 @@ def encoded(document: Mapping[str, Any]) -> bytes:
         hint = "Cut the data files down to the rows and columns that the regime reads."
         raise LimitError(f"The record would be past the limit of {MOST_BYTES // 10**6} MB.", hint=hint)
     return content
-
-
-_DIGITS = 40
-_AGREEING_DIGITS = 38
-
-
-def results_of(run: Run) -> dict[str, dict[str, Any]]:
-    """Each output, and of a series each element."""
-    return {
-        leaf.name: {"value": _text(leaf), "exact": type(leaf.value) is not Inexact, "display": leaf.display}
-        for value in run.values.values()
-        for leaf in value.leaves()
-    }
-
-
-def _text(leaf: Quantity) -> str | None:
-    if isinstance(leaf.value, Fraction):
-        return decimal_text(leaf.value, _DIGITS) if leaf.exact is None else str(leaf.value)
-    return None if leaf.value is None or isinstance(leaf.value, dict) else written(leaf.value)
-
-
-def agree(recorded: object, computed: dict[str, Any]) -> bool:
-    """How a value is displayed may change with the program, and so may the last digits of an inexact one."""
-    if not isinstance(recorded, dict) or recorded.get("exact") is not computed["exact"]:
-        return False
-    if computed["exact"] or not isinstance(recorded.get("value"), str):
-        return bool(recorded.get("value") == computed["value"])
-    context = Context(prec=_DIGITS, traps=[])
-    old, new = context.create_decimal(recorded["value"]), context.create_decimal(computed["value"])
-    return old.is_finite() and context.abs(context.subtract(old, new)) <= context.scaleb(
-        context.abs(new), -_AGREEING_DIGITS
-    )

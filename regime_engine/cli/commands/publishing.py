@@ -40,7 +40,8 @@ def serve_command(regime: str, port: int | None, as_json: bool, case: Case) -> i
     """Show a live report that follows your inputs and edits."""
     from regime_engine.cli.output import show_json
     from regime_engine.errors.records import PortUnavailable
-    from regime_engine.web import Start, open_server
+    from regime_engine.web.file_watcher import Start
+    from regime_engine.web.server import open_server
 
     start = Start(regime, case.applied, _flags(case))
     try:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from attrs import frozen
 from markupsafe import Markup
@@ -13,8 +13,8 @@ from regime_engine.analysis.results import Quantity
 from regime_engine.compiler.literal_checks import choices_of
 from regime_engine.compiler.scopes import Definition
 from regime_engine.names import Ref, written
-from regime_engine.reports.html.dependencies import Network
-from regime_engine.reports.html.formulas import Steps, TypesetFormula
+from regime_engine.reports.html.dependencies import ValueGraph
+from regime_engine.reports.html.formulas import Substitution, TypesetFormula
 from regime_engine.reports.html.grids import Grid, table_grid
 from regime_engine.reports.html.links import Link, addresses, anchor
 from regime_engine.reports.html.mathml import typeset_text
@@ -30,7 +30,7 @@ class Instance:
     name: str
     target: str
     entry: Entry
-    steps: Steps
+    steps: Substitution
     inputs: Sequence[Link]
     users: Sequence[Link]
 
@@ -83,45 +83,45 @@ class Card:
         return self.definition.because
 
 
-def cards_of(network: Network) -> list[Card]:
-    inputs, users = network.declarations()
-    return [_card(network, found, inputs[name], users[name]) for name, found in network.declared.items()]
+def cards_of(values: ValueGraph) -> list[Card]:
+    graph = values.declarations()
+    return [_card(values, found, graph.pred[name], graph.succ[name]) for name, found in values.declared.items()]
 
 
-def _card(network: Network, definition: Definition, inputs: Sequence[str], users: Sequence[str]) -> Card:
+def _card(values: ValueGraph, definition: Definition, inputs: Iterable[str], users: Iterable[str]) -> Card:
     name, declaration = definition.name, definition.declaration
-    labels = network.members.get(name, [])
-    instances = [_instance(network, label) for label in labels if label in network.entries]
+    labels = values.members.get(name, [])
+    instances = [_instance(values, label) for label in labels if label in values.entries]
     instances.sort(key=lambda found: _order(found.entry.ref))
     own = next((found for found in instances if found.name == name), None)
-    elsewhere = [found for found in instances if network.in_other_case(found.name)]
-    refs = (ref for label in labels if (ref := network.nodes[label].ref))
+    elsewhere = [found for found in instances if values.in_other_case(found.name)]
+    refs = (ref for label in labels if (ref := values.nodes[label].ref))
     citations = [*(own.entry.citations if own else ()), *cited(definition.scope, declaration.citations)]
     return Card(
         definition,
         anchor(name),
-        any(label in network.needed for label in labels),
-        network.session.case.sets(name),
-        own.entry.value.display if own else _value(network, definition),
+        any(label in values.needed for label in labels),
+        values.session.case.sets(name),
+        own.entry.value.display if own else _value(values, definition),
         _head(definition),
-        _formula(network, definition, own),
+        _formula(values, definition, own),
         tuple(map(written, choices_of(definition) or ())),
         one_line(definition.spread.span.text).replace("+/-", "±", 1) if definition.spread else None,
         tuple(dict.fromkeys(citations)),
         own,
-        [found for found in instances if found is not own and not network.in_other_case(found.name)],
+        [found for found in instances if found is not own and not values.in_other_case(found.name)],
         elsewhere,
-        sum(map(network.has_working, labels)) - len(instances),
-        table_grid(network.session, definition, refs) if definition.kind == "table" else None,
-        [network.link(found) for found in inputs],
-        [network.link(found) for found in users],
+        sum(map(values.has_working, labels)) - len(instances),
+        table_grid(values.session, definition, refs) if definition.kind == "table" else None,
+        [values.link(found) for found in inputs],
+        [values.link(found) for found in users],
     )
 
 
-def _instance(network: Network, label: str) -> Instance:
-    entry = network.entries[label]
-    inputs, users = network.links(network.inputs[label]), network.links(network.users.get(label, ()))
-    return Instance(label, anchor(label), entry, Steps.of(entry), inputs, users)
+def _instance(values: ValueGraph, label: str) -> Instance:
+    entry = values.entries[label]
+    inputs, users = values.links(values.graph.pred[label]), values.links(values.graph.succ[label])
+    return Instance(label, anchor(label), entry, Substitution.of(entry), inputs, users)
 
 
 def _order(ref: Ref) -> list[tuple[bool, object]]:
@@ -132,19 +132,19 @@ def _order(ref: Ref) -> list[tuple[bool, object]]:
     ]
 
 
-def _value(network: Network, definition: Definition) -> str:
+def _value(values: ValueGraph, definition: Definition) -> str:
     """What to show for a declaration that has no single value among those read. An input is cheap to ask for."""
     if definition.kind == "table":
         return ""
     if not definition.is_input:
-        labels = filter(network.has_working, network.members.get(definition.name, ()))
-        refs = [ref for label in labels if (ref := network.nodes[label].ref) and not network.in_other_case(label)]
+        labels = filter(values.has_working, values.members.get(definition.name, ()))
+        refs = [ref for label in labels if (ref := values.nodes[label].ref) and not values.in_other_case(label)]
         count = sum(not ref.is_sd for ref in refs)
         return f"{count:,} value{'s' * (count > 1)}{' read' * (definition.kind == 'let')}" if count else ""
-    answer = network.session.ask(Ref(definition.name))
+    answer = values.session.ask(Ref(definition.name))
     if answer.failure:
         return "no value"
-    quantity = Quantity.of(answer, network.session)
+    quantity = Quantity.of(answer, values.session)
     return f"{len(quantity.value):,} values" if isinstance(quantity.value, dict) else quantity.display
 
 
@@ -154,10 +154,10 @@ def _head(definition: Definition) -> Markup:
     return typeset_text(definition.name + (f"[{', '.join(loop.name.name for loop in indices)}]" if indices else ""))
 
 
-def _formula(network: Network, definition: Definition, own: Instance | None) -> TypesetFormula | None:
+def _formula(values: ValueGraph, definition: Definition, own: Instance | None) -> TypesetFormula | None:
     expr = definition.expression
-    is_plain = isinstance(expr, tree.Literal) and definition.is_input and not network.session.case.sets(definition.name)
+    is_plain = isinstance(expr, tree.Literal) and definition.is_input and not values.session.case.sets(definition.name)
     if expr is None or is_plain:
         return None
-    links = addresses(definition.scope, definition.declaration, network.declared)
+    links = addresses(definition.scope, definition.declaration, values.declared)
     return TypesetFormula.of(expr, definition.scope, links, own.entry.working.taken if own else None)

@@ -1,10 +1,11 @@
-"""The values that the page shows, grouped by declaration, and which rests on which."""
+"""The dependency graph of the values that the page shows, and of their declarations."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+import networkx as nx
 from attrs import define, field
 
 from regime_engine.analysis.lineage.dependencies import Labels, dependencies
@@ -22,7 +23,7 @@ _MOST_OF_ONE_SERIES = 3
 
 
 @define
-class Network:
+class ValueGraph:
     """A value in one case is known by its label, such as `rab[3] with (term = 3)`.
 
     Every value that was read is counted, but only so many get a working, which is what takes time and room.
@@ -36,23 +37,23 @@ class Network:
     """The labels of each declaration's values."""
     needed: set[str] = field(factory=set)
     """The labels that a result rests on. The others are there for a printed figure or a guard."""
-    inputs: dict[str, list[str]] = field(factory=dict)
-    users: dict[str, list[str]] = field(factory=lambda: defaultdict(list))
+    graph: nx.DiGraph[str] = field(factory=nx.DiGraph)
+    """An edge runs from the label of what is read to that of its reader."""
     declared: dict[str, Definition] = field(factory=dict)
     """The declarations that get a place, nearest to the results first."""
     left_out: int = 0
     entries: dict[str, Entry] = field(factory=dict)
 
     @classmethod
-    def of(cls, tracer: Tracer, results: Sequence[Node], others: Sequence[Node]) -> Network:
-        network = cls(tracer.session, tracer)
-        network._walk(results)
-        network.needed.update(network.nodes)
-        network._walk(others)
-        network._choose()
-        return network
+    def of(cls, tracer: Tracer, results: Sequence[Node], others: Sequence[Node]) -> ValueGraph:
+        values = cls(tracer.session, tracer)
+        values._add(results)
+        values.needed.update(values.nodes)
+        values._add(others)
+        values._choose()
+        return values
 
-    def _walk(self, readers: Iterable[Node]) -> None:
+    def _add(self, readers: Iterable[Node]) -> None:
         """Breadth first, so that what is left out of a huge regime is what lies furthest from its results."""
         queue = [node for reader in readers for node in dependencies(reader)]
         for node in queue:
@@ -62,9 +63,8 @@ class Network:
                 self.nodes[label] = node
                 self.members[node.ref.name].append(label)
                 below = [] if node.pin and node.is_input else dependencies(node)
-                self.inputs[label] = [name for name in dict.fromkeys(map(self.label, below)) if name != label]
-                for name in self.inputs[label]:
-                    self.users[name].append(label)
+                self.graph.add_node(label)
+                self.graph.add_edges_from((name, label) for name in map(self.label, below) if name != label)
                 queue += below
 
     def _choose(self) -> None:
@@ -127,25 +127,23 @@ class Network:
         entry = self.entries.get(label) or (self.tracer.entry(node) if node.kind == "cell" else None)
         return Link(label, anchor(label) if label in self.entries else whole, entry.value.display if entry else "")
 
-    def _box(self, label: str) -> str:
-        """What stands for a value among declarations. A value does not rest on its error, so that stands apart."""
+    def _group(self, label: str) -> str:
+        """A value's declaration. A standard error is a node of its own, since the value does not depend on it."""
         own_error = str(Ref(self.owner(label), (SD,)))
         return own_error if str(self.nodes[label].ref) == own_error and own_error in self.entries else self.owner(label)
 
-    def declarations(self) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
-        """What each declaration rests on, and what uses it. One that was not worked out rests on all that it names."""
-        boxes: dict[str, list[str]] = {name: [] for name in self.declared}
+    def declarations(self) -> nx.DiGraph[str]:
+        """The graph by declaration. One that was not evaluated depends on all that it names."""
+        groups: dict[str, list[str]] = {name: [] for name in self.declared}
         for label in self.nodes:
-            boxes.setdefault(self._box(label), []).append(label)
-        inputs: dict[str, list[str]] = {}
-        users: dict[str, list[str]] = defaultdict(list)
-        for name, labels in boxes.items():
+            groups.setdefault(self._group(label), []).append(label)
+        graph: nx.DiGraph[str] = nx.DiGraph()
+        graph.add_nodes_from(groups)
+        for name, labels in groups.items():
             if labels:
                 chosen = [label for label in labels if label in self.needed] or labels
-                read = [self._box(found) for label in chosen for found in self.inputs[label]]
+                read = [self._group(found) for label in chosen for found in self.graph.pred[label]]
             else:
                 read = [found.name for found in named_in(self.declared[name].scope, self.declared[name].declaration)]
-            inputs[name] = [found for found in dict.fromkeys(read) if found != name]
-            for found in inputs[name]:
-                users[found].append(name)
-        return inputs, users
+            graph.add_edges_from((found, name) for found in read if found != name)
+        return graph

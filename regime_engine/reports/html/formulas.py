@@ -97,7 +97,7 @@ class Call:
 
 
 @frozen
-class Steps:
+class Substitution:
     """How one value follows from its formula."""
 
     filled: Markup | None
@@ -105,7 +105,7 @@ class Steps:
     calls: tuple[Call, ...]
 
     @classmethod
-    def of(cls, entry: Entry) -> Steps:
+    def of(cls, entry: Entry) -> Substitution:
         worked = entry.working
         formula = one_line(worked.taken.span.text) if worked.taken else None
         is_new = worked.filled not in (formula, entry.value.display, f'"{entry.value.display}"') and not isinstance(
@@ -122,7 +122,7 @@ class Steps:
 
 
 @frozen
-class FunctionNote:
+class FunctionCard:
     function: Function
     target: str
     signature: str
@@ -130,7 +130,7 @@ class FunctionNote:
     citations: tuple[Cited, ...]
 
 
-def function_notes(own: Iterable[Function], users: Iterable[tuple[Scope, tree.Declaration]]) -> list[FunctionNote]:
+def function_cards(own: Iterable[Function], users: Iterable[tuple[Scope, tree.Declaration]]) -> list[FunctionCard]:
     """The regime's own functions, and those that these declarations call, directly or not."""
     found: dict[str, Function] = {}
     queue = [*own, *(function for user in users for function in called_in(*user).values())]
@@ -141,9 +141,9 @@ def function_notes(own: Iterable[Function], users: Iterable[tuple[Scope, tree.De
     return [_note(found[name]) for name in sorted(list(found)[:_MOST_FUNCTIONS])]
 
 
-def _note(function: Function) -> FunctionNote:
+def _note(function: Function) -> FunctionCard:
     scope, declaration = function.scope, function.declaration
-    return FunctionNote(
+    return FunctionCard(
         function,
         anchor(function.name, "fn"),
         one_line(signature(function)),

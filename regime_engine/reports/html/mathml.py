@@ -89,7 +89,7 @@ def typeset(expr: tree.Expr, links: Mapping[tree.Expr, str] | None = None, width
     """
     if expr.span.end - expr.span.start > _LONGEST_TYPESET or _depth(expr) > _DEEPEST:
         return _as_text(expr.span.text)
-    pieces = _Setter(links or {}, width).pieces(expr)
+    pieces = _Typesetter(links or {}, width).pieces(expr)
     return Markup("<wbr>").join(Markup('<math displaystyle="true">{}</math>').format(piece) for piece in pieces)
 
 
@@ -118,7 +118,7 @@ def _depth(expr: tree.Expr) -> int:
 
 
 @frozen
-class _Setter:
+class _Typesetter:
     links: Mapping[tree.Expr, str]
     width: int
 

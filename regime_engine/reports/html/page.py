@@ -1,4 +1,4 @@
-"""Gathers all that the page shows, but for its verification, which can take much longer."""
+"""Computes everything on the page except its verification, which can take much longer."""
 
 from __future__ import annotations
 
@@ -18,12 +18,11 @@ from regime_engine.compiler.scopes import Function
 from regime_engine.errors import RegimeError
 from regime_engine.reports.html import page_limits
 from regime_engine.reports.html.cards import Card, cards_of
-from regime_engine.reports.html.dependencies import Network
-from regime_engine.reports.html.formulas import FunctionNote, function_notes
+from regime_engine.reports.html.dependencies import ValueGraph
+from regime_engine.reports.html.formulas import FunctionCard, function_cards
 from regime_engine.reports.html.grids import Grid, side_by_side
 from regime_engine.reports.html.links import Link, anchor
-from regime_engine.reports.html.results import Outcome, work_out
-from regime_engine.reports.html.sensitivity import Influence, influences_on, numbers_among
+from regime_engine.reports.html.sections import Output, Slopes, evaluate_outputs, numbers_among, slopes_of
 from regime_engine.runtime.nodes import Node, step_of
 from regime_engine.runtime.session import Session, Setup
 from regime_engine.syntax import tree
@@ -37,18 +36,18 @@ class Page:
     description: str
     about: About
     has_outputs: bool
-    outcomes: Sequence[Outcome]
+    outputs: Sequence[Output]
     series: Sequence[Grid]
     cards: Mapping[str, Card]
     left_out: int
     resting: Mapping[str, Sequence[str]] | None
     """The results that rest on each judgement and assumption. None where there are too many results to list."""
-    influences: Sequence[Influence]
+    slopes: Sequence[Slopes]
     guards: Sequence[tuple[tree.Guard, bool | None]]
     """Each guard that applies, and whether it holds. None if it could not be tested."""
     figure_links: Mapping[str, Sequence[Link]]
     """The values that each printed figure reads."""
-    functions: Sequence[FunctionNote]
+    functions: Sequence[FunctionCard]
     sources: Sequence[tuple[str, str]]
     files: Sequence[str]
     worked: Container[str]
@@ -60,45 +59,45 @@ class Page:
         return anchor(name) if name in self.worked else anchor(declared) if declared in self.cards else None
 
 
-def gather(setup: Setup, name: str, slope_formulas: bool = True) -> Page:
+def build_page(setup: Setup, name: str, slope_formulas: bool = True) -> Page:
     session, program = setup.session(), setup.program
     tracer = Tracer(session)
-    outcomes, remarks = work_out(session)
-    guards = session.guards([outcome.answer.reader for outcome in outcomes])
-    known = [outcome for outcome in outcomes if outcome.value is not None]
+    outputs, remarks = evaluate_outputs(session)
+    guards = session.guards([output.answer.reader for output in outputs])
+    known = [output for output in outputs if output.value is not None]
     figures = _figures(session)
     others = [*(node for _, node in guards if not step_of(node).failed), *figures.values()]
-    network = Network.of(tracer, [outcome.answer.reader for outcome in known], others)
-    cards = cards_of(network)
-    functions = function_notes(_own_functions(session), ((c.definition.scope, c.definition.declaration) for c in cards))
+    values = ValueGraph.of(tracer, [output.answer.reader for output in known], others)
+    cards = cards_of(values)
+    functions = function_cards(_own_functions(session), ((c.definition.scope, c.definition.declaration) for c in cards))
     return Page(
         name,
         program.root.module.file.description,
         About.of(session, remarks),
         bool(program.outputs),
-        outcomes,
+        outputs,
         side_by_side(
             found.value for found in known[: page_limits.RESULTS] if found.value is not None and found.is_series
         ),
         {card.name: card for card in cards},
-        network.left_out,
-        _resting(network, known) if len(known) <= _MOST_LISTED else None,
-        influences_on(setup, numbers_among(known)[: page_limits.SENSITIVITIES], slope_formulas),
+        values.left_out,
+        _resting(values, known) if len(known) <= _MOST_LISTED else None,
+        slopes_of(setup, numbers_among(known)[: page_limits.SENSITIVITIES], slope_formulas),
         [_verdict(guard, node) for guard, node in guards],
-        {id: network.links(map(network.label, dependencies(node))) for id, node in figures.items()},
+        {id: values.links(map(values.label, dependencies(node))) for id, node in figures.items()},
         functions,
         _sources(session, functions),
         _files(session, functions),
-        frozenset(network.entries),
+        frozenset(values.entries),
     )
 
 
-def _resting(network: Network, outcomes: Sequence[Outcome]) -> dict[str, list[str]]:
+def _resting(values: ValueGraph, outputs: Sequence[Output]) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
-    for outcome in outcomes:
-        grounds = network.tracer.grounds([outcome.answer.reader])
+    for output in outputs:
+        grounds = values.tracer.grounds([output.answer.reader])
         for name in dict.fromkeys(entry.ref.name for entry in (*grounds.judgements, *grounds.assumptions)):
-            found.setdefault(name, []).append(outcome.name)
+            found.setdefault(name, []).append(output.name)
     return found
 
 
@@ -122,7 +121,7 @@ def _own_functions(session: Session) -> Iterator[Function]:
     return (Function(name, found, root) for name, found in root.module.functions.items() if not name.startswith(PARENT))
 
 
-def _files(session: Session, functions: Sequence[FunctionNote]) -> list[str]:
+def _files(session: Session, functions: Sequence[FunctionCard]) -> list[str]:
     """Every file of the library has been scanned, but only those whose functions are called belong here."""
     program = session.program
     regimes = [layer.source.file for scope in program.root.with_used() for layer in reversed(scope.module.layers)]
@@ -131,7 +130,7 @@ def _files(session: Session, functions: Sequence[FunctionNote]) -> list[str]:
     return list(dict.fromkeys([*regimes, *data, *library]))
 
 
-def _sources(session: Session, functions: Sequence[FunctionNote]) -> list[tuple[str, str]]:
+def _sources(session: Session, functions: Sequence[FunctionCard]) -> list[tuple[str, str]]:
     declared = [
         (name, source.reference)
         for scope in session.program.root.with_used()

@@ -1,4 +1,4 @@
-"""How much the page has room for. Past each of these it says what it leaves out, and which command gives it."""
+"""Size limits of the page. Past each it says what it leaves out, and which command gives it."""
 
 RESULTS = 200
 DECLARATIONS = 600

@@ -1,0 +1,209 @@
+"""What the results, sensitivity and verification sections of the page show."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+from attrs import evolve, frozen
+
+from regime_engine import progress
+from regime_engine.analysis.results import Quantity, displayed
+from regime_engine.analysis.sensitivity.slopes import Effect, Sensitivity, sensitivity
+from regime_engine.analysis.sensitivity.tornado_bars import Swings
+from regime_engine.analysis.verification.verdicts import Verification
+from regime_engine.analysis.verification.verify import verify
+from regime_engine.compiler.mentions import body_of, read_through_formulas
+from regime_engine.compiler.scopes import Definition
+from regime_engine.errors import RegimeError, RegimeWarning, listed
+from regime_engine.errors.evaluation import MissingInput, UnreachedChange, UntestedGuard
+from regime_engine.errors.records import IncompleteReport
+from regime_engine.names import Ref, decimal_text
+from regime_engine.reports.html import page_limits
+from regime_engine.reports.html.links import named_in
+from regime_engine.runtime.session import Answer, Remarks, Session, Setup
+
+
+@frozen
+class Output:
+    definition: Definition
+    answer: Answer
+    value: Quantity | None
+    """None if it lacks an input."""
+
+    @property
+    def name(self) -> str:
+        return self.definition.name
+
+    @property
+    def is_series(self) -> bool:
+        return self.value is not None and isinstance(self.value.value, dict)
+
+
+def top_values(session: Session) -> list[Definition]:
+    """The outputs, or in a regime with none, the formulas that no other formula reads."""
+    root = session.program.root
+    if outputs := session.program.outputs:
+        return [root.values[name] for name in outputs]
+    formulas = [found for found in root.own() if not found.is_input]
+    read = {used for found in formulas for used in named_in(root, found.declaration) if used is not found}
+    return [found for found in formulas if found not in read]
+
+
+def evaluate_outputs(session: Session) -> tuple[list[Output], Remarks]:
+    """A method whose inputs have no values yet is still worth reading. Any other fault is raised, as by `run`."""
+    asked = [(found, session.ask(Ref(found.name))) for found in top_values(session)]
+    readers = [answer.reader for _, answer in asked]
+    faults = [answer.failure for _, answer in asked if not isinstance(answer.failure, MissingInput)]
+    remarks = session.remarks(readers, session.guards(readers), faults)
+    outputs = [Output(found, a, None if a.failure else Quantity.of(a, session)) for found, a in asked]
+    if waiting := [output for output in outputs if output.value is None]:
+        # Work stops at a missing input, so these two would only repeat that it is missing.
+        others = (found for found in remarks.warnings if not isinstance(found, UnreachedChange | UntestedGuard))
+        untested = (
+            found for found in remarks.warnings if isinstance(found, UntestedGuard) and len(waiting) < len(asked)
+        )
+        remarks = evolve(remarks, warnings=(_lacking(session, waiting), *others, *untested))
+    return outputs, remarks
+
+
+def _lacking(session: Session, waiting: Sequence[Output]) -> IncompleteReport:
+    roots = [part for output in waiting for part in body_of(output.definition.declaration)]
+    read, _ = read_through_formulas(session.program.root, roots)
+    empty = [
+        f"`{name}`"
+        for name, found in session.program.definitions.items()
+        if found in read and found.is_input and found.kind != "table" and _is_empty(session, name)
+    ]
+    first = waiting[0].answer.failure
+    assert isinstance(first, RegimeError)
+    return IncompleteReport(
+        f"The report has no figure for {listed(f'`{output.name}`' for output in waiting)}, for want of inputs.",
+        hint="Give them with `--set NAME=VALUE` or `--inputs FILE`." if empty else first.hint,
+        notes=[f"There is no value for {listed(empty, most=30)}." if empty else first.message],
+    )
+
+
+def _is_empty(session: Session, name: str) -> bool:
+    return isinstance(session.ask(Ref(name)).failure, MissingInput)
+
+
+_SECONDS_FOR_FORMULAS = 10
+
+
+@frozen
+class Slopes:
+    """One result's sensitivities and tornado bars, or the error that prevents them."""
+
+    name: str
+    result: Sensitivity | None = None
+    swings: Swings | None = None
+    error: RegimeError | None = None
+
+    @property
+    def effects(self) -> list[Effect]:
+        return _moving(self.result) if self.result else []
+
+    @property
+    def idle(self) -> list[str]:
+        return [effect.input for effect in self.result.sensitivities if effect.derivative == 0] if self.result else []
+
+
+def _moving(result: Sensitivity) -> list[Effect]:
+    return [effect for effect in result.sensitivities if effect.derivative != 0]
+
+
+def numbers_among(outputs: Sequence[Output]) -> list[str]:
+    """Each result that is a number, and then the last number of each series."""
+    found = []
+    for output in sorted(outputs, key=lambda output: output.is_series):
+        leaves = output.value.leaves() if output.value is not None else ()
+        found += [leaf.name for leaf in leaves if isinstance(leaf.value, Fraction)][-1:]
+    return found
+
+
+def slopes_of(setup: Setup, names: Sequence[str], formulas: bool) -> list[Slopes]:
+    """Algebra can take its full time limit for each result, so a report asks for it only while it has been quick."""
+    found, end = [], time.monotonic() + _SECONDS_FOR_FORMULAS
+    for done, name in enumerate(names):
+        progress.report("sensitivities", done, len(names))
+        try:
+            result = sensitivity(setup, name, formulas=False)
+            if formulas and len(_moving(result)) <= page_limits.SLOPES and time.monotonic() < end:
+                result = sensitivity(setup, name)
+            found.append(Slopes(name, result, Swings.of(result)))
+        except RegimeError as error:
+            found.append(Slopes(name, error=error))
+    return found
+
+
+@frozen
+class Verified:
+    """The verification of the report's own case, or the error that stopped it."""
+
+    verification: Verification | None = None
+    error: RegimeError | None = None
+    holds_as_written: bool = False
+    """Set where only the caller's changes make a claim fail. That is no finding against the regime."""
+
+    @property
+    def failed(self) -> int:
+        found = self.verification
+        return sum(not f.holds for f in found.figures) + sum(not p.holds for p in found.identities) if found else 0
+
+    @property
+    def ok(self) -> bool:
+        return self.holds_as_written or not self.failed
+
+    @property
+    def warnings(self) -> tuple[RegimeWarning, ...]:
+        if error := self.error:
+            message = "The report has no verification table."
+            return (IncompleteReport(message, error.where, error.hint, [error.message, *error.notes]),)
+        return ()
+
+
+def verified(setup: Setup, name: str) -> Verified:
+    found = _try_verify(setup, name)
+    if found.failed and setup.changes.described():
+        written = _try_verify(Setup(setup.program), name)
+        return Verified(found.verification, holds_as_written=not written.error and not written.failed)
+    return found
+
+
+def _try_verify(setup: Setup, name: str) -> Verified:
+    try:
+        return Verified(verify(setup, name))
+    except RegimeError as error:
+        return Verified(error=error)
+
+
+@frozen
+class Delta:
+    base: str
+    change: str
+
+
+def deltas_from(base: Setup, outputs: Iterable[Output]) -> dict[str, Delta]:
+    """By NAME, for each result and element that the base case has too."""
+    try:
+        before = _leaves(evaluate_outputs(base.session())[0])
+    except RegimeError:
+        return {}
+    after = _leaves(outputs)
+    return {name: Delta(old.display, _change(old, after[name])) for name, old in before.items() if name in after}
+
+
+def _leaves(outputs: Iterable[Output]) -> dict[str, Quantity]:
+    return {leaf.name: leaf for output in outputs if output.value is not None for leaf in output.value.leaves()}
+
+
+def _change(old: Quantity, new: Quantity) -> str:
+    if old.value == new.value:
+        return ""
+    if not (isinstance(old.value, Fraction) and isinstance(new.value, Fraction)):
+        return "changed"
+    size = abs(new.value - old.value)
+    text = f"{decimal_text(size * 100, 4)} pp" if new.unit in ("percent", "fraction") else displayed(size, new.unit)
+    return ("+" if new.value > old.value else "−") + text
