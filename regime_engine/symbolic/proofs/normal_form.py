@@ -1,35 +1,44 @@
-"""Each step as a rational function of atoms, with the test of where it has a value."""
+"""Each step as a rational function of atoms, with the test of where it has a value.
+
+Roots, exponentials and logarithms are broken up so that their laws become cancellations. They are taken of magnitudes,
+which makes each law hold whatever the signs: `ln(a * b)` is `ln|a| + ln|b|` wherever it has a value.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import sympy
+
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import HALF, Inexact, Kind
-from regime_engine.operators.operator import Operator
+from regime_engine.operators.operator import Expr, Operator
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.evaluate import body
 from regime_engine.steps.step import Step
-from regime_engine.symbolic.proofs.atoms import Atoms, Test
-from regime_engine.symbolic.proofs.powers import exponential, fractional_power, general_power, is_whole, logarithm
-from regime_engine.symbolic.proofs.sums import added
-from regime_engine.symbolic.ratios import ONE, ZERO, Ratio, number
-from regime_engine.symbolic.symbols import is_unsettled
+from regime_engine.symbolic.free_inputs import is_unsettled
+from regime_engine.symbolic.polynomials import factored, raised, rational, terms, total
+from regime_engine.symbolic.proofs.atoms import ONE, ZERO, Atoms, Test, coefficient, factors, without_coefficient
 from regime_engine.symbolic.time_limit import TooLarge
-from regime_engine.symbolic.walking import LABELS, Walk, present, spelled_out
+from regime_engine.symbolic.translation import LABELS, Walk, present, spelled_out
+
+
+class NewRoot(Exception):
+    """A base needs a root of a higher degree than the one in use, so the work must start again."""
 
 
 class Form(NamedTuple):
     value: Any
-    """A Ratio, or a Test for a truth value. It means nothing where the step has no value."""
+    """An expression, or a Test for a truth value. It means nothing where the step has no value."""
     defined: Test = True
 
 
 NOWHERE = Form(ZERO, False)
-MANY_INPUTS = 1_000
-_LONG_COLUMN = 100
+_MANY_INPUTS, _LONG_COLUMN = 1_000, 100
+_LARGEST_PRIME, _LARGEST_EXPONENT = 10_000, 10**6
 
 
 class NormalForm(Walk[Form]):
@@ -45,7 +54,7 @@ class NormalForm(Walk[Form]):
 
     def needs(self, step: Step) -> Sequence[Step]:
         op, args = step.op, step.args
-        if step in self.inputs or _is_constant(step) or is_unsettled(step) or self._is_crowd(step):
+        if step in self.inputs or _is_constant(step) or is_unsettled(step) or self._is_long_statistic(step):
             return ()
         if op is ops.ROOT:
             return args[1:]
@@ -76,7 +85,7 @@ class NormalForm(Walk[Form]):
         ]
         try:
             form = _RULES[op](atoms, *values)
-            value = atoms.reduced(form.value) if isinstance(form.value, Ratio) else form.value
+            value = atoms.reduced(form.value) if isinstance(form.value, sympy.Expr) else form.value
         except TooLarge:
             return Form(self._opaque(step), defined)
         return Form(value, atoms.all([defined, form.defined]))
@@ -105,24 +114,28 @@ class NormalForm(Walk[Form]):
         return Form(value, defined)
 
     def _leaf(self, step: Step) -> Form:
-        if is_unsettled(step) or type(step.value) is Inexact or (self._is_crowd(step) and step.live):
+        if is_unsettled(step) or type(step.value) is Inexact or (self._is_long_statistic(step) and step.live):
             return Form(self._opaque(step))
         if step.failed:
             return NOWHERE
         return Form(
-            number(step.value) if isinstance(step.value, Fraction) else step.value if step.kind is Kind.TRUTH else ZERO
+            rational(step.value)
+            if isinstance(step.value, Fraction)
+            else step.value
+            if step.kind is Kind.TRUTH
+            else ZERO
         )
 
-    def _is_crowd(self, step: Step) -> bool:
+    def _is_long_statistic(self, step: Step) -> bool:
         """Where there are too many inputs for a variable each, a statistic of a long column is taken as a whole."""
-        return len(self.inputs) > MANY_INPUTS and len(step.args) > _LONG_COLUMN
+        return len(self.inputs) > _MANY_INPUTS and len(step.args) > _LONG_COLUMN
 
-    def _opaque(self, step: Step) -> Ratio:
+    def _opaque(self, step: Step) -> Expr:
         """A value that nothing is known of, except that it equals itself."""
         return self.atoms.value("opaque", step)
 
     def _truth(self, form: Form) -> Test:
-        return self.atoms.negative(form.value) if isinstance(form.value, Ratio) else form.value
+        return self.atoms.negative(form.value) if isinstance(form.value, sympy.Expr) else form.value
 
     def _selected(self, step: Step, condition: Form, if_true: Form, if_false: Form) -> Form:
         atoms, test = self.atoms, self._truth(condition)
@@ -142,63 +155,143 @@ def _is_constant(step: Step) -> bool:
     return not any(type(part.value) is Inexact for part in rounded)
 
 
-def _positive(atoms: Atoms, x: Ratio) -> Test:
+def _positive(atoms: Atoms, x: Expr) -> Test:
     return atoms.opposite(atoms.any([atoms.negative(x), atoms.zero(x)]))
 
 
 def _equal(atoms: Atoms, x: Any, y: Any) -> Form:
-    return Form(atoms.zero(added(atoms, [x, -y])) if isinstance(x, Ratio) else atoms.either(x, y, atoms.opposite(y)))
-
-
-def _power(atoms: Atoms, base: Ratio, exponent: Ratio) -> Form:
-    finite = atoms.opposite(atoms.all([atoms.zero(base), atoms.negative(exponent)]))
-    if finite is False:
-        return NOWHERE
-    if not exponent.factors and exponent.coefficient.denominator == 1:
-        return Form(base**exponent.coefficient.numerator, finite)
-    real = atoms.opposite(atoms.negative(base))
-    if not exponent.factors:
-        return Form(fractional_power(atoms, base, exponent.coefficient), atoms.all([finite, real]))
-    real = real is True or atoms.any([real, is_whole(atoms, exponent)])
-    return Form(general_power(atoms, base, exponent), atoms.all([finite, real]))
-
-
-def _kth(atoms: Atoms, rank: Ratio, *parts: Any) -> Form:
-    elements = [(there, value.factored()) for there, value in zip(parts[::2], parts[1::2], strict=True)]
     return Form(
-        atoms.value("kth", rank, *(part for pair in sorted(elements, key=lambda e: hash(e[1])) for part in pair))
+        atoms.zero(atoms.added([x, -y])) if isinstance(x, sympy.Expr) else atoms.either(x, y, atoms.opposite(y))
     )
 
 
-def _normal_cdf(atoms: Atoms, x: Ratio) -> Ratio:
-    if x.coefficient <= 0:
-        return ONE - _normal_cdf(atoms, -x) if x else number(HALF)
+def _power(atoms: Atoms, base: Expr, exponent: Expr) -> Form:
+    finite = atoms.opposite(atoms.all([atoms.zero(base), atoms.negative(exponent)]))
+    if finite is False:
+        return NOWHERE
+    if exponent.is_Integer:
+        return Form(raised(base, int(exponent)), finite)
+    real = atoms.opposite(atoms.negative(base))
+    if exponent.is_Rational:
+        return Form(_fractional_power(atoms, base, coefficient(exponent)), atoms.all([finite, real]))
+    real = real is True or atoms.any([real, _is_whole(atoms, exponent)])
+    return Form(_general_power(atoms, base, exponent), atoms.all([finite, real]))
+
+
+def _kth(atoms: Atoms, rank: Expr, *parts: Any) -> Form:
+    elements = [(there, factored(value)) for there, value in zip(parts[::2], parts[1::2], strict=True)]
+    return Form(
+        atoms.value(
+            "kth",
+            rank,
+            *(part for pair in sorted(elements, key=lambda e: sympy.default_sort_key(e[1])) for part in pair),
+        )
+    )
+
+
+def _normal_cdf(atoms: Atoms, x: Expr) -> Expr:
+    if coefficient(x) <= 0:
+        return total([ONE, -_normal_cdf(atoms, -x)]) if x else rational(HALF)
     undone = atoms.lone(x, "quantile")
-    return undone.args[0] if undone else atoms.value("cdf", x.factored())
+    return undone.args[0] if undone else atoms.value("cdf", factored(x))
 
 
-def _normal_quantile(atoms: Atoms, p: Ratio) -> Form:
-    defined = atoms.all([_positive(atoms, p), _positive(atoms, ONE - p)])
-    sign, p = (ONE, p) if (p - number(HALF)).coefficient >= 0 else (-ONE, ONE - p)
+def _normal_quantile(atoms: Atoms, p: Expr) -> Form:
+    rest = total([ONE, -p])
+    defined = atoms.all([_positive(atoms, p), _positive(atoms, rest)])
+    sign, p = (ONE, p) if coefficient(total([p, -rest])) >= 0 else (-ONE, rest)
     undone = atoms.lone(p, "cdf")
-    return Form(sign * (undone.args[0] if undone else atoms.value("quantile", p.factored())), defined)
+    return Form(sign * (undone.args[0] if undone else atoms.value("quantile", factored(p))), defined)
+
+
+def _bases(atoms: Atoms, expr: Expr) -> Iterator[tuple[Expr, Fraction]]:
+    """Powers whose product is the expression's magnitude."""
+    size, powers = factors(factored(expr))
+    for whole, side in ((abs(size.numerator), 1), (size.denominator, -1)):
+        for prime, power in sympy.factorint(whole, limit=_LARGEST_PRIME, use_rho=False, use_pm1=False).items():
+            yield rational(int(prime)), Fraction(side * int(power))
+    for base, power in powers.items():
+        if root := atoms.lone(base, "root"):
+            yield root.args[0], Fraction(power, root.args[1])
+        elif not atoms.lone(base, "sign"):
+            yield atoms.magnitude(base), Fraction(power)
+
+
+def _fractional_power(atoms: Atoms, expr: Expr, exponent: Fraction) -> Expr:
+    if not expr:
+        return ZERO
+    return atoms.reduced(sympy.Mul(*(_through_root(atoms, base, k * exponent) for base, k in _bases(atoms, expr))))
+
+
+def _through_root(atoms: Atoms, base: Expr, exponent: Fraction) -> Expr:
+    if exponent.denominator == 1:
+        return raised(base, exponent.numerator)
+    degree = atoms.degrees.setdefault(base, exponent.denominator)
+    if degree % exponent.denominator:
+        atoms.degrees[base] = math.lcm(degree, exponent.denominator)
+        raise NewRoot
+    return atoms.value("root", base, degree, power=(degree, base)) ** int(exponent * degree)
+
+
+def _logarithm(atoms: Atoms, expr: Expr) -> Expr:
+    def of(base: Expr) -> Expr:
+        undone = atoms.lone(base, "exp")
+        return undone.args[0] if undone else atoms.value("ln", base)
+
+    return total(rational(power) * of(base) for base, power in _bases(atoms, expr)) if expr else ZERO
+
+
+def _exponential(atoms: Atoms, expr: Expr) -> Expr:
+    result = ONE
+    for term in terms(expr):
+        times, rest = coefficient(term), without_coefficient(term)
+        if max(abs(times.numerator), times.denominator) > _LARGEST_EXPONENT:
+            times, rest = Fraction(1 if times > 0 else -1), rational(abs(times)) * rest
+        undone = atoms.lone(rest, "ln")
+        result *= _through_root(atoms, undone.args[0] if undone else atoms.value("exp", rest), times)
+    return atoms.reduced(result)
+
+
+def _is_whole(atoms: Atoms, expr: Expr) -> Test:
+    rest = total(term for term in terms(expr) if not term.is_Integer)
+    return not rest if rest.is_Rational else atoms.test("whole", rest if coefficient(rest) > 0 else -rest)
+
+
+def _alternating(atoms: Atoms, exponent: Expr) -> Expr:
+    """-1 to a whole power. If each term of the exponent is whole too, that is the product of their signs."""
+
+    def sign(whole: Expr) -> Expr:
+        return atoms.sign(whole.is_Rational or atoms.test("odd", whole))
+
+    units = {term / coefficient(term).numerator: coefficient(term).numerator % 2 for term in terms(exponent)}
+    each = atoms.reduced(sympy.Mul(*(sign(unit) ** power for unit, power in units.items())))
+    return atoms.choice(atoms.all(_is_whole(atoms, unit) for unit in units), each, sign(exponent))
+
+
+def _general_power(atoms: Atoms, base: Expr, exponent: Expr) -> Expr:
+    """A negative base has only whole powers, whose sign alternates, and zero has only 0 and 1."""
+    size = _exponential(atoms, atoms.reduced(exponent * _logarithm(atoms, base)))
+    below, vanishes = atoms.negative(base), atoms.zero(base)
+    sign = ONE if below is False else atoms.choice(below, _alternating(atoms, exponent), ONE)
+    at_zero = ZERO if vanishes is False else atoms.choice(atoms.zero(exponent), ONE, ZERO)
+    return atoms.choice(vanishes, at_zero, size * sign)
 
 
 _RULES: dict[Operator, Callable[..., Form]] = {
-    ops.NOT: lambda a, x: Form(a.opposite(a.negative(x) if isinstance(x, Ratio) else x)),
+    ops.NOT: lambda a, x: Form(a.opposite(a.negative(x) if isinstance(x, sympy.Expr) else x)),
     ops.EQUAL: _equal,
-    ops.LESS: lambda a, x, y: Form(a.negative(added(a, [x, -y]))),
-    ops.AT_MOST: lambda a, x, y: Form(a.opposite(a.negative(added(a, [y, -x])))),
-    ops.ADD: lambda a, *xs: Form(added(a, xs)),
+    ops.LESS: lambda a, x, y: Form(a.negative(a.added([x, -y]))),
+    ops.AT_MOST: lambda a, x, y: Form(a.opposite(a.negative(a.added([y, -x])))),
+    ops.ADD: lambda a, *xs: Form(a.added(xs)),
     ops.NEGATE: lambda a, x: Form(-x),
     ops.MULTIPLY: lambda a, x, y: Form(x * y),
     ops.DIVIDE: lambda a, x, y: Form(x / y, a.opposite(a.zero(y))) if y else NOWHERE,
     ops.POWER: _power,
-    ops.SQRT: lambda a, x: _power(a, x, number(HALF)),
-    ops.EXP: lambda a, x: Form(exponential(a, x)),
-    ops.LN: lambda a, x: Form(logarithm(a, x), _positive(a, x)),
+    ops.SQRT: lambda a, x: _power(a, x, rational(HALF)),
+    ops.EXP: lambda a, x: Form(_exponential(a, x)),
+    ops.LN: lambda a, x: Form(_logarithm(a, x), _positive(a, x)),
     ops.ABS: lambda a, x: Form(a.magnitude(x)),
-    ops.NORMAL_PDF: lambda a, x: Form(exponential(a, x * x / number(-2)) * a.value("opaque", "1 / sqrt(2 pi)")),
+    ops.NORMAL_PDF: lambda a, x: Form(_exponential(a, x * x / rational(-2)) * a.value("opaque", "1 / sqrt(2 pi)")),
     ops.NORMAL_CDF: lambda a, x: Form(_normal_cdf(a, x)),
     ops.NORMAL_QUANTILE: _normal_quantile,
     ops.FLOOR: lambda a, x: Form(a.floor(x)),

@@ -14,8 +14,8 @@ from attrs import frozen
 from regime_engine.names import decimal_text
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.step import Step
-from regime_engine.symbolic.proofs.atoms import Atom, Atoms, Outgrown, Test
-from regime_engine.symbolic.proofs.normal_form import MANY_INPUTS, NormalForm
+from regime_engine.symbolic.proofs.atoms import Atom, Atoms, Test
+from regime_engine.symbolic.proofs.normal_form import NewRoot, NormalForm
 from regime_engine.symbolic.proofs.smt import Satisfiability, parts_of, search
 
 K = TypeVar("K")
@@ -45,7 +45,6 @@ def special(present: Mapping[K, Fraction], constants: Iterable[Fraction]) -> Ite
 
 T = TypeVar("T")
 Point: TypeAlias = dict[Any, Fraction]
-_SPARE_ATOMS = 12
 _FIRST_TRY_SECONDS = 1.0
 _MOST_ROOTS = 4
 
@@ -70,19 +69,18 @@ class Statement:
         return forms.atoms.all([forms.holds(step) for step in self.requires])
 
 
-def _with_atoms(statement: Statement, work: Callable[[Atoms], T], thorough: bool = False) -> T:
-    count = len(statement.inputs) if len(statement.inputs) <= MANY_INPUTS else 0
-    atoms = Atoms(1 << (count + _SPARE_ATOMS).bit_length(), thorough)
+def _with_atoms(work: Callable[[Atoms], T], thorough: bool = False) -> T:
+    atoms = Atoms(thorough)
     while True:
         try:
             return work(atoms)
-        except Outgrown:
+        except NewRoot:
             atoms.clear()
 
 
 def cancels(statement: Statement) -> bool:
     """Whether algebra alone proves it."""
-    found = _with_atoms(statement, lambda atoms: NormalForm(statement.b, atoms, statement.inputs).of(statement.claim))
+    found = _with_atoms(lambda atoms: NormalForm(statement.b, atoms, statement.inputs).of(statement.claim))
     return found.value is True
 
 
@@ -111,7 +109,7 @@ def prove(statement: Statement, refutes: Callable[[Point], bool]) -> bool:
                 proved &= found.impossible
         return proved
 
-    return _with_atoms(statement, all_cases, thorough=True)
+    return _with_atoms(all_cases, thorough=True)
 
 
 def _conditions(atoms: Atoms, claim: Test) -> Iterator[Atom]:
@@ -139,7 +137,7 @@ def defined_point(statement: Statement) -> Point | None:
         forms = NormalForm(statement.b, atoms, statement.inputs)
         return search(atoms, [statement.allowed(forms), forms.of(statement.claim).defined], _FIRST_TRY_SECONDS).point
 
-    return _with_atoms(statement, find)
+    return _with_atoms(find)
 
 
 def uncovered(statements: list[Statement]) -> Satisfiability:
@@ -152,4 +150,4 @@ def uncovered(statements: list[Statement]) -> Satisfiability:
             tests += [statement.allowed(forms), atoms.opposite(statement.kept(forms))]
         return search(atoms, tests, math.inf)
 
-    return _with_atoms(statements[0], find)
+    return _with_atoms(find)

@@ -11,10 +11,12 @@ from fractions import Fraction
 from itertools import combinations
 from typing import Any, NamedTuple
 
+import sympy
 import z3
 
-from regime_engine.symbolic.proofs.atoms import Atom, Atoms, Test
-from regime_engine.symbolic.ratios import Poly, Ratio
+from regime_engine.operators.operator import Expr
+from regime_engine.symbolic.polynomials import Powers, monomials
+from regime_engine.symbolic.proofs.atoms import Atom, Atoms, Test, factors
 from regime_engine.symbolic.time_limit import TooLarge, seconds_left
 
 _HIGHEST_DEGREE = 64
@@ -34,8 +36,8 @@ def parts_of(atoms: Atoms, tests: Iterable[Test]) -> list[Atom]:
 
     def below(atom: Atom) -> Iterator[Atom]:
         for arg in atom.args:
-            if isinstance(arg, Ratio):
-                yield from (atoms.numbers[index] for index in sorted(arg.variables()))
+            if isinstance(arg, sympy.Expr):
+                yield from (atoms.numbers[symbol] for symbol in sorted(arg.free_symbols, key=lambda x: x.name))
             elif isinstance(arg, Atom):
                 yield arg
 
@@ -95,36 +97,33 @@ class _Problem:
     def _number(self, value: int | Fraction) -> Any:
         return z3.RealVal(str(value), self.context)
 
-    def _term(self, part: Ratio | Test) -> Any:
+    def _term(self, part: Expr | Test) -> Any:
         if isinstance(part, bool):
             return z3.BoolVal(part, self.context)
         if isinstance(part, Atom):
             return self.terms[part]
-        above, below = (
-            z3.Product(
-                self._number(side.coefficient), *(f for p, k in side.in_order() for f in _times(self._poly(p), k))
-            )
-            for side in part.split()
-        )
-        return above / below if part.split()[1].factors else above
+        size, powers = factors(part)
+        above = self._product(size, {base: power for base, power in powers.items() if power > 0})
+        below = {base: -power for base, power in powers.items() if power < 0}
+        return above / self._product(1, below) if below else above
 
-    def _poly(self, poly: Poly) -> Any:
-        def factors(term: tuple[int, ...]) -> list[Any]:
-            seconds_left()
-            return [
-                f for i, power in enumerate(term) if power for f in _times(self.terms[self.atoms.numbers[i]], power)
-            ]
+    def _product(self, size: int | Fraction, powers: Powers) -> Any:
+        seconds_left()
+        return z3.Product(self._number(size), *(f for x, power in powers.items() for f in _times(self._poly(x), power)))
 
-        return z3.Sum([z3.Product(self._number(int(size)), *factors(term)) for term, size in poly.items()])
+    def _poly(self, poly: Expr) -> Any:
+        if poly.is_Symbol:
+            return self.terms[self.atoms.numbers[poly]]
+        return z3.Sum([self._product(int(size), powers) for size, powers in monomials(poly)])
 
     def _atom(self, atom: Atom) -> Any:
-        args = [self._term(arg) if isinstance(arg, Ratio | Atom | bool) else arg for arg in atom.args]
+        args = [self._term(arg) if isinstance(arg, sympy.Expr | Atom | bool) else arg for arg in atom.args]
         match atom.kind:
             case "negative":
                 return args[0] < 0
             case "zero":
                 return args[0] == 0
-            case "whole" | "odd":
+            case "whole" | "odd":  # Unbounded whole numbers would send z3 on an endless search.
                 return z3.Bool(f"v{len(self.terms)}", self.context)
             case "not":
                 return z3.Not(args[0])
