@@ -78,7 +78,16 @@ class ManyCases(Questions):
 
             plot_format(plot)  # Before the draws, which may take long.
         wanted = [literal_text(percentile) for percentile in percentiles]
-        result = simulate(self.setup, name, draws, seed, wanted, keep_rounding, workers, executor)
+        result = simulate(
+            self.setup,
+            name,
+            draws,
+            seed,
+            percentiles=wanted,
+            keep_rounding=keep_rounding,
+            workers=workers,
+            executor=executor,
+        )
         if plot:
             from regime_engine.reports.plots.histogram import histogram
 

@@ -107,9 +107,9 @@ POWER = Operator(
     rule=numbers.power,
     slopes={0: lambda x, y: y * x ** (y - 1)},  # sympy's is `x**y * y / x`, which fails at zero.
 )
-SQRT = Operator("sqrt", sympy.sqrt, sheet="SQRT({0})", ulps=1)
-EXP = Operator("exp", sympy.exp, sheet="EXP({0})", domain=_small_exponent)
-LN = Operator("ln", sympy.log, sheet="LN({0})", domain=_positive)
+SQRT = Operator("sqrt", sympy.sqrt, sheet="SQRT({0})", ulps=1, help="The square root of x.")
+EXP = Operator("exp", sympy.exp, sheet="EXP({0})", domain=_small_exponent, help="e to the power x.")
+LN = Operator("ln", sympy.log, sheet="LN({0})", domain=_positive, help="The natural logarithm of x.")
 NORMAL_PDF = Operator(
     "normal_pdf",
     lambda x: sympy.exp(-(x**2) / 2) / sympy.sqrt(2 * sympy.pi),
@@ -121,9 +121,19 @@ NORMAL_CDF = Operator(
     lambda x: (1 + sympy.erf(x / sympy.sqrt(2))) / 2,
     sheet="NORMSDIST({0})",
     domain=lambda x: Inexact(x > 0) if abs(x) > 60 else None,
+    in_floats=lambda x: sympy.erfc(-x / sympy.sqrt(2), evaluate=False) / 2,  # `1 + erf` cancels in the left tail.
+    ulps=16,
+    help="The chance that a standard normal draw is below x.",
 )
 NORMAL_QUANTILE = Operator(
-    "normal_quantile", lambda p: sympy.sqrt(2) * sympy.erfinv(2 * p - 1), sheet="NORMSINV({0})", domain=_probability
+    "normal_quantile",
+    lambda p: sympy.sqrt(2) * sympy.erfinv(2 * p - 1),
+    sheet="NORMSINV({0})",
+    domain=_probability,
+    in_floats=lambda p: -sympy.sqrt(2) * sympy.erfcinv(2 * p),  # `2p - 1` drops the digits of a small p.
+    ulps=16,
+    help="The standard normal value that has the chance p below it.",
+    parameters=("p",),
 )
 
 
@@ -154,11 +164,24 @@ ABS = Operator(
     rule=lambda x: NEGATE.evaluate(x) if x < 0 else x,
     slopes={0: lambda x: sympy.Piecewise((-1, x < 0), (1, True))},  # sympy's is 0 at zero, the slope of neither side.
     tie=lambda result, x: not result,
+    help="The size of x, without its sign.",
 )
 FLOOR = Operator(
-    "floor", sympy.floor, rule=lambda x: Rational(math.floor(snapped(x))), slopes={0: _flat}, tie=_on_whole
+    "floor",
+    sympy.floor,
+    rule=lambda x: Rational(math.floor(snapped(x))),
+    slopes={0: _flat},
+    tie=_on_whole,
+    help="The largest whole number that is not above x.",
 )
-CEIL = Operator("ceil", sympy.ceiling, rule=lambda x: Rational(math.ceil(snapped(x))), slopes={0: _flat}, tie=_on_whole)
+CEIL = Operator(
+    "ceil",
+    sympy.ceiling,
+    rule=lambda x: Rational(math.ceil(snapped(x))),
+    slopes={0: _flat},
+    tie=_on_whole,
+    help="The smallest whole number that is not below x.",
+)
 ROUND = Operator(
     "round",
     rule=numbers.round_to,

@@ -193,17 +193,22 @@ def in_steps(number: Fraction, step: Fraction) -> Fraction:
     return snapped(within_limits(number / step, Inexact in (type(number), type(step))))
 
 
+def rounded_size(size: Any, mode: str, floor: Callable[[Any], Any] = math.floor) -> Any:
+    """A number that is not negative, rounded to a whole one. With another `floor`, it serves arrays and symbols."""
+    if mode in ("down", "up"):
+        return floor(size) if mode == "down" else -floor(-size)
+    half_up = floor((2 * size + 1) / 2)
+    if mode == "half_up":
+        return half_up
+    is_tie = half_up + floor((1 - 2 * size) / 2)
+    return half_up - is_tie * (half_up % 2)
+
+
 def round_to(number: Fraction, step: Fraction, mode: str = "half_up") -> Fraction:
     if step <= 0:
         raise Undefined("The step of `round` must be above zero.", hint="To round to two decimals, write 0.01.")
     steps = in_steps(number, step)
-    size = abs(steps)
-    if mode == "half_up":
-        whole = math.floor(size + HALF)
-    elif mode == "half_even":
-        whole = round(size)
-    else:
-        whole = math.floor(size) if mode == "down" else math.ceil(size)
+    whole = rounded_size(abs(steps), mode)
     return within_limits(int(whole if steps >= 0 else -whole) * step, type(step) is Inexact)
 
 

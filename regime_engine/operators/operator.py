@@ -63,17 +63,22 @@ class _WorkingPrinter(MpmathPrinter):  # type: ignore[misc]
 
 @frozen(eq=False, repr=False)
 class Operator:
-    """One primitive. A smooth one needs only a name, an expression and a spreadsheet spelling."""
+    """One primitive. A smooth one needs only a name, an expression, a spreadsheet spelling and its help."""
 
     name: str
     expression: Callable[..., Expr] | None = None
     """From the operands' sympy expressions. None for an operator on dates, and for one that only shapes the graph."""
     sheet: str | None = field(default=None, kw_only=True)
     """A spreadsheet function call, with `{0}` and `{1}` for the operands."""
+    help: str | None = field(default=None, kw_only=True)
+    """If given, the operator is a built-in function of the same name, with these `parameters`."""
+    parameters: tuple[str, ...] = field(default=("x",), kw_only=True)
     domain: Callable[..., Any] | None = field(default=None, kw_only=True)
     """From the operands. It raises a RegimeError where there is no value, and gives the value where it underflows."""
     ulps: float = field(default=4, kw_only=True)
     """How many units in the last place its float form may lose, on exact operands."""
+    in_floats: Callable[..., Expr] | None = field(default=None, kw_only=True)
+    """An equal expression for floats, where `expression` would lose digits by cancellation."""
     tie: Callable[..., bool] | None = field(default=None, kw_only=True)
     """From the result and the operands, whether they sit on a kink or a jump."""
     rule: Callable[..., Any] | None = field(default=None, kw_only=True)
@@ -117,7 +122,7 @@ class Operator:
     @cached_property
     def in_numpy(self) -> Callable[..., Any]:
         """The operator on arrays of floats."""
-        return numpy_function(self.operands, self.formula)
+        return numpy_function(self.operands, self.in_floats(*self.operands) if self.in_floats else self.formula)
 
     @cached_property
     def evaluate(self) -> Callable[..., Any]:

@@ -15,7 +15,7 @@ from regime_engine.runtime.session import Setup
 from regime_engine.vectorized.cases import Cases
 from regime_engine.vectorized.columns import Array, Column, Texts, text_of
 from regime_engine.vectorized.executors import working
-from regime_engine.vectorized.kernels.evaluate import Accuracy
+from regime_engine.vectorized.kernels.kernel import Accuracy
 
 ACCURACY = Accuracy(1e-12)
 
@@ -40,7 +40,7 @@ def batch(setup: Setup, names: Sequence[str], inputs: Any, executor: Executor | 
         if name not in result:
             same_kind = len({element.dtype for element in elements}) == 1
             result[name] = np.array(elements, None if same_kind else object).reshape(-1, cases.count).T
-    result.findings, result.warnings = cases.findings(), cases.notices.warnings()
+    result.findings, result.warnings = cases.findings(), cases.log.warnings()
     return result
 
 

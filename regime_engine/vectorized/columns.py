@@ -22,12 +22,12 @@ from regime_engine.runtime.changes import Change, literal_text
 from regime_engine.steps.step import kind_of
 from regime_engine.syntax.literals import read_literal
 from regime_engine.vectorized.kernels.bounded_float import Floats
-from regime_engine.vectorized.kernels.compiler import FINEST_GRAIN, as_float
-from regime_engine.vectorized.kernels.discrete import EPOCH, FIRST, LAST
+from regime_engine.vectorized.kernels.compiler import LARGEST_DENOMINATOR, as_float
 from regime_engine.vectorized.kernels.kernel import Input
+from regime_engine.vectorized.kernels.rules import EPOCH, FIRST, LAST
 
 _SAMPLE = 64
-_GRAINS = tuple(10**places for places in (0, 2, 4, 6, 9))
+_DENOMINATORS = tuple(10**places for places in (0, 2, 4, 6, 9))
 
 
 def text_of(name: str, value: object) -> str:
@@ -39,7 +39,7 @@ def text_of(name: str, value: object) -> str:
 
 
 @frozen
-class Admits:
+class InputDomain:
     """What an input takes without question. Any other value is left to a run of its own to judge."""
 
     kind: Kind
@@ -54,8 +54,8 @@ class Admits:
     def is_whole(self) -> bool:
         return self.unit == "integer" and not self.is_sd
 
-    def doubts(self, number: Any, is_bare: bool) -> Any:
-        """For a Fraction, or for each float of an array."""
+    def excludes(self, number: Any, *, is_bare: bool) -> Any:
+        """Whether a run might refuse a Fraction, or each float of an array."""
         return (
             (self.is_rate and is_bare) & (abs(number) >= 1)
             | self.is_whole & (number % 1 != 0)
@@ -64,7 +64,7 @@ class Admits:
 
 
 @frozen(eq=False)
-class Feed:
+class LiveColumn:
     """A column of numbers or dates, read for a live input."""
 
     floats: Floats
@@ -72,7 +72,7 @@ class Feed:
     input: Input
     irregular: Any = None
     """None, or the rows whose value is of another kind, or may be refused."""
-    boldest: int | None = None
+    largest_bare: int | None = None
     """The row with the largest rate that has no `%`, which is the likeliest to draw a warning."""
 
 
@@ -100,36 +100,40 @@ class Texts:
     def groups(self) -> Any:
         return self.codes
 
-    def feed(self, admits: Admits) -> Feed:
-        read = [_read(text, admits) for text in self.texts]
+    def feed(self, domain: InputDomain) -> LiveColumn:
+        read = [_read(text, domain) for text in self.texts]
         values = [value for value, _ in read]
         floats = np.array([_as_float(value) for value in values])
-        grain: int | None = 1
+        denominator: int | None = 1
         for value in values:
-            if grain and isinstance(value, Fraction) and (grain := math.lcm(grain, value.denominator)) > FINEST_GRAIN:
-                grain = None
+            if (
+                denominator
+                and isinstance(value, Fraction)
+                and (denominator := math.lcm(denominator, value.denominator)) > LARGEST_DENOMINATOR
+            ):
+                denominator = None
         irregular = np.array([value is None for value in values])
         bare = np.where([is_bare for _, is_bare in read], np.nan_to_num(np.abs(floats)), 0)
-        return Feed(
+        return LiveColumn(
             floats[self.codes],
             lambda row: values[self.codes[row]],
-            Input(grain),
+            Input(denominator),
             irregular[self.codes] if irregular.any() else None,
             int(bare[self.codes].argmax()) if bare.any() else None,
         )
 
 
-def _read(text: str, admits: Admits) -> tuple[object, bool]:
+def _read(text: str, domain: InputDomain) -> tuple[object, bool]:
     """The value, or None if it is irregular, and whether it is a rate without its `%`."""
     literal = None
     with suppress(RegimeError):
         literal = read_literal(text)
-    if literal is None or kind_of(literal.value) is not admits.kind:
+    if literal is None or kind_of(literal.value) is not domain.kind:
         return None, False
     if not isinstance(literal.value, Fraction):
         return literal.value, False
     is_bare = not literal.suffix
-    return None if admits.doubts(literal.value, is_bare) else literal.value, is_bare and admits.is_rate
+    return None if domain.excludes(literal.value, is_bare=is_bare) else literal.value, is_bare and domain.is_rate
 
 
 def _as_float(value: object) -> float:
@@ -154,31 +158,37 @@ class Array:
     def groups(self) -> Any:
         return np.unique(self.values, return_inverse=True)[1]
 
-    def feed(self, admits: Admits) -> Feed:
-        return self._dates() if admits.kind is Kind.DATE else self._numbers(admits)
+    def feed(self, domain: InputDomain) -> LiveColumn:
+        return self._dates() if domain.kind is Kind.DATE else self._numbers(domain)
 
-    def _dates(self) -> Feed:
+    def _dates(self) -> LiveColumn:
         dates = self.values.astype("M8[D]")
         days = dates.astype(np.int64).astype(float)
         irregular = (days < FIRST) | (days > LAST)
-        return Feed(days, lambda row: dates[row].item(), Input(1), irregular if irregular.any() else None)
+        return LiveColumn(days, lambda row: dates[row].item(), Input(1), irregular if irregular.any() else None)
 
-    def _numbers(self, admits: Admits) -> Feed:
+    def _numbers(self, domain: InputDomain) -> LiveColumn:
         values = self.values
         is_whole = values.dtype.kind != "f"
         # A shorter float means its own shortest decimal, which is not that of the double that equals it.
         floats = np.asarray(values if is_whole or values.itemsize == 8 else values.astype(str), float)
         ends = _extremes(floats)
-        boldest = ends[np.abs(floats[ends]).argmax()]
-        size = float(abs(floats[boldest]))
+        largest_bare = ends[np.abs(floats[ends]).argmax()]
+        size = float(abs(floats[largest_bare]))
         with np.errstate(all="ignore"):
-            grain, irregular = 1 if is_whole else _grain(floats, size), None
-            if not math.isfinite(size) or admits.doubts(floats[ends], True).any() or (admits.is_whole and grain != 1):
-                irregular = ~np.isfinite(floats) | admits.doubts(floats, True)
+            denominator, irregular = 1 if is_whole else _denominator(floats, size), None
+            if (
+                not math.isfinite(size)
+                or domain.excludes(floats[ends], is_bare=True).any()
+                or (domain.is_whole and denominator != 1)
+            ):
+                irregular = ~np.isfinite(floats) | domain.excludes(floats, is_bare=True)
         shortest = size < 2**53 if is_whole else values.itemsize <= 8
-        given = Input(grain, shortest, size if math.isfinite(size) else None)
-        is_bold = admits.is_rate and irregular is None
-        return Feed(floats, lambda row: Fraction(str(values[row])), given, irregular, boldest if is_bold else None)
+        given = Input(denominator, shortest, size if math.isfinite(size) else None)
+        may_warn = domain.is_rate and irregular is None
+        return LiveColumn(
+            floats, lambda row: Fraction(str(values[row])), given, irregular, largest_bare if may_warn else None
+        )
 
 
 def _extremes(floats: Floats) -> list[int]:
@@ -188,12 +198,12 @@ def _extremes(floats: Floats) -> list[int]:
     return [row, int(floats.argmax())] if np.signbit(floats[row]) else [row]
 
 
-def _grain(floats: Floats, size: float) -> int | None:
+def _denominator(floats: Floats, size: float) -> int | None:
     """A power of ten that makes every shortest decimal whole. Decimals of 15 digits all have floats of their own."""
     sample = floats[:_SAMPLE, None]
-    for grain in compress(_GRAINS, (np.rint(sample * _GRAINS) / _GRAINS == sample).all(axis=0)):
-        if size * grain < FINEST_GRAIN and (np.rint(floats * grain) / grain == floats).all():
-            return grain
+    for denominator in compress(_DENOMINATORS, (np.rint(sample * _DENOMINATORS) / _DENOMINATORS == sample).all(axis=0)):
+        if size * denominator < LARGEST_DENOMINATOR and (np.rint(floats * denominator) / denominator == floats).all():
+            return denominator
     return None
 
 

@@ -20,13 +20,11 @@ from regime_engine.runtime.nodes import reached
 from regime_engine.runtime.session import Answer, Session, Setup
 from regime_engine.steps.step import Step, ordered
 from regime_engine.vectorized.conditions import rejection
-from regime_engine.vectorized.dispatch import Rows, Server
+from regime_engine.vectorized.dispatch import Dispatcher, Rows, Shape, Source
 from regime_engine.vectorized.executors import Workers
 from regime_engine.vectorized.kernels.bounded_float import Floats
-from regime_engine.vectorized.kernels.evaluate import Accuracy
-from regime_engine.vectorized.kernels.kernel import Input
-from regime_engine.vectorized.sampling import BLOCK, Bins, Sample, Sampler, Stretch, Tally, stream
-from regime_engine.vectorized.shapes import Shape, Source
+from regime_engine.vectorized.kernels.kernel import Accuracy, Input
+from regime_engine.vectorized.sampling import BLOCK, Bins, DrawRange, Sample, Sampler, Tally, stream
 
 PILOT = 4 * BLOCK
 """The first draws, which are kept whole and set the bins."""
@@ -93,7 +91,7 @@ class _Draw(dict[Ref, Fraction]):
         return self._of(str(ref))
 
 
-class _Leftovers:
+class _ExactDraws:
     """The job of settling some draws of one block. Its rows are places among them."""
 
     irregular = None
@@ -142,15 +140,15 @@ def too_large(ref: Ref) -> LimitError:
 
 def tallied(question: Question, shape: Shape, draws: int, workers: Workers) -> tuple[Tally, Bins]:
     """The work is cut up, and its results are merged, in a way that does not depend on the workers."""
-    server = Server(Workers(), [shape])
+    dispatcher = Dispatcher(Workers(), [shape])
 
     def samples(start: int, stop: int, bins: Bins | None) -> Iterator[tuple[Any, Floats]]:
-        sampler = Sampler(question.seed, tuple(shape.sieve for shape in server.shapes), bins)
-        size = BLOCK * (min(max(_TASK_COST // (shape.sieve.cost() + 1), 1), _MOST_BLOCKS) if bins else 1)
-        stretches = (Stretch(at, min(at + size, stop)) for at in range(start, stop, size))
-        found: Iterable[Sample] = workers.map(sampler, stretches)
+        sampler = Sampler(question.seed, tuple(shape.row_filter for shape in dispatcher.shapes), bins)
+        size = BLOCK * (min(max(_TASK_COST // (shape.row_filter.cost() + 1), 1), _MOST_BLOCKS) if bins else 1)
+        ranges = (DrawRange(at, min(at + size, stop)) for at in range(start, stop, size))
+        found: Iterable[Sample] = workers.map(sampler, ranges)
         for done, (kept, unserved) in enumerate(found, 1):
-            yield kept, _settled(question, server, unserved, draws)
+            yield kept, _settled(question, dispatcher, unserved, draws)
             progress.report("draws", min(start + done * size, stop), draws)
 
     pilot = np.sort(np.concatenate([part for parts in samples(0, min(draws, PILOT), None) for part in parts]))
@@ -161,12 +159,12 @@ def tallied(question: Question, shape: Shape, draws: int, workers: Workers) -> t
     return tally, bins
 
 
-def _settled(question: Question, server: Server, numbers: Any, total: int) -> Floats:
+def _settled(question: Question, dispatcher: Dispatcher, numbers: Any, total: int) -> Floats:
     kept = [np.empty(0)]
-    most = _MOST_FLOATS // (len(server.shapes[0].sieve.names) + 1)
+    most = _MOST_FLOATS // (len(dispatcher.shapes[0].row_filter.names) + 1)
     for block in np.split(numbers, np.flatnonzero(np.diff(numbers // BLOCK)) + 1) if len(numbers) else ():
         for some in np.array_split(block, math.ceil(len(block) / most)):
-            job = _Leftovers(question, some, total)
-            server.serve(job, range(len(some)))
+            job = _ExactDraws(question, some, total)
+            dispatcher.serve(job, range(len(some)))
             kept += job.kept
     return np.concatenate(kept)

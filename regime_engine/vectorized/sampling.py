@@ -14,7 +14,7 @@ import numpy as np
 from attrs import frozen
 
 from regime_engine.vectorized.kernels.bounded_float import Floats
-from regime_engine.vectorized.row_filter import Sieve
+from regime_engine.vectorized.kernels.kernel import RowFilter
 
 _BINS = 16_384
 _TAIL = 512
@@ -29,7 +29,7 @@ class Bins:
     """Powers are summed about the centre and in this unit, so that they neither cancel nor overflow."""
 
     @classmethod
-    def around(cls, values: Floats, are_all: bool) -> Bins:
+    def around(cls, values: Floats, *, are_all: bool) -> Bins:
         """The values are sorted. If no others are to come, each gets a bin of its own."""
         if not len(values):
             return cls(values, 0.0, 1.0)
@@ -116,7 +116,7 @@ BLOCK = 2**16
 """The draws that share a seed."""
 
 
-class Stretch(NamedTuple):
+class DrawRange(NamedTuple):
     """Some of a simulation's draws, from the start of a block."""
 
     start: int
@@ -142,19 +142,19 @@ class Sample(NamedTuple):
 
 @frozen(eq=False)
 class Sampler:
-    """Each sieve gives whether a draw is rejected, and its value."""
+    """Each filter gives whether a draw is rejected, and its value."""
 
     seed: int
-    sieves: tuple[Sieve, ...]
+    row_filters: tuple[RowFilter, ...]
     bins: Bins | None
 
-    def __call__(self, stretch: Stretch) -> Sample:
-        kept, count, unserved = np.empty(stretch.stop - stretch.start), 0, [np.empty(0, np.int64)]
-        for start, size, normals in self._chunks(stretch):
+    def __call__(self, draws: DrawRange) -> Sample:
+        kept, count, unserved = np.empty(draws.stop - draws.start), 0, [np.empty(0, np.int64)]
+        for start, size, normals in self._chunks(draws):
             left = None
-            for sieve in self.sieves:
-                columns = [normals[name] if left is None else normals[name][left] for name in sieve.names]
-                outputs, served, _ = sieve(columns, size if left is None else len(left))
+            for row_filter in self.row_filters:
+                columns = [normals[name] if left is None else normals[name][left] for name in row_filter.names]
+                outputs, served, _ = row_filter(columns, size if left is None else len(left))
                 if served.any():
                     rejected, values = outputs
                     values = values if served.all() and not rejected.any() else values[served & (rejected == 0)]
@@ -169,11 +169,11 @@ class Sampler:
         values.sort()
         return Sample(Tally.of(values, self.bins) if self.bins else values, np.concatenate(unserved))
 
-    def _chunks(self, stretch: Stretch) -> Iterator[tuple[int, int, dict[str, Floats]]]:
+    def _chunks(self, draws: DrawRange) -> Iterator[tuple[int, int, dict[str, Floats]]]:
         """The first draw's number, the count, and each value's draws, in arrays that are used again."""
-        rows = min(sieve.rows for sieve in self.sieves)
-        buffers = {name: np.empty(rows) for sieve in self.sieves for name in sieve.names}
-        for block, count in stretch.blocks():
+        rows = min(row_filter.rows for row_filter in self.row_filters)
+        buffers = {name: np.empty(rows) for row_filter in self.row_filters for name in row_filter.names}
+        for block, count in draws.blocks():
             streams = {name: stream(self.seed, block, name) for name in buffers}
             for start in range(0, count, rows):
                 size = min(rows, count - start)

@@ -25,9 +25,9 @@ from regime_engine.runtime.session import Setup
 from regime_engine.steps.step import Step, ordered
 from regime_engine.syntax.literals import read_literal
 from regime_engine.syntax.parser import parse_expression
+from regime_engine.vectorized.cases import WarningLog
 from regime_engine.vectorized.draws import DrawnModel, Question, tallied, too_large
 from regime_engine.vectorized.executors import working
-from regime_engine.vectorized.results import Notices
 from regime_engine.vectorized.sampling import Tally
 
 PERCENTILES = ("5", "25", "50", "75", "95")
@@ -108,6 +108,7 @@ def simulate(
     name: str | None,
     draws: int,
     seed: int,
+    *,
     percentiles: Sequence[str],
     keep_rounding: bool,
     workers: int | None,
@@ -121,7 +122,7 @@ def simulate(
     session = setup.session()
     answer = session.ask(name)
     about = About.of(session, session.vouch([answer]))
-    question = Question(setup, answer.ref, keep_rounding, seed)
+    question = Question(setup, answer.ref, keep_rounding=keep_rounding, seed=seed)
     model = question.model({})
     shape = model.shape()
     with working(executor, threads) as pool:
@@ -135,7 +136,9 @@ def simulate(
     found = {key: tally.quantile(share) for key, share in shares.items()}
     errors: dict[str, float | None] = {key: tally.sampling_error(share) for key, share in shares.items()}
     return Simulation(
-        evolve(about, warnings=(*_warnings(about, model, draws, draws - tally.count), *_doubts(percentiles))),
+        evolve(
+            about, warnings=(*_warnings(about, model, draws, draws - tally.count), *_suspect_percentiles(percentiles))
+        ),
         answer.name,
         answer.unit,
         mean,
@@ -146,7 +149,7 @@ def simulate(
         seed,
         Statistics(sd / math.sqrt(tally.count), sd_error, errors),
         {key: error for key, (_, error) in found.items()},
-        _analytic(setup, model, len(shape.sieve.names), shares),
+        _analytic(setup, model, len(shape.row_filter.names), shares),
         tuple(map(str, model.ignored)),
         tally,
     )
@@ -168,7 +171,7 @@ def _percentile(text: str) -> Fraction:
     raise Usage(f"`{text}` is not a percentile.", hint="Give a number from 0 to 100: 75 for the upper quartile.")
 
 
-def _doubts(percentiles: Sequence[str]) -> Iterator[RegimeWarning]:
+def _suspect_percentiles(percentiles: Sequence[str]) -> Iterator[RegimeWarning]:
     for text in percentiles:
         if "%" not in text and 0 < (rank := _percentile(text)) < 1:
             message = f"Percentile {text} has only {text}% of the draws below it."
@@ -176,18 +179,16 @@ def _doubts(percentiles: Sequence[str]) -> Iterator[RegimeWarning]:
 
 
 def _warnings(about: About, model: DrawnModel, draws: int, rejected: int) -> tuple[RegimeWarning, ...]:
-    notices = Notices()
-    notices.hear(about.warnings)
-    notices.follow(model.session, [model.answer.reader])
+    log = WarningLog()
+    log.add(about.warnings)
+    log.follow(model.session, [model.answer.reader])
     if rejected:
         message = f"{rejected:,} of {draws:,} draws ({100 * rejected / draws:.3g}%) fail a `require`, and are left out."
-        notices.hear(
-            [RejectedDraws(message, hint="The statistics describe the rest. The analytic figures leave none out.")]
-        )
+        log.add([RejectedDraws(message, hint="The statistics describe the rest. The analytic figures leave none out.")])
     if not (model.value.live or model.session.assumptions):
         message = f"`{model.answer.name}` rests on no uncertain input, so every draw is the same."
-        notices.hear([NothingUncertain(message, hint="Give an input a `+/-`, or pass `--set NAME.sd=…`.")])
-    return notices.warnings()
+        log.add([NothingUncertain(message, hint="Give an input a `+/-`, or pass `--set NAME.sd=…`.")])
+    return log.warnings()
 
 
 def _analytic(setup: Setup, model: DrawnModel, uncertain: int, shares: Mapping[str, float]) -> Statistics:

@@ -7,7 +7,7 @@ import pytest
 
 import regime_engine
 from regime_engine.runtime.session import Setup
-from regime_engine.vectorized.shapes import Shape
+from regime_engine.vectorized.dispatch import Shape
 from tests.support import regime
 
 ROWS = np.random.default_rng(3).uniform(0.01, 0.99, 2000)

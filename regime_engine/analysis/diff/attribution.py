@@ -11,7 +11,7 @@ from attrs import evolve, frozen
 
 from regime_engine.analysis.diff import shapley
 from regime_engine.analysis.diff.causes import Sides, causes, described
-from regime_engine.analysis.diff.grouping import Share, shares
+from regime_engine.analysis.diff.coalitions import Share, shares
 from regime_engine.analysis.diff.sides import Side
 from regime_engine.analysis.results import About, Result, plain
 from regime_engine.compiler.modules import PARENT
@@ -83,7 +83,7 @@ class Diff(Result):
             "sides": [{"title": side.title, "as_at": side.as_at, "changes": list(side.changes)} for side in self.sides],
         }
 
-    def figure(self, number: Fraction, signed: bool = False) -> str:
+    def figure(self, number: Fraction, *, signed: bool = False) -> str:
         """A level or a contribution, all to the same decimals, so that a column of them can be added by eye."""
         scale, suffix = notation(self.unit)
         sizes = [abs(self.change), *(abs(found.contribution) for found in self.contributions)]
@@ -109,12 +109,12 @@ class Diff(Result):
                 found.kind,
                 found.before,
                 found.after,
-                self.figure(found.contribution, True),
+                self.figure(found.contribution, signed=True),
                 self._error(found),
             ]
             for found in self.contributions
         ]
-        rows.append(["Total", "", "", "", self.figure(self.change, True), ""])
+        rows.append(["Total", "", "", "", self.figure(self.change, signed=True), ""])
         return [
             Table(
                 ["", self.name, "Case"], [[end, self.figure(n), self.side_label(side)] for end, n, side in levels], [1]
@@ -124,10 +124,10 @@ class Diff(Result):
         ]
 
     def _error(self, found: Contribution) -> str:
-        return "" if found.standard_error is None else self.figure(found.standard_error, True).lstrip("+")
+        return "" if found.standard_error is None else self.figure(found.standard_error, signed=True).lstrip("+")
 
     def _notes(self) -> list[str]:
-        notes = ["pp: percentage points."] if self.figure(self.change, True).endswith("pp") else []
+        notes = ["pp: percentage points."] if self.figure(self.change, signed=True).endswith("pp") else []
         if len(self.contributions) > 1:
             over = f"{self.orders:,} sampled orders" if self.orders else "every order"
             notes.append(f"Each contribution is the change's effect, averaged over {over} of making the changes.")

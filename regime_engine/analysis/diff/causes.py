@@ -11,8 +11,7 @@ from typing import NamedTuple
 from attrs import frozen
 
 from regime_engine.analysis.citations import one_line
-from regime_engine.analysis.diff.fingerprints import Fingerprint, meaning, shape
-from regime_engine.analysis.diff.sides import Side
+from regime_engine.analysis.diff.sides import Fingerprint, Side, meaning, shape
 from regime_engine.analysis.results import Quantity
 from regime_engine.compiler.literal_checks import literal_value
 from regime_engine.compiler.mentions import body_of, mentions, spread_of
@@ -66,7 +65,7 @@ def switch_of(name: str) -> Ref:
 
 
 @frozen
-class Dial:
+class Switch:
     """An input whose two values make a change or leave it unmade, in a graph that is built once."""
 
     ref: Ref
@@ -80,7 +79,7 @@ class Cause:
     name: str
     kind: str
     """`input`, `option`, `dated`, `table`, `formula`, `function` or `correlation`."""
-    dial: Dial | None = None
+    switch: Switch | None = None
     is_certain: bool = False
     """Whether the two sides are plainly different values, rather than two ways to write what may be one."""
 
@@ -97,9 +96,13 @@ def causes(sides: Sides) -> list[Cause]:
     before, after = sides
     read = dict.fromkeys([*before.read, *after.read])
     shared = [ref for ref in read if ref.name in before.definitions and ref.name in after.definitions]
-    found = [cause for ref in shared if not ref.path and (cause := _value(sides, ref, ref.child(SD) in read))]
+    found = [
+        cause for ref in shared if not ref.path and (cause := _value(sides, ref, sd_is_read=ref.child(SD) in read))
+    ]
     changed = {cause.slot for cause in found}
-    found += [cause for ref in shared if ref.path and (cause := _part(sides, ref, Ref(ref.name) in changed))]
+    found += [
+        cause for ref in shared if ref.path and (cause := _part(sides, ref, whole_has_changed=Ref(ref.name) in changed))
+    ]
     found += _functions(sides, list(dict.fromkeys(ref.name for ref in read)))
     if any(ref.is_sd for ref in read) and _correlations(before) != _correlations(after):
         found.append(Cause(CORRELATIONS, "correlate", "correlation"))
@@ -116,7 +119,7 @@ def is_switchable(sides: Sides, name: str) -> bool:
     return not any(found.spread and found.indices for found in (first, second))
 
 
-def _value(sides: Sides, ref: Ref, sd_is_read: bool) -> Cause | None:
+def _value(sides: Sides, ref: Ref, *, sd_is_read: bool) -> Cause | None:
     if sides[0].definitions[ref.name].kind == "date":
         return None  # It is split among the values that read it.
     switchable = is_switchable(sides, ref.name)
@@ -130,8 +133,8 @@ def _value(sides: Sides, ref: Ref, sd_is_read: bool) -> Cause | None:
         kind = "dated"
     else:
         kind = "input" if kinds.isdisjoint({"let", "output"}) or any(ref in side.pins for side in sides) else "formula"
-    dial = Dial(switch_of(ref.name), (False, True)) if switchable else None
-    return Cause(ref, ref.name, kind, dial, all(_is_literal(side, ref) for side in sides))
+    switch = Switch(switch_of(ref.name), (False, True)) if switchable else None
+    return Cause(ref, ref.name, kind, switch, is_certain=all(_is_literal(side, ref) for side in sides))
 
 
 def _is_literal(side: Side, ref: Ref) -> bool:
@@ -149,7 +152,7 @@ def _only_the_date_differs(first: _Declared, second: _Declared) -> bool:
     return any(isinstance(part, datetime.date) for part in differing)
 
 
-def _declared(side: Side, ref: Ref, with_spread: bool) -> _Declared:
+def _declared(side: Side, ref: Ref, *, with_spread: bool) -> _Declared:
     definition = side.definitions[ref.name]
     declaration, spread = definition.declaration, _spread(side, definition) if with_spread else ()
     if ref in side.pins:
@@ -164,7 +167,7 @@ def _spread(side: Side, definition: Definition) -> Fingerprint:
     return shape(definition.spread), meaning(definition.scope, spread_of(definition.declaration), side.date_in)
 
 
-def _part(sides: Sides, ref: Ref, whole_has_changed: bool) -> Cause | None:
+def _part(sides: Sides, ref: Ref, *, whole_has_changed: bool) -> Cause | None:
     """A standard error, or an element that the caller has set."""
     declared_apart = ref.path == (SD,) and is_switchable(sides, ref.name)
     first, second = (
@@ -172,14 +175,14 @@ def _part(sides: Sides, ref: Ref, whole_has_changed: bool) -> Cause | None:
     )
     if first == second:
         return None
-    dial = None if whole_has_changed or ref.is_sd else _dial(sides, ref)
-    if dial and dial.values[0] == dial.values[1]:
+    switch = None if whole_has_changed or ref.is_sd else _switch(sides, ref)
+    if switch and switch.values[0] == switch.values[1]:
         return None
-    return Cause(ref, str(ref), "input", dial, dial is not None)
+    return Cause(ref, str(ref), "input", switch, is_certain=switch is not None)
 
 
-def _dial(sides: Sides, ref: Ref) -> Dial | None:
-    """An element can be dialled if it has one number on each side, whatever else is changed."""
+def _switch(sides: Sides, ref: Ref) -> Switch | None:
+    """An element can be switched if it has one number on each side, whatever else is changed."""
     values = []
     for side in sides:
         definition = side.definitions[ref.name]
@@ -191,7 +194,7 @@ def _dial(sides: Sides, ref: Ref) -> Dial | None:
         if not (isinstance(whole, Step) and isinstance(whole.value, Fraction)):
             return None
         values.append(whole.value)
-    return Dial(ref, (values[0], values[1]))
+    return Switch(ref, (values[0], values[1]))
 
 
 def _functions(sides: Sides, names: list[str]) -> Iterator[Cause]:

@@ -14,7 +14,7 @@ from graphlib import CycleError, TopologicalSorter
 from attrs import define, evolve, field, frozen
 
 from regime_engine.analysis.diff.causes import CORRELATIONS, Sides, function_slot, is_switchable, statement, switch_of
-from regime_engine.analysis.diff.fingerprints import calls
+from regime_engine.analysis.diff.sides import calls
 from regime_engine.compiler.mentions import body_of
 from regime_engine.compiler.modules import AS_AT, Module
 from regime_engine.compiler.program import Program
@@ -55,9 +55,9 @@ def side_of(sides: Sides, slot: Ref, made: Collection[Ref]) -> int:
     return AFTER if slot in made or slot.name not in sides[BEFORE].definitions else BEFORE
 
 
-def hybrid(sides: Sides, slots: Collection[Ref], made: Collection[Ref], guarded: bool) -> Program:
+def hybrid(sides: Sides, slots: Collection[Ref], made: Collection[Ref], *, guarded: bool) -> Program:
     """`slots` are all that may be changed, and `made` those that are. A switch is left for the caller to set."""
-    return _Builder(sides, slots, made, guarded).program()
+    return _Builder(sides, slots, made, guarded=guarded).program()
 
 
 @define

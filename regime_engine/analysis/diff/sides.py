@@ -1,21 +1,25 @@
-"""One side of a comparison: its result, what that rests on, and how each value is defined there."""
+"""One side of a comparison: its result, its settings, and fingerprints of its formulas that ignore layout."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from fractions import Fraction
+from typing import Any, TypeAlias
 
-from attrs import evolve, frozen
+from attrs import evolve, field, fields, frozen
 
-from regime_engine.analysis.diff.fingerprints import calls
-from regime_engine.analysis.diff.pins import Pin, detached
-from regime_engine.compiler.mentions import body_of, spread_of
+from regime_engine.compiler.literal_checks import literal_value
+from regime_engine.compiler.mentions import Mention, Scoped, body_of, mentions, spread_of
 from regime_engine.compiler.scopes import Definition, Function, Scope
 from regime_engine.errors import RegimeError
-from regime_engine.names import SD, Plain, Ref
+from regime_engine.names import SD, Key, Plain, Ref
+from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.nodes import reached
 from regime_engine.runtime.session import Answer, Remarks, Session, Setup
-from regime_engine.steps.tasks import run
+from regime_engine.steps.builder import Builder
+from regime_engine.steps.series import Row, Value, series_of
+from regime_engine.steps.step import Step
+from regime_engine.steps.tasks import Task, done, run
 from regime_engine.syntax import tree
 from regime_engine.tables.table import Cell, TableData
 
@@ -102,3 +106,104 @@ def _read(session: Session, answer: Answer) -> Iterator[Ref]:
             tail = (SD,) if node.ref.is_sd else ()
             for size in range(len(node.ref.path) - len(tail) + 1):
                 yield Ref(node.ref.name, node.ref.path[:size] + tail)
+
+
+Pin: TypeAlias = "Plain | RegimeError | dict[Key, Pin] | PinnedRow"
+
+
+@frozen
+class PinnedRow:
+    key: Key = field(eq=False)
+    cells: Mapping[str, Pin]
+
+
+def detached(ex: Expander, value: Value) -> Task[Pin]:
+    if isinstance(value, Step):
+        return value.value  # type: ignore[no-any-return]
+    parts: dict[Any, Pin] = {}
+    if isinstance(value, Row):
+        for column in value.columns:
+            parts[column] = yield detached(ex, (yield from value.cell(column)))
+        return PinnedRow(value.key(), parts)
+    series = ex.settle(value)
+    for key in series.keys:
+        parts[key] = yield detached(ex, (yield from series.item(key)))
+    return parts
+
+
+def attached(b: Builder, pin: Pin) -> Value:
+    if isinstance(pin, dict):
+        return series_of({key: attached(b, part) for key, part in pin.items()})
+    if isinstance(pin, PinnedRow):
+        return Row(lambda: pin.key, pin.cells, lambda column: done(attached(b, pin.cells[column])))
+    return b.fail(pin) if isinstance(pin, RegimeError) else b.constant(pin)
+
+
+Fingerprint = tuple[object, ...]
+
+_ONLY_FOR_READERS = frozenset({"span", "citations", "until_citations", "description", "override", "message"})
+
+
+def shape(*roots: object) -> Fingerprint:
+    """The syntax, flattened. It is walked without recursion, because a formula may be hundreds of nodes deep."""
+    found: list[object] = []
+    pending = list(roots)
+    while pending:
+        part = pending.pop()
+        if isinstance(part, tree.Expr) and (value := literal_value(part)) is not None:
+            found.append((isinstance(value, bool), value))
+        elif isinstance(part, tree.Group):
+            pending.append(part.operand)
+        elif isinstance(part, tree.Node):
+            found.append(type(part))
+            pending += [getattr(part, kept.name) for kept in fields(type(part)) if kept.name not in _ONLY_FOR_READERS]
+        elif isinstance(part, tuple):
+            found.append(len(part))
+            pending += part
+        else:
+            found.append(part)
+    return tuple(found)
+
+
+def meaning(scope: Scope, body: Iterable[Scoped], date_in: Callable[[Scope], object]) -> Fingerprint:
+    """What the names stand for, and the dates that are read. The same words may mean something else elsewhere."""
+    found: list[object] = []
+    for inside, (expr, _, target) in _with_scenarios(scope, body):
+        if isinstance(target, Definition):
+            found.append(date_in(target.scope) if target.kind == "date" else target.name)
+        elif isinstance(expr, tree.Dated):
+            found.append(date_in(inside))
+        elif isinstance(expr, tree.Call):
+            function = inside.function(expr.path)
+            found.append(function.name if isinstance(function, Function) else None)
+        elif isinstance(expr, tree.Cased):
+            found += [shape(scenario.settings) for scenario, _ in _scenarios(inside, expr)]
+    return tuple(found)
+
+
+def _scenarios(scope: Scope, expr: tree.Cased) -> Iterator[tuple[tree.Scenario, Scope]]:
+    return filter(
+        None, (scope.scenario(change.path) for change in expr.changes if isinstance(change, tree.WithScenario))
+    )
+
+
+def _with_scenarios(scope: Scope, body: Iterable[Scoped]) -> Iterator[tuple[Scope, Mention]]:
+    """A scenario's settings count as written where `with` names it."""
+    pending, seen = [(scope, body)], set()
+    for inside, roots in pending:
+        for mention in mentions(inside, roots):
+            yield inside, mention
+            for scenario, home in _scenarios(inside, mention[0]) if isinstance(mention[0], tree.Cased) else ():
+                if (scenario, home) not in seen:
+                    seen.add((scenario, home))
+                    pending.append((home, body_of(scenario)))
+
+
+def calls(scope: Scope, body: Iterable[Scoped]) -> Iterator[Function]:
+    """The functions, written in the language, that these expressions call."""
+    found = (
+        inside.function(expr.path)
+        for inside, (expr, _, _) in _with_scenarios(scope, body)
+        if isinstance(expr, tree.Call)
+    )
+    return (function for function in found if isinstance(function, Function))

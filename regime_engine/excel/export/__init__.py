@@ -1,9 +1,65 @@
 """`export`: a regime as a workbook with live formulas.
 
-`model` expands the regime with every input live, `fixed` finds what a spreadsheet cannot recompute, `layout` gives
-each named step a cell, `formulas` spells the steps, and `sheets` draws the result.
+`model` expands the regime with every input live, `layout` gives each named step a cell, `formulas` spells the steps,
+and the `*_sheets` modules write the result.
 """
 
-from regime_engine.excel.export.workbook import write_workbook
+from __future__ import annotations
 
-__all__ = ["write_workbook"]
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+from attrs import evolve
+from xlsxwriter import Workbook
+
+from regime_engine.analysis.results import Written
+from regime_engine.errors.program import Usage
+from regime_engine.excel.export import layout as sheets
+from regime_engine.excel.export.calculation_sheets import write_calculation, write_notes, write_workings
+from regime_engine.excel.export.cell_writer import Book, Export
+from regime_engine.excel.export.float_error import FloatError, too_fine
+from regime_engine.excel.export.formulas import Formulas
+from regime_engine.excel.export.input_sheets import write_inputs, write_table
+from regime_engine.excel.export.layout import Layout, layout_of
+from regime_engine.excel.export.model import model_of
+from regime_engine.excel.export.result_sheets import write_checks, write_fixed, write_results
+from regime_engine.runtime.session import Setup
+from regime_engine.writing import write_whole
+
+
+def write_workbook(setup: Setup, file: str) -> Written:
+    if Path(file).suffix.lower() != ".xlsx":  # It also keeps a slip from replacing the regime itself.
+        raise Usage(f"A workbook cannot be saved as `{file}`.", hint="End its name with .xlsx.")
+    layout = layout_of(model_of(setup))
+    floats = FloatError(layout.steps, setup.program.definitions)
+    about = layout.model.about
+    write_whole(file, _content(layout, Formulas(layout, floats)))
+    return Written(evolve(about, warnings=(*about.warnings, *too_fine(layout, floats))), file, tuple(_notes(layout)))
+
+
+def _content(layout: Layout, formulas: Formulas) -> bytes:
+    stream, title = io.BytesIO(), layout.model.about.title
+    workbook = Workbook(stream, {"in_memory": True})
+    order = [sheets.RESULTS, sheets.INPUTS, *(grid.sheet for grid in layout.grids.values()), sheets.CALCULATION]
+    for name in [*order, sheets.CHECKS, *[sheets.FIXED] * bool(layout.fixed), sheets.WORKINGS, sheets.NOTES]:
+        workbook.add_worksheet(name)
+    export = Export(Book(workbook, title), layout, formulas, layout.names.claim("results_allowed"))
+    inputs = write_inputs(export)
+    tests = [inputs.test, *(write_table(export, grid) for grid in layout.grids.values())]
+    write_calculation(export)
+    write_results(export, inputs, write_checks(export, tests), write_fixed(export))
+    write_notes(export)
+    write_workings(export)
+    for name, cell in layout.defined.items():
+        workbook.define_name(name, cell.absolute())
+    workbook.set_properties({"title": "".join(c for c in title if c.isprintable())[:255]})
+    workbook.close()
+    return stream.getvalue()
+
+
+def _notes(layout: Layout) -> Iterator[str]:
+    if layout.fixed:
+        yield f"What a spreadsheet cannot recompute is on the sheet `{sheets.FIXED}`. The results say if it goes stale."
+    if layout.respelled:
+        yield f"Some names are spelled otherwise, as a spreadsheet requires. The sheet `{sheets.NOTES}` lists them."

@@ -9,11 +9,14 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from attrs import frozen
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_rowcol_to_cell
 
 from regime_engine.errors import RegimeError
 from regime_engine.errors.workbook import BeyondSpreadsheet
+from regime_engine.excel.export.formulas import Formulas
+from regime_engine.excel.export.layout import TOP, Layout
 from regime_engine.excel.export.terms import as_float, error_code, on_sheet, serial
 from regime_engine.operators.definitions import ABSENT
 from regime_engine.tables.dates import FIRST_SHEET_DAY
@@ -212,3 +215,35 @@ class Sheet:
             self.raw.write_rich_string(row, column, "<", "r", text[2:], format)
         else:
             self.raw.write_string(row, column, text, format)
+
+
+class Test(NamedTuple):
+    """Something that must be true of what the user has typed, or there are no results."""
+
+    message: str
+    formula: str
+
+
+@frozen(eq=False)
+class Export:
+    book: Book
+    layout: Layout
+    formulas: Formulas
+    allowed: str
+    """The name of the cell that is false when the results are withheld."""
+
+    def sheet(self, name: str, note: str, columns: Sequence[Column], rows: int, title: str | None = None) -> Sheet:
+        sheet = Sheet(self.book, name, columns, TOP, rows)
+        sheet.introduce(title or name, note)
+        return sheet
+
+    def void_when_withheld(self, sheet: Sheet, column: int, rows: int) -> None:
+        """Workings still calculate when a `require` fails, so they must not look as if they could be used."""
+        text = f'IF({self.allowed},"","These values must not be used: see the Checks sheet.")'
+        sheet.formula(TOP - 2, 0, text, "", "alert")
+        sheet.highlight((TOP, column), (TOP + rows - 1, column), f"NOT({self.allowed})", "void")
+        sheet.highlight((TOP, column), (TOP + rows - 1, column), "ISERROR({})", "idle")
+
+
+def width_for(texts: Sequence[str], least: int = 14, most: int = 48) -> int:
+    return min(max(least, *(len(text) + 4 for text in ("", *texts))), most)

@@ -1,7 +1,7 @@
 """How far a spreadsheet's floats may stray from the exact values, and where the exported case turns on that.
 
-In floats `3.1 - 3 <= 0.1` is false. The error of a value is a few units in the 16th digit of the largest number
-that went into it, so comparisons and roundings look only as far as the 13th digit of that number.
+In floats `3.1 - 3 <= 0.1` is false. The error of a value, by the numpy kernels' model, is a few units in the 16th
+digit of its scale, so comparisons and roundings look only as far as the 13th digit of that scale.
 """
 
 from __future__ import annotations
@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
+
+import numpy as np
 
 from regime_engine.compiler.literal_checks import choices_of
 from regime_engine.compiler.scopes import Definition
@@ -19,6 +21,7 @@ from regime_engine.excel.export.terms import is_short
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Inexact, Kind, equal
 from regime_engine.steps.step import Step
+from regime_engine.vectorized.kernels.bounded_float import EPSILON, BoundedFloat, ErrorMode, error_terms
 
 TRUSTED_DIGITS = 13
 _HUGE = 1e290
@@ -36,15 +39,15 @@ def _size(step: Step) -> float:
         return _HUGE
 
 
-class Noise:
-    """Built from the exported case, with room for its inputs to grow a hundredfold."""
+class FloatError:
+    """Each step's error in the exported case, with room for its inputs to grow a hundredfold."""
 
     def __init__(self, steps: Iterable[Step], definitions: Mapping[str, Definition]) -> None:
         self._definitions = definitions
         self._scale: dict[Step, float] = {}
         self.whole: set[Step] = set()
         """Steps that are whole numbers whatever the inputs, and so exact in floats."""
-        self.clean: set[Step] = set()
+        self.as_typed: set[Step] = set()
         """Steps that no arithmetic has touched: they are as they were typed."""
         for step in steps:
             numbers = [arg for arg in step.args if arg.kind is Kind.NUMBER]
@@ -52,8 +55,8 @@ class Noise:
                 self._scale[step] = min(max(_size(step), self._inherited(step, numbers)), _HUGE)
             if self._is_whole(step, numbers):
                 self.whole.add(step)
-            if step in self.whole or self._is_clean(step, numbers):
-                self.clean.add(step)
+            if step in self.whole or self._is_as_typed(step, numbers):
+                self.as_typed.add(step)
 
     def digits(self, *steps: Step) -> int:
         """The decimal places to which these steps can be trusted."""
@@ -68,16 +71,17 @@ class Noise:
             return self._scale.get(step.args[1], 0.0)
         if op in _COUNTS or op is ops.ROUND or op is ops.ROOT or op is ops.MEASURED or not numbers:
             return 0.0
-        if op is ops.ADD or op in _PASSES_ON:
+        if op is ops.ADD or op in _PASSES_ON or not op.expression or len(numbers) != op.arity:
             return max(scales[1:] if op is ops.KTH else scales, default=0.0)
-        sizes = [_size(arg) for arg in numbers]
-        if op is ops.MULTIPLY and len(numbers) == 2:
-            return max(scales[0] * sizes[1], scales[1] * sizes[0])
-        if op is ops.DIVIDE and sizes[-1]:
-            return max(scales[0], scales[-1] * _size(step)) / sizes[-1]
-        if op is ops.LN and sizes[0]:
-            return scales[0] / sizes[0]
-        return _size(step) * max((scale / size for scale, size in zip(scales, sizes, strict=True) if size), default=1)
+        # The largest term stands for their sum, which along a chain would outgrow any real error.
+        with np.errstate(all="ignore"):
+            terms = error_terms(op, *(self._bounded(found) for found in (step, *numbers)))
+        return max((float(term) / EPSILON for term in terms[1:] if math.isfinite(term)), default=0.0)
+
+    def _bounded(self, step: Step) -> BoundedFloat:
+        value = -_size(step) if _size(step) and step.exact < 0 else _size(step)
+        error = 0.0 if step in self.whole else EPSILON * self._scale.get(step, 0.0)
+        return BoundedFloat(np.float64(value), ErrorMode.EACH, error)
 
     def _is_whole(self, step: Step, numbers: list[Step]) -> bool:
         if step.kind is not Kind.NUMBER or step.op in _COUNTS:
@@ -92,19 +96,19 @@ class Noise:
         keeps_whole = step.op in _PASSES_ON or step.op is ops.ADD or step.op is ops.MULTIPLY
         return keeps_whole and self.whole.issuperset(numbers)
 
-    def _is_clean(self, step: Step, numbers: list[Step]) -> bool:
+    def _is_as_typed(self, step: Step, numbers: list[Step]) -> bool:
         if step.op is ops.CONSTANT:
             return is_short(step.value)
-        return step.op in _PASSES_ON and self.clean.issuperset(numbers)
+        return step.op in _PASSES_ON and self.as_typed.issuperset(numbers)
 
 
-def too_fine(layout: Layout, noise: Noise) -> Iterator[TooFine]:
-    doubtful = {step for step in layout.steps if step not in layout.values and _is_near_miss(step, noise)}
+def too_fine(layout: Layout, floats: FloatError) -> Iterator[TooFine]:
+    doubtful = {step for step in layout.steps if step not in layout.values and _is_near_miss(step, floats)}
     for step in layout.steps if doubtful else ():
         chosen = step.args[1 if step.args[0].value is True else 2] if step.op is ops.SELECT else None
         if not doubtful.isdisjoint((step.args[0], chosen) if chosen else step.args):
             doubtful.add(step)
-    names = [f"`{out.ref}`" for out in layout.outputs if out.step in doubtful or _is_swamped(out.step, noise)]
+    names = [f"`{out.ref}`" for out in layout.outputs if out.step in doubtful or _is_swamped(out.step, floats)]
     if names:
         yield TooFine(
             f"{listed(names, most=6)} may come out otherwise in a spreadsheet, which keeps only 15 digits.",
@@ -112,27 +116,27 @@ def too_fine(layout: Layout, noise: Noise) -> Iterator[TooFine]:
         )
 
 
-def _is_near_miss(step: Step, noise: Noise) -> bool:
+def _is_near_miss(step: Step, floats: FloatError) -> bool:
     """Whether a decision is off its edge by so little that the workbook will take it to be on it."""
     values = [arg.value for arg in step.args[:2]]
     if step.op.tie is None or not all(isinstance(value, Fraction) for value in values) or step.failed:
         return False
     if step.op in ops.COMPARISONS:
-        edge, digits = values[1], noise.digits(*step.args)
+        edge, digits = values[1], floats.digits(*step.args)
     elif step.op in (ops.FLOOR, ops.CEIL, ops.ROUND):
         unit = values[1] if step.op is ops.ROUND else 1
         half = Fraction(step.op is ops.ROUND and step.rounding.mode.startswith("half"), 2)
-        edge, digits = (round(values[0] / unit - half) + half) * unit, noise.digits(step.args[0])
+        edge, digits = (round(values[0] / unit - half) + half) * unit, floats.digits(step.args[0])
     else:
         return False
-    is_told_apart = step.op in ops.COMPARISONS and noise.clean.issuperset(step.args)
+    is_told_apart = step.op in ops.COMPARISONS and floats.as_typed.issuperset(step.args)
     return not (is_told_apart or equal(values[0], edge)) and bool(abs(values[0] - edge) <= Fraction(10) ** -digits)
 
 
-def _is_swamped(step: Step | None, noise: Noise) -> bool:
+def _is_swamped(step: Step | None, floats: FloatError) -> bool:
     """Whether a result is the small difference of numbers so large that few of its digits are left."""
-    if step is None or not isinstance(step.value, Fraction) or step in noise.clean:
+    if step is None or not isinstance(step.value, Fraction) or step in floats.as_typed:
         return False
-    slack = Fraction(10) ** -noise.digits(step)
+    slack = Fraction(10) ** -floats.digits(step)
     # Far below the slack, an inexact value is the engine's own approximation of zero.
     return (slack / 10**25 if type(step.value) is Inexact else 0) < abs(step.value) < slack * 100

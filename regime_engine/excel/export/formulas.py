@@ -8,9 +8,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from regime_engine.errors import RegimeError
-from regime_engine.excel.export.float_error import Noise
+from regime_engine.excel.export.float_error import FloatError
 from regime_engine.excel.export.layout import TOP, VALUE, WORKINGS, Layout
-from regime_engine.excel.export.operator_forms import FORMS
+from regime_engine.excel.export.operator_forms import form_of
 from regime_engine.excel.export.terms import Address, Term, literal
 from regime_engine.names import Plain
 from regime_engine.operators import definitions as ops
@@ -32,8 +32,8 @@ class Working(NamedTuple):
 
 
 class Formulas:
-    def __init__(self, layout: Layout, noise: Noise) -> None:
-        self.noise = noise
+    def __init__(self, layout: Layout, floats: FloatError) -> None:
+        self.floats = floats
         self.workings: list[Working] = []
         self._cells = dict(layout.cells)
         self._terms = {step: Term(layout.references.get(step) or str(cell)) for step, cell in layout.cells.items()}
@@ -53,9 +53,9 @@ class Formulas:
             self._terms[step] = literal(step.value) or Term(str(self.listed("Text", [step.value])[0]))
         return self._terms[step]
 
-    def body(self, step: Step, percent: bool) -> Term:
+    def body(self, step: Step, *, percent: bool) -> Term:
         """The whole formula of a cell."""
-        return (None if step.args else literal(step.value, percent)) or self.term(step)
+        return (None if step.args else literal(step.value, percent=percent)) or self.term(step)
 
     def brief(self, step: Step) -> Term:
         if len(self.term(step).text) > _BRIEF and step not in self._cells:
@@ -108,11 +108,13 @@ class Formulas:
         return self._owners.get(step, _WATCHED)
 
     def _spell(self, step: Step) -> Term:
-        term = FORMS[step.op](self, step)
+        form = form_of(step.op)
+        assert form, step
+        term = form(self, step)
         if len(term.text) > _LONGEST or term.depth > _DEEPEST:
             for arg in step.args:
                 self.brief(arg)
-            term = FORMS[step.op](self, step)
+            term = form(self, step)
         self._terms[step] = term
         return term
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Protocol
 
-from regime_engine.excel.export.float_error import Noise
+from regime_engine.excel.export.float_error import FloatError
 from regime_engine.excel.export.terms import Binds, Term, composed, literal, negative
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Kind
@@ -23,8 +23,8 @@ _YEARS_ON, _DAYS_ON = 2000, 730_485
 _ROUNDERS = {"half_up": "ROUND", "down": "ROUNDDOWN", "up": "ROUNDUP"}
 
 
-class Speller(Protocol):
-    noise: Noise
+class FormulaWriter(Protocol):
+    floats: FloatError
 
     def term(self, step: Step) -> Term: ...
 
@@ -43,7 +43,7 @@ class Speller(Protocol):
         """The steps as one range."""
 
 
-Form = Callable[[Speller, Step], Term]
+Form = Callable[[FormulaWriter, Step], Term]
 FORMS: dict[Operator, Form] = {}
 
 
@@ -68,17 +68,21 @@ def _constant(step: Step) -> Fraction | None:
     return step.value if step.op is ops.CONSTANT and isinstance(step.value, Fraction) else None
 
 
-@_spells(ops.NOT, ops.EXP, ops.LN, ops.ABS, ops.NORMAL_PDF, ops.NORMAL_CDF, ops.NORMAL_QUANTILE)
-def _simple(w: Speller, step: Step) -> Term:
+def _simple(w: FormulaWriter, step: Step) -> Term:
     assert step.op.sheet
     return _call(step.op.sheet, *map(w.term, step.args))
+
+
+def form_of(op: Operator) -> Form | None:
+    """Its own `sheet` spelling, unless a spreadsheet would mean something else by that at the edges."""
+    return FORMS.get(op) or (_simple if op.sheet else None)
 
 
 # Conditions
 
 
 @_spells(ops.SELECT)
-def _select(w: Speller, step: Step) -> Term:
+def _select(w: FormulaWriter, step: Step) -> Term:
     """`AND` and `OR` would not do for `and` and `or`: they fail on an error that the answer does not need."""
     condition, if_true, if_false = step.args
     if if_true.op is if_false.op is ops.CONSTANT and if_true.value is True and if_false.value is False:
@@ -87,20 +91,20 @@ def _select(w: Speller, step: Step) -> Term:
 
 
 @_spells(ops.AFTER)
-def _after(w: Speller, step: Step) -> Term:
+def _after(w: FormulaWriter, step: Step) -> Term:
     return _call("IF(ISERROR({0}),{0},{1})", w.brief(step.args[0]), w.term(step.args[1]))
 
 
 @_spells(ops.EQUAL, ops.LESS, ops.AT_MOST)
-def _comparison(w: Speller, step: Step) -> Term:
+def _comparison(w: FormulaWriter, step: Step) -> Term:
     left, right = parts = [w.term(arg) for arg in step.args]
     if any(arg.kind is Kind.TEXT for arg in step.args):
         return _call("EXACT({0},{1})", left, right)  # `=` ignores case.
     x, y = left.at(Binds.SUM), right.at(Binds.SUM)
-    if w.noise.clean.issuperset(step.args):
+    if w.floats.as_typed.issuperset(step.args):
         text = x + {ops.EQUAL: "=", ops.LESS: "<", ops.AT_MOST: "<="}[step.op] + y
     else:
-        slack = f"1E{-w.noise.digits(*step.args):+}"
+        slack = f"1E{-w.floats.digits(*step.args):+}"
         gap = x if y == "0" else f"{x}-{right.at(Binds.PRODUCT)}"
         by_op = {ops.EQUAL: f"ABS({gap})<={slack}", ops.LESS: f"{x}<{y}-{slack}", ops.AT_MOST: f"{x}<={y}+{slack}"}
         text = by_op[step.op]
@@ -110,7 +114,7 @@ def _comparison(w: Speller, step: Step) -> Term:
 # Arithmetic
 
 
-def _operand(w: Speller, step: Step, user: Step) -> Term:
+def _operand(w: FormulaWriter, step: Step, user: Step) -> Term:
     """A constant that is added to a rate, or stands for one, is written as a percentage."""
     number = _constant(step)
     written = literal(number, percent=True) if number is not None and w.is_percent(user) else None
@@ -118,7 +122,7 @@ def _operand(w: Speller, step: Step, user: Step) -> Term:
 
 
 @_spells(ops.ADD)
-def _add(w: Speller, step: Step) -> Term:
+def _add(w: FormulaWriter, step: Step) -> Term:
     if len(step.args) > _MOST_ADDED or (len(step.args) >= _FEWEST_SUMMED and w.is_run(step.args)):
         return _listing("SUM", w.ranges(step.args))
     return _sum_of([_operand(w, arg, step) for arg in step.args])
@@ -131,70 +135,70 @@ def _sum_of(parts: Sequence[Term]) -> Term:
 
 
 @_spells(ops.NEGATE)
-def _negate(w: Speller, step: Step) -> Term:
+def _negate(w: FormulaWriter, step: Step) -> Term:
     return negative(w.term(step.args[0]))
 
 
 @_spells(ops.MULTIPLY, ops.DIVIDE)
-def _product(w: Speller, step: Step) -> Term:
+def _product(w: FormulaWriter, step: Step) -> Term:
     left, right = parts = [w.term(arg) for arg in step.args]
     sign = "*" if step.op is ops.MULTIPLY else "/"
     return composed(left.at(Binds.PRODUCT) + sign + right.at(Binds.POWER), Binds.PRODUCT, parts)
 
 
 @_spells(ops.POWER)
-def _power(w: Speller, step: Step) -> Term:
+def _power(w: FormulaWriter, step: Step) -> Term:
     """Excel has no `0^0`, and spreadsheets take odd roots of negative numbers, which the engine refuses."""
     base, exponent = map(_constant, step.args)
     if (base and base > 0) or (exponent and (exponent.denominator == 1 or exponent.denominator % 2 == 0)):
         x, y = parts = [_atom(w.term(arg)) for arg in step.args]
         return composed(f"{x.text}^{y.text}", Binds.POWER, parts)
     x, y = (_atom(w.brief(arg)) for arg in step.args)
-    if step.args[1] in w.noise.whole:
+    if step.args[1] in w.floats.whole:
         return _call("IF(AND({0}=0,{1}=0),1,{0}^{1})", x, y)
     near = f"ROUND({{1}},{_places(w, step.args[1])})"
     return _call(f"IF({{0}}>0,{{0}}^{{1}},IF({{1}}=0,1,IF(OR({{0}}=0,MOD({near},1)=0),{{0}}^{near},#NUM!)))", x, y)
 
 
 @_spells(ops.SQRT)
-def _sqrt(w: Speller, step: Step) -> Term:
+def _sqrt(w: FormulaWriter, step: Step) -> Term:
     [x] = step.args
-    if x.value == 0 and x not in w.noise.clean:  # Noise would fail it, or show in the eighth digit.
-        return _call(f"IF(ABS({{0}})<=1E{-w.noise.digits(x):+},0,SQRT({{0}}))", w.brief(x))
+    if x.value == 0 and x not in w.floats.as_typed:  # Float error would fail it, or show in the eighth digit.
+        return _call(f"IF(ABS({{0}})<=1E{-w.floats.digits(x):+},0,SQRT({{0}}))", w.brief(x))
     return _call("SQRT({0})", w.term(x))
 
 
 # Rounding
 
 
-def _places(w: Speller, step: Step, unit: Fraction = Fraction(1)) -> int:
+def _places(w: FormulaWriter, step: Step, unit: Fraction = Fraction(1)) -> int:
     """The decimal places of the step, counted in this unit, that tell a tie from a near miss."""
-    places = w.noise.digits(step) + math.floor(math.log10(unit.numerator) - math.log10(unit.denominator))
+    places = w.floats.digits(step) + math.floor(math.log10(unit.numerator) - math.log10(unit.denominator))
     return min(max(places + (places < 6), 2), 13)
 
 
-def _settled(w: Speller, step: Step, term: Term) -> Term:
-    return term if step in w.noise.clean else _call(f"ROUND({{0}},{_places(w, step)})", term)
+def _settled(w: FormulaWriter, step: Step, term: Term) -> Term:
+    return term if step in w.floats.as_typed else _call(f"ROUND({{0}},{_places(w, step)})", term)
 
 
 @_spells(ops.FLOOR)
-def _floor(w: Speller, step: Step) -> Term:
+def _floor(w: FormulaWriter, step: Step) -> Term:
     return _call("INT({0})", _settled(w, step.args[0], w.term(step.args[0])))
 
 
 @_spells(ops.CEIL)
-def _ceil(w: Speller, step: Step) -> Term:
+def _ceil(w: FormulaWriter, step: Step) -> Term:
     return negative(_call("INT({0})", negative(_settled(w, step.args[0], w.term(step.args[0])))))
 
 
 @_spells(ops.ROUND)
-def _round(w: Speller, step: Step) -> Term:
+def _round(w: FormulaWriter, step: Step) -> Term:
     (x, size), mode = step.args, step.rounding.mode
     unit = size.value if isinstance(size.value, Fraction) and size.value > 0 else Fraction(1)
     places = _places(w, x, unit)
     decimals = next((n for n in range(-9, 8) if _constant(size) == Fraction(10) ** -n), None)
     if decimals is not None and mode in _ROUNDERS:
-        number = w.term(x) if x in w.noise.clean else _call(f"ROUND({{0}},{places + decimals})", w.term(x))
+        number = w.term(x) if x in w.floats.as_typed else _call(f"ROUND({{0}},{places + decimals})", w.term(x))
         return _call(f"{_ROUNDERS[mode]}({{0}},{decimals})", number)
     by = _atom(w.brief(size))
     steps = _call(f"ROUND({{0}}/{{1}},{places})", _atom(w.term(x) if mode in _ROUNDERS else w.brief(x)), by)
@@ -212,18 +216,18 @@ def _listing(function: str, parts: Sequence[Term]) -> Term:
 
 
 @_spells(ops.MIN, ops.MAX)
-def _extreme(w: Speller, step: Step) -> Term:
+def _extreme(w: FormulaWriter, step: Step) -> Term:
     return _listing(step.op.name.upper(), w.ranges(step.args))
 
 
 @_spells(ops.KTH)
-def _kth(w: Speller, step: Step) -> Term:
+def _kth(w: FormulaWriter, step: Step) -> Term:
     """An absent element is empty text, which `SMALL` passes over."""
     return _call("SMALL({0},{1})", w.column(step.args[1:]), w.term(step.args[0]))
 
 
 @_spells(ops.POSITION)
-def _position(w: Speller, step: Step) -> Term:
+def _position(w: FormulaWriter, step: Step) -> Term:
     return _call("MATCH({0},{1},0)", w.term(step.args[0]), w.column(step.args[1:]))
 
 
@@ -239,7 +243,7 @@ def _later(term: Term, by: int) -> Term:
 
 
 @_spells(ops.YEAR, ops.MONTH, ops.DAY)
-def _date_part(w: Speller, step: Step) -> Term:
+def _date_part(w: FormulaWriter, step: Step) -> Term:
     if not _is_early(*step.args):
         return _simple(w, step)
     assert step.op.sheet
@@ -248,7 +252,7 @@ def _date_part(w: Speller, step: Step) -> Term:
 
 
 @_spells(ops.MAKE_DATE)
-def _make_date(w: Speller, step: Step) -> Term:
+def _make_date(w: FormulaWriter, step: Step) -> Term:
     """`DATE` would read 30 February as a day in March, and the year 99 as 1999."""
     year, month, day = (_settled(w, arg, w.brief(arg)) for arg in step.args)
     year = _later(year, _YEARS_ON) if _is_early(step) else year
@@ -258,9 +262,9 @@ def _make_date(w: Speller, step: Step) -> Term:
 
 
 @_spells(ops.ADD_DAYS, ops.ADD_MONTHS)
-def _moved(w: Speller, step: Step) -> Term:
+def _moved(w: FormulaWriter, step: Step) -> Term:
     start, amount = step.args
-    is_whole = amount in w.noise.whole
+    is_whole = amount in w.floats.whole
     date, number = w.term(start), w.term(amount) if is_whole else _settled(w, amount, w.brief(amount))
     if step.op is ops.ADD_DAYS:
         moved = _sum_of([date, number])
@@ -272,5 +276,5 @@ def _moved(w: Speller, step: Step) -> Term:
 
 
 @_spells(ops.DAYS_BETWEEN)
-def _days_between(w: Speller, step: Step) -> Term:
+def _days_between(w: FormulaWriter, step: Step) -> Term:
     return _sum_of([w.term(step.args[1]), negative(w.term(step.args[0]))])

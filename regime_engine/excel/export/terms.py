@@ -106,9 +106,9 @@ def is_short(number: Fraction) -> bool:
     return (number.denominator == 1 and abs(number.numerator) < 10**15) or Fraction(decimal_text(number)) == number
 
 
-def _number(number: Fraction, percent: bool) -> Term:
+def _number(number: Fraction, *, percent: bool) -> Term:
     if number < 0:
-        return negative(_number(-number, percent))
+        return negative(_number(-number, percent=percent))
     if is_short(number) and as_float(number) > 1e-300:
         return Term(f"{decimal_text(number * 100)}%" if percent and 1e-6 < number < 1 else decimal_text(number).upper())
     if number and max(number.numerator, number.denominator) < 10**9:
@@ -116,7 +116,7 @@ def _number(number: Fraction, percent: bool) -> Term:
     return Term(repr(as_float(number)).upper() if number > 1e-307 else "0")
 
 
-def literal(value: Plain | RegimeError, percent: bool = False) -> Term | None:
+def literal(value: Plain | RegimeError, *, percent: bool = False) -> Term | None:
     """None for text that is safe only in a cell of its own."""
     if isinstance(value, RegimeError):
         return Term("NA()" if error_code(value) == "#N/A" else error_code(value))
@@ -127,9 +127,9 @@ def literal(value: Plain | RegimeError, percent: bool = False) -> Term | None:
     if isinstance(value, str):
         return Term(f'"{value}"') if _SIMPLE_TEXT.fullmatch(value) else None
     if isinstance(value, Fraction):
-        return _number(value, percent)
+        return _number(value, percent=percent)
     if value < FIRST_SHEET_DAY:
-        return _number(Fraction(serial(value)), False)
+        return _number(Fraction(serial(value)), percent=False)
     return Term(f"DATE({value.year},{value.month},{value.day})", depth=1)
 
 

@@ -19,8 +19,8 @@ from matplotlib.ticker import MaxNLocator
 from regime_engine.errors.program import Usage
 from regime_engine.names import Plain, shown
 from regime_engine.reports.plots.style import INK, RISE, headed, in_unit, plot
+from regime_engine.vectorized.cases import Leaf
 from regime_engine.vectorized.kernels.compiler import as_float
-from regime_engine.vectorized.results import Leaf
 from regime_engine.vectorized.sweep import Sweep
 
 _MOST_PANELS, _MOST_LINES, _MOST_MARKERS, _MOST_TICKS = 6, 10, 30, 9

@@ -92,7 +92,7 @@ def _frame(axes: Axes, diff: Diff, low: float, high: float) -> None:
     axes.grid(axis="x")
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
-    figures = f"{diff.figure(diff.before)} to {diff.figure(diff.after)} ({diff.figure(diff.change, True)})"
+    figures = f"{diff.figure(diff.before)} to {diff.figure(diff.after)} ({diff.figure(diff.change, signed=True)})"
     axes.set_title(textwrap.fill(f"{diff.name}: {_minus(figures)}", 64), pad=10)
     method = f"Shapley values from {diff.orders:,} sampled orders" if diff.orders else "Shapley values"
     axes.set_xlabel(f"{method}, with rounding kept", color=NEUTRAL, fontsize=9, loc="right")

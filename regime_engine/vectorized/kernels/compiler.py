@@ -16,10 +16,10 @@ from regime_engine.steps.evaluate import body, downstream
 from regime_engine.steps.step import Step, ordered
 from regime_engine.vectorized.kernels import rules
 from regime_engine.vectorized.kernels.bounded_float import EPSILON
-from regime_engine.vectorized.kernels.discrete import EPOCH
 from regime_engine.vectorized.kernels.kernel import Constant, Input, Instruction, Kernel
+from regime_engine.vectorized.kernels.rules import EPOCH
 
-FINEST_GRAIN = 10**15
+LARGEST_DENOMINATOR = 10**15
 _SMALLEST, _LARGEST = Fraction(1, 10**300), 10**300
 _DEEPEST_PICK = 50
 _PICKS = {ops.MIN.name: 0, ops.MAX.name: 0, ops.KTH.name: 1, ops.SELECT.name: 1}
@@ -35,7 +35,7 @@ def as_float(number: Fraction) -> float:
 @frozen(eq=False)
 class Slot:
     number: int
-    grain: int | None
+    denominator: int | None
     shortest: bool = False
     """Whether each exact value is the shortest decimal of its float."""
     exact: Fraction | None = None
@@ -46,23 +46,23 @@ class Slot:
     depth: int = 0
 
 
-def _grain(name: str, args: Sequence[Slot]) -> int | None:
-    """Most operations on decimals give decimals, and then a near-tie is a tie."""
-    if rules.RULES[name].error is None:
+def _denominator(name: str, args: Sequence[Slot]) -> int | None:
+    """Most operations on decimals give decimals with a known denominator, which tells a tie from a near miss."""
+    if (rule := rules.rule_named(name)) and rule.error is None:
         return 1
-    first, last = args[0].grain or 0, args[-1]
-    grain = 0
+    first, last = args[0].denominator or 0, args[-1]
+    denominator = 0
     if name in _PICKS or name in _SIGNS or name == ops.ADD.name:
-        grain = math.lcm(*(arg.grain or 0 for arg in args[_PICKS.get(name, 0) :]))
+        denominator = math.lcm(*(arg.denominator or 0 for arg in args[_PICKS.get(name, 0) :]))
     elif name in (ops.AFTER.name, rules.POSITIVE):
-        grain = first
+        denominator = first
     elif name == ops.MULTIPLY.name:
-        grain = first * (last.grain or 0)
+        denominator = first * (last.denominator or 0)
     elif name == ops.DIVIDE.name and last.exact:
-        grain = (last.exact * first).numerator
-    elif name == rules.REPEATED_PRODUCT and last.exact:
-        grain = first**last.exact.numerator
-    return abs(grain) if 0 < abs(grain) <= FINEST_GRAIN else None
+        denominator = (last.exact * first).numerator
+    elif name == rules.WHOLE_POWER and last.exact:
+        denominator = first**last.exact.numerator
+    return abs(denominator) if 0 < abs(denominator) <= LARGEST_DENOMINATOR else None
 
 
 def origins_of(slot: Slot) -> set[Slot]:
@@ -78,18 +78,20 @@ def origins_of(slot: Slot) -> set[Slot]:
 class Assembler:
     def __init__(self, inputs: Sequence[Input], texts: dict[str, int]) -> None:
         self.given, self.texts = tuple(inputs), texts
-        self.inputs = [Slot(number, given.grain, given.shortest) for number, given in enumerate(inputs)]
+        self.inputs = [Slot(number, given.denominator, given.shortest) for number, given in enumerate(inputs)]
         self._constants: list[Constant] = []
         self._code: list[Instruction] = []
         self._known: dict[object, Slot] = {}
 
     def kernel(self, outputs: Sequence[Slot]) -> Kernel:
-        results, grains = tuple(slot.number for slot in outputs), tuple(slot.grain for slot in outputs)
+        results, denominators = tuple(slot.number for slot in outputs), tuple(slot.denominator for slot in outputs)
         needed, code = set(results), []
         for instruction in reversed(self._code):
             code.append(instruction._replace(frees=tuple(set(instruction.args) - needed)))
             needed.update(instruction.args)
-        return Kernel(self.given, tuple(self._constants), tuple(reversed(code)), results, grains, tuple(self.texts))
+        return Kernel(
+            self.given, tuple(self._constants), tuple(reversed(code)), results, denominators, tuple(self.texts)
+        )
 
     def _next(self) -> int:
         return len(self.inputs) + len(self._constants) + len(self._code)
@@ -101,12 +103,12 @@ class Assembler:
             return self._known[key]
         if isinstance(value, Fraction):
             number, exact = as_float(value), value if type(value) is Fraction else None
-            grain = exact.denominator if exact is not None and exact.denominator <= FINEST_GRAIN else None
+            denominator = exact.denominator if exact is not None and exact.denominator <= LARGEST_DENOMINATOR else None
             error = 0.0 if number == exact else EPSILON * abs(number)
-            slot = Slot(self._next(), grain, not math.isnan(number) and Fraction(repr(number)) == exact, exact)
+            slot = Slot(self._next(), denominator, not math.isnan(number) and Fraction(repr(number)) == exact, exact)
         else:
             number, error, slot = self._code_of(value), 0.0, Slot(self._next(), 1, True)
-        self._constants.append(Constant(slot.number, number, error, slot.grain))
+        self._constants.append(Constant(slot.number, number, error, slot.denominator))
         return self._known.setdefault(key, slot)
 
     def _code_of(self, value: object) -> float:
@@ -118,18 +120,18 @@ class Assembler:
 
     def emit(self, rule: str | Kernel, *args: Slot, watched: bool = False) -> Slot:
         slot = self._slot(rule, args) if isinstance(rule, str) else Slot(self._next(), None)
-        self._code.append(Instruction(rule, tuple(arg.number for arg in args), slot.number, slot.grain, watched))
+        self._code.append(Instruction(rule, tuple(arg.number for arg in args), slot.number, slot.denominator, watched))
         return slot
 
     def _slot(self, name: str, args: Sequence[Slot]) -> Slot:
-        number, grain = self._next(), _grain(name, args)
+        number, denominator = self._next(), _denominator(name, args)
         if name not in _PICKS:
-            return Slot(number, grain, name in _SIGNS and args[0].shortest)
+            return Slot(number, denominator, name in _SIGNS and args[0].shortest)
         choices = args[_PICKS[name] :]
         shortest, depth = all(arg.shortest for arg in choices), 1 + max(arg.depth for arg in choices)
         if depth > _DEEPEST_PICK:
-            return Slot(number, grain, shortest)
-        return Slot(number, grain, shortest, None, choices, args[0] if name == ops.SELECT.name else None, depth)
+            return Slot(number, denominator, shortest)
+        return Slot(number, denominator, shortest, None, choices, args[0] if name == ops.SELECT.name else None, depth)
 
     def origin(self, slot: Slot) -> Slot:
         """Row by row, the number of the slot that this one's value was picked from."""
@@ -191,20 +193,18 @@ class _Compiler:
             return self._root(step)
         if op is ops.ADD:
             return self._sum(step.args)
-        if op is ops.MEASURED:  # A limit holds only in the case that it was taken in.
-            return self.out.constant(None)
         args = [self._slot(arg) for arg in self._reads(step)]
         if op in (ops.NAMED, ops.REQUIRE):
             return args[0]
         if op is ops.ROUND:
             x, size = args
             size = size if size.exact and size.exact > 0 else self.out.emit(rules.POSITIVE, size)
-            steps = self.out.emit(
-                rules.rounding(step.rounding.mode), self.out.emit(ops.DIVIDE.name, x, size), watched=watched
-            )
+            steps = self.out.emit(step.rounding.mode, self.out.emit(ops.DIVIDE.name, x, size), watched=watched)
             return self.out.emit(ops.MULTIPLY.name, steps, size)
-        if op is ops.POWER and args[1].grain == 1 and 1 <= (args[1].exact or 0) <= _LONGEST_PRODUCT:
-            return self.out.emit(rules.REPEATED_PRODUCT, *args)
+        if op not in ops.ALL or not rules.rule_named(op.name):
+            return self.out.constant(None)  # A failure, which leaves the row to exact arithmetic.
+        if op is ops.POWER and args[1].denominator == 1 and 1 <= (args[1].exact or 0) <= _LONGEST_PRODUCT:
+            return self.out.emit(rules.WHOLE_POWER, *args)
         if op in ops.COMPARISONS and all(arg.shortest for arg in args):
             return self.out.emit(rules.directly(op), *args, watched=watched)
         if op in ops.COMPARISONS and origins_of(args[0]) & origins_of(args[1]):
@@ -228,6 +228,6 @@ class _Compiler:
         if not inside:
             return self.out.constant(None)
         read = {step: self._slot(step) for step in _outside(root) if self._moves(step)}
-        inputs = {inside[0]: Input()} | {step: Input(slot.grain, slot.shortest) for step, slot in read.items()}
+        inputs = {inside[0]: Input()} | {step: Input(slot.denominator, slot.shortest) for step, slot in read.items()}
         kernel = _Compiler(inputs, self.moving, (), self.out.texts).kernel([residual])
         return self.out.emit(kernel, self._slot(low), self._slot(high), *read.values())

@@ -1,4 +1,4 @@
-"""The one root of each row, by the search of `graph/roots.py`: the same scan, edges, dips and poles.
+"""The one root of each row, on the scan of `operators.root_search`, narrowed by scipy.
 
 A root is given only if the residual is sure to change sign across it. Anything less plain is NaN, and is left
 to the exact search.
@@ -13,9 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regime_engine.operators.root_search import CELLS, DECADE, RESCAN
-from regime_engine.vectorized.kernels.bounded_float import EPSILON, Care, Floats, Rough, measured, only_where
+from regime_engine.vectorized.kernels.bounded_float import (
+    EPSILON,
+    BoundedFloat,
+    ErrorMode,
+    Floats,
+    measured,
+    only_where,
+)
 
-Residual = Callable[[Sequence[Rough], Care], Rough]
+Residual = Callable[[Sequence[BoundedFloat], ErrorMode], BoundedFloat]
 """From the trial values, followed by what the residual reads."""
 
 EVALUATIONS = 2 * CELLS
@@ -38,17 +45,17 @@ class _Brackets(NamedTuple):
 
 
 class _Function:
-    def __init__(self, residual: Residual, read: Sequence[Rough]) -> None:
+    def __init__(self, residual: Residual, read: Sequence[BoundedFloat]) -> None:
         self.residual, self.read = residual, read
 
-    def rough(self, trial: Floats, rows: Any, care: Care) -> Rough:
-        return self.residual([measured(trial, care), *(arg.taken(rows, care) for arg in self.read)], care)
+    def bounded(self, trial: Floats, rows: Any, mode: ErrorMode) -> BoundedFloat:
+        return self.residual([measured(trial, mode), *(arg.taken(rows, mode) for arg in self.read)], mode)
 
     def __call__(self, trial: Floats, rows: Any) -> Floats:
-        return np.broadcast_to(self.rough(trial, rows, Care.NONE).value, np.broadcast(trial, rows).shape)
+        return np.broadcast_to(self.bounded(trial, rows, ErrorMode.NONE).value, np.broadcast(trial, rows).shape)
 
 
-def only_root(residual: Residual, args: Sequence[Rough], care: Care) -> Rough:
+def only_root(residual: Residual, args: Sequence[BoundedFloat], mode: ErrorMode) -> BoundedFloat:
     """`args` are the ends of the bracket, followed by what the residual reads."""
     low, high, *read = args
     function, count = _Function(residual, read), max(np.size(arg.value) for arg in args)
@@ -57,7 +64,7 @@ def only_root(residual: Residual, args: Sequence[Rough], care: Care) -> Rough:
         heights = np.empty((len(points), count))
         for at, point in enumerate(points):
             # Where all rows share a bracket, what rests on the trial value alone is worked out once.
-            heights[at] = function.rough(point, slice(None), Care.NONE).value
+            heights[at] = function.bounded(point, slice(None), ErrorMode.NONE).value
         grid = np.broadcast_to(points.reshape(len(points), -1), heights.shape)
         beside, on_edge = _beside_edges(function, grid, heights)
         brackets = [_rescanned(function, _crossings(grid, heights)), *beside]
@@ -66,11 +73,11 @@ def only_root(residual: Residual, args: Sequence[Rough], care: Care) -> Rough:
         root[rows] = roots
         root[np.bincount(rows, minlength=count) != 1] = np.nan
         root[_unclear(function, grid, heights)] = root[on_edge] = np.nan
-        if care is Care.NONE:
-            return Rough(only_where(low.value < high.value, root), care)
+        if mode is ErrorMode.NONE:
+            return BoundedFloat(only_where(low.value < high.value, root), mode)
         error = _certain_distance(function, root, high.value - low.value)
         inside = (root - error > low.value + low.error) & (root + error < high.value - high.error)
-        return Rough(only_where(inside, root), care, error)
+        return BoundedFloat(only_where(inside, root), mode, error)
 
 
 def _points(low: Floats, high: Floats) -> Floats:
@@ -166,9 +173,9 @@ def _unclear(function: _Function, grid: Floats, heights: Floats) -> Any:
 def _certain_distance(function: _Function, root: Floats, width: Floats) -> Floats:
     """How far from each root the residual is sure to have opposite signs. NaN if it is not."""
     every = slice(None)
-    at_root, step = function.rough(root, every, Care.EACH), width * 2.0**-24
-    slope = (function.rough(root + step, every, Care.NONE).value - at_root.value) / step
+    at_root, step = function.bounded(root, every, ErrorMode.EACH), width * 2.0**-24
+    slope = (function.bounded(root + step, every, ErrorMode.NONE).value - at_root.value) / step
     distance = 3 * (at_root.error + np.abs(at_root.value)) / np.abs(slope) + 2 * EPSILON * np.abs(root)
-    left, right = (function.rough(root + side * distance, every, Care.EACH) for side in (-1, 1))
+    left, right = (function.bounded(root + side * distance, every, ErrorMode.EACH) for side in (-1, 1))
     crosses = (left.size > left.error) & (right.size > right.error) & ((left.value < 0) != (right.value < 0))
     return only_where(crosses & (np.abs(at_root.value) <= 16 * at_root.error), distance)

@@ -207,7 +207,9 @@ def product(count, value):
 
 def test_twelve_changes_are_exact_and_need_few_expansions(monkeypatch):
     sessions = []
-    monkeypatch.setattr(coalitions, "hybrid", lambda *args, real=coalitions.hybrid: sessions.append(1) or real(*args))
+    monkeypatch.setattr(
+        coalitions, "hybrid", lambda *a, real=coalitions.hybrid, **k: sessions.append(1) or real(*a, **k)
+    )
     diff = product(12, 1).diff(product(12, 2))
     assert [found.contribution for found in diff.contributions] == [F(2**12 - 1, 12)] * 12
     assert not diff.to_dict()["sampled"]

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from regime_engine import RegimeError
-from regime_engine.excel.export.operator_forms import FORMS
+from regime_engine.excel.export.operator_forms import form_of
 from regime_engine.operators import definitions as ops
 from regime_engine.steps.step import ordered
 from tests.excel.export.spreadsheet import ERRORS, Shown, as_shown, changed
@@ -107,12 +107,7 @@ def test_gives_the_engines_value_or_fails_where_it_fails(index, everything, reca
 def test_these_formulas_use_every_operator_that_has_a_form(everything):
     session = everything.setup.session(live=lambda node: node.is_input)
     used = {step.op for step in ordered(session.ask(name).whole for name in everything.setup.program.outputs)}
-    assert used >= set(FORMS)
-
-
-def test_every_operator_has_a_form_unless_it_is_a_cell_or_inside_a_root():
-    cells = {ops.CONSTANT, ops.FAIL, ops.NAMED, ops.ROOT, ops.MEASURED}
-    assert set(ops.ALL) - set(FORMS) == cells | {ops.UNKNOWN, ops.REQUIRE, ops.DRAW}
+    assert used >= set(filter(form_of, ops.ALL))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The Notes sheet: the case, the sources, how to read the workbook, and the names that had to be respelled."""
+"""The sheets that show the working: Calculation for named values, Workings for unnamed steps, and Notes."""
 
 from __future__ import annotations
 
@@ -9,10 +9,69 @@ import regime_engine
 from regime_engine.analysis.citations import cited, joined, one_line
 from regime_engine.compiler.calls import signature
 from regime_engine.compiler.scopes import Function
-from regime_engine.excel.export.cell_writer import Column
-from regime_engine.excel.export.layout import NOTES, TOP, Layout
-from regime_engine.excel.export.sheets.draft import Draft
+from regime_engine.excel.export.cell_writer import Column, Export, width_for
+from regime_engine.excel.export.input_sheets import CHANGED, STATE
+from regime_engine.excel.export.layout import CALCULATION, NOTES, TOP, VALUE, WORKINGS, Layout, Line, Section
+from regime_engine.excel.export.model import is_input
+from regime_engine.excel.export.terms import Term
+from regime_engine.steps.step import Step, ordered
 from regime_engine.syntax import tree
+
+_NOTE = (
+    "Each value is a live formula. Beside it is the regime's own wording, given once for a series. "
+    "An error here does no harm unless a result needs it."
+)
+_WORKINGS_NOTE = (
+    "Parts of formulas that are shared or too long for one cell, and the lists that other sheets refer to. "
+    "Nothing here is for typing in."
+)
+
+
+def write_calculation(export: Export) -> None:
+    layout, rows = export.layout, export.layout.calculation
+    labels = [line.label for line in rows if isinstance(line, Line)]
+    columns = [Column("Name", width_for(labels)), Column("Value", 15, holds_values=True), Column("Formula", 66)]
+    sheet = export.sheet(CALCULATION, _NOTE, [*columns, Column("Description", 44), Column("Source", 32)], len(rows))
+    inputs = {line.step.variable: line.step for line in layout.inputs if line.section is Section.OWN}
+    above = None
+    for row, line in enumerate(rows, TOP):
+        if isinstance(line, Section):
+            sheet.band(row, line.value)
+            continue
+        formula = _formula(export, line, inputs.get(line.step.variable))
+        sheet.text(row, 0, line.label)
+        sheet.formula(row, VALUE, formula, layout.value(line.step), "value", line.unit)
+        is_repeat = above == (above := (line.ref.name, line.expr, line.section))
+        is_first = line.section is Section.OWN and not is_repeat
+        sheet.text(row, VALUE + 1, "" if is_repeat else line.formula)
+        sheet.texts(row, VALUE + 2, [line.description, line.source] if is_first else ["", ""], "aside")
+    export.void_when_withheld(sheet, VALUE, len(rows))
+
+
+def _formula(export: Export, line: Line, typed: Step | None) -> str:
+    """An input that the user has typed over has that value under every `with` and `at`, as it does after `--set`."""
+    text = export.formulas.body(line.step.args[0], percent=line.unit == "percent").text
+    if typed is None or not (is_input(line.step) or line.ref.is_sd) or line.step in ordered([typed]):
+        return text
+    state = export.layout.cells[typed]._replace(column=STATE)
+    return f'IF({state}="{CHANGED}",{export.formulas.term(typed).text},{text})'
+
+
+def write_workings(export: Export) -> None:
+    workings = export.formulas.workings
+    columns = [
+        Column("For", width_for([row.purpose for row in workings], most=64)),
+        Column("Value", 22, holds_values=True),
+    ]
+    sheet = export.sheet(WORKINGS, _WORKINGS_NOTE, columns, len(workings))
+    for row, (purpose, content, step) in enumerate(workings, TOP):
+        sheet.text(row, 0, purpose, "plain")
+        if isinstance(content, Term):
+            sheet.formula(row, VALUE, content.text, export.layout.value(step) if step else True, "value")
+        else:
+            sheet.value(row, VALUE, content, "faint")
+    export.void_when_withheld(sheet, VALUE, len(workings))
+
 
 _KEY = {
     "input": ("Input", "A figure from the source, an option or the date. You may change it."),
@@ -35,8 +94,8 @@ _READING = [
 ]
 
 
-def write_notes(draft: Draft) -> None:
-    layout = draft.layout
+def write_notes(export: Export) -> None:
+    layout = export.layout
     sections = {
         "This export": _case(layout),
         "Sources": _sources(layout),
@@ -46,7 +105,7 @@ def write_notes(draft: Draft) -> None:
         "Names that a spreadsheet does not allow, and their spelling here": list(layout.respelled.items()),
     }
     columns, rows = [Column("Item", 34), Column("Detail", 112)], sum(1 + len(rows) for rows in sections.values())
-    sheet = draft.sheet(NOTES, "Where this workbook came from, and how to read it.", columns, rows)
+    sheet = export.sheet(NOTES, "Where this workbook came from, and how to read it.", columns, rows)
     row = TOP
     for heading, entries in sections.items():
         if entries:
