@@ -1,9 +1,13 @@
-"""What a result shows, as a list of blocks, and how they are drawn: for a terminal, as Markdown and as HTML."""
+"""What a result shows, as a list of blocks, and how they are drawn: as text, Markdown, HTML, LaTeX and CSV."""
 
 from __future__ import annotations
 
+import csv
+import io
+import math
 import re
 import textwrap
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from html import escape
 from itertools import zip_longest
@@ -31,6 +35,20 @@ class Code:
     """Text that is never wrapped, so that it can be copied."""
 
     text: str
+    latex: str | None = None
+    """What stands for it in LaTeX, such as a displayed equation. It is not escaped."""
+
+
+class Cell(str):
+    """A table's cell that has a better form than its text: the unrounded `number` for CSV, or `latex`."""
+
+    number: int | float | None
+    latex: str | None
+
+    def __new__(cls, text: str, *, number: int | float | None = None, latex: str | None = None) -> Cell:
+        cell = super().__new__(cls, text)
+        cell.number, cell.latex = number, latex
+        return cell
 
 
 @frozen
@@ -172,4 +190,119 @@ def _html(block: Block) -> str:
     return f"<table><thead>{row('th', table.headers)}</thead><tbody>{body}</tbody></table>" if body else ""
 
 
-__all__ = ["Block", "Code", "Heading", "Paragraph", "Table", "as_html", "as_markdown", "as_text"]
+_NUMBER = re.compile(r"[-+]?\d[\d,]*(\.\d+)?(e[-+]?\d+)?%?")
+
+
+def csv_text(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
+    text = printable(text).strip()
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text) else text
+
+
+def as_csv(blocks: Iterable[Block]) -> str:
+    """The tables alone. Several are parted by a blank row, each under its heading. With none, it is the lines."""
+    tables, lines, heading = [], [], ""
+    for block in blocks:
+        if not isinstance(block, Table):
+            heading = block.text if isinstance(block, Heading) else heading
+            lines += [[line] for line in block.text.splitlines()]
+        elif block.rows:
+            tables.append((heading, block.trimmed()))
+            heading = ""
+    rows: list[Sequence[str]] = []
+    for heading, table in tables:
+        rows += [[]] if rows else []
+        rows += [[heading]] if heading and len(tables) > 1 else []
+        rows += [table.headers, *table.rows]
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows or lines)
+    return stream.getvalue().removesuffix("\n")
+
+
+def _csv_cell(cell: str) -> str | int | float:
+    return cell.number if isinstance(cell, Cell) and cell.number is not None else csv_text(cell)
+
+
+_IN_LATEX = {
+    **{mark: f"\\{mark}" for mark in "#$%&_{}"},
+    **{mark: f"{{{mark}}}" for mark in "[]*"},  # After `\\`, these would be read as its arguments.
+    **{
+        mark: f"\\text{name}{{}}" for mark, name in zip("\\~^", ["backslash", "asciitilde", "asciicircum"], strict=True)
+    },
+    **{mark: f"\\ensuremath{{{mark}}}" for mark in "<>|"},
+    **{
+        mark: f"\\ensuremath{{\\{name}}}"
+        for mark, name in zip("≤≥≠≈∂∞", ["le", "ge", "ne", "approx", "partial", "infty"], strict=True)
+    },
+    "−": "\\ensuremath{-}",
+    '"': "\\texttt{\\char34}",
+    "`": "\\textasciigrave{}",
+    "\t": " ",
+}
+_GREEK = re.compile("[α-ξπρσ-ωΓΔΘΛΞΠΣΦΨΩ]")
+_LATEX_ROWS, _LATEX_LINE = 40, 72
+
+
+def latex_text(text: str) -> str:
+    """Text that prints as itself. No package is needed."""
+
+    def greek(found: re.Match[str]) -> str:
+        name = unicodedata.name(found[0]).split()[-1].lower().replace("lamda", "lambda")
+        return f"\\ensuremath{{\\{name.title() if found[0].isupper() else name}}}"
+
+    escaped = printable(text).translate(str.maketrans(_IN_LATEX))
+    return _GREEK.sub(greek, re.sub("-(?=-)", "-{}", escaped))
+
+
+def as_latex(blocks: Iterable[Block]) -> str:
+    """A piece of a document's body, to paste or to `\\input`."""
+    return "\n\n".join(filter(None, map(_latex, blocks)))
+
+
+def _latex(block: Block) -> str:
+    if isinstance(block, Table):
+        return "\n\n".join(_tabulars(block.trimmed()))
+    if isinstance(block, Code) and block.latex:
+        return block.latex
+    if not block.text.strip():
+        return ""
+    if isinstance(block, Heading):
+        return f"\\subsection*{{{latex_text(' '.join(block.text.split()))}}}"
+    lines = "\\\\\n".join(latex_text(line) for line in block.text.splitlines() if line.strip())
+    return (
+        f"\\begin{{flushleft}}\\ttfamily\n{lines}\n\\end{{flushleft}}"
+        if isinstance(block, Code)
+        else f"\\noindent {lines}"
+    )
+
+
+def _tabulars(table: Table) -> Iterator[str]:
+    """A `tabular` cannot break across pages or wrap by itself, so it is cut into pages and prose gets a width."""
+    if not table.rows:
+        return
+    natural = [max(map(len, column)) for column in zip(table.headers, *table.rows, strict=True)]
+    widths = _fitted(natural, table, _LATEX_LINE)
+    line = max(_LATEX_LINE, sum(widths) + 3 * len(widths))
+    columns = "".join(
+        "r" if index in table.numeric else "l" if width == natural[index] else f"p{{{width / line:.2f}\\linewidth}}"
+        for index, width in enumerate(widths)
+    )
+    size = "\\scriptsize" if line > 1.25 * _LATEX_LINE else "\\small"
+
+    def row(cells: Sequence[str]) -> str:
+        return " & ".join(map(_latex_cell, cells)) + " \\\\"
+
+    height = max(math.ceil(most / width) for most, width in zip(natural, widths, strict=True))
+    step = max(1, _LATEX_ROWS // min(height, 4))
+    for start in range(0, len(table.rows), step):
+        body = [row(table.headers), "\\hline", *map(row, table.rows[start : start + step])]
+        yield "\n".join(
+            [f"\\noindent{{{size}\\begin{{tabular}}{{{columns}}}", "\\hline", *body, "\\hline", "\\end{tabular}}"]
+        )
+
+
+def _latex_cell(cell: str) -> str:
+    if isinstance(cell, Cell) and cell.latex:
+        return cell.latex
+    text = latex_text(" ".join(cell.split()))
+    return ("\\quad " if cell.startswith(" ") else "") + re.sub(r"^-(?=\d)", "$-$", text)

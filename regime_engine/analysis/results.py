@@ -11,7 +11,18 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import evolve, frozen
 
-from regime_engine.display import Block, Heading, Paragraph, Table, as_html, as_markdown, as_text
+from regime_engine.display import (
+    Block,
+    Cell,
+    Heading,
+    Paragraph,
+    Table,
+    as_csv,
+    as_html,
+    as_latex,
+    as_markdown,
+    as_text,
+)
 from regime_engine.errors import RegimeError, RegimeWarning
 from regime_engine.errors.evaluation import NoSuchKey, WrongKind
 from regime_engine.names import Member, Plain, as_key, bare, shown, written
@@ -42,8 +53,14 @@ def displayed(value: Plain, unit: str | None) -> str:
     return shown(value, unit) + ("" if unit in _UNLABELLED or not isinstance(value, Fraction) else f" {unit}")
 
 
+def figure(text: str, value: object) -> Cell:
+    """A table's cell that shows `text`, and in CSV is the unrounded value if that is a number."""
+    is_number = isinstance(value, Fraction | int | float) and not isinstance(value, bool)
+    return Cell(text, number=plain(value) if is_number else None)
+
+
 class Displayed:
-    """Shows its blocks on a terminal and in a notebook."""
+    """Shows its blocks on a terminal and in a notebook, and gives them in each format of `--format`."""
 
     __slots__ = ()
 
@@ -61,6 +78,12 @@ class Displayed:
 
     def markdown(self) -> str:
         return as_markdown(self.blocks())
+
+    def latex(self) -> str:
+        return as_latex(self.blocks())
+
+    def csv(self) -> str:
+        return as_csv(self.blocks())
 
 
 def _comparable(other: Any) -> Any:

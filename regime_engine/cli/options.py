@@ -80,3 +80,19 @@ def printing(function: Callable[..., Result | tuple[Result, str]]) -> Callable[.
         return 2 if getattr(result, "errors", ()) else 0 if result.ok else 1
 
     return wrapper
+
+
+def with_formats(*more: str) -> Callable[[Callable[..., Result]], Callable[..., Result | tuple[Result, str]]]:
+    """Add `--format`, under `@printing`. Each format, and each of `more`, is the result's method of that name."""
+    choices = click.Choice(["text", "markdown", "latex", "csv", *more])
+
+    def decorate(function: Callable[..., Result]) -> Callable[..., Result | tuple[Result, str]]:
+        @click.option("--format", "form", type=choices, default="text", help="Print in this form, ready to paste.")
+        @functools.wraps(function)
+        def wrapper(form: str, **flags: Any) -> Result | tuple[Result, str]:
+            result = function(**flags)
+            return result if form == "text" else (result, getattr(result, form)())
+
+        return wrapper
+
+    return decorate

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from regime_engine.cli.options import Case, printing, with_case
+from regime_engine.cli.options import Case, printing, with_case, with_formats
 
 if TYPE_CHECKING:
     from regime_engine.analysis.results import Result
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 @click.command("list")
 @printing
+@with_formats()
 def list_command() -> Result:
     """List the shipped regimes."""
     from regime_engine import catalogue
@@ -25,6 +26,7 @@ def list_command() -> Result:
 @click.argument("regime")
 @with_case
 @printing
+@with_formats()
 def show_command(regime: str, case: Case) -> Result:
     """Show a regime's inputs, options, outputs and scenarios."""
     return case.load(regime).show()
@@ -35,6 +37,7 @@ def show_command(regime: str, case: Case) -> Result:
 @click.argument("names", nargs=-1, metavar="[NAME]...")
 @with_case
 @printing
+@with_formats()
 def run_command(regime: str, names: tuple[str, ...], case: Case) -> Result:
     """Work out the named values, or every output."""
     return case.load(regime).run(*names)
