@@ -1,20 +1,30 @@
-"""Differentiation in reverse, as a rewrite: one pass gives the slope in every target, as more steps.
+"""Reverse-mode differentiation of steps: one pass gives the slope in every target, as more steps.
 
-The slopes are those of the branch that each condition takes. `kinks.py` deals with kinks and jumps.
+sympy differentiates each operator once, and its partials are lowered to steps. `gradient` follows the arm that each
+condition takes. `slopes` also finds kinks and jumps, from difference quotients on each side of a tie.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from fractions import Fraction
+from functools import cache, reduce
+from typing import TypeAlias
 
-from regime_engine.calculus.partials import partial
-from regime_engine.calculus.rewrite import at_root
+import sympy
+from attrs import frozen
+
+from regime_engine.errors import RegimeError
+from regime_engine.errors.evaluation import NoDerivative
+from regime_engine.names import decimal_text
 from regime_engine.operators import definitions as ops
+from regime_engine.operators import numbers
 from regime_engine.operators.numbers import Kind
+from regime_engine.operators.operator import RESULT, Expr, Operator
 from regime_engine.steps.builder import Builder
-from regime_engine.steps.evaluate import body
-from regime_engine.steps.step import Step, ordered
+from regime_engine.steps.evaluate import body, downstream, recompute
+from regime_engine.steps.step import TIED, Step, ordered
 
 Held = Callable[[Step], bool]
 """Whether a step stays put whatever lies below it, as an input does."""
@@ -85,5 +95,163 @@ def _implicit(b: Builder, root: Step, moving: set[Step], held: Held) -> Iterator
     in_variable = slopes.pop(inside[0], b.zero)
     sources = sorted(slopes, key=lambda step: step.id)
     ratios = [b.negate(b.divide(slopes[source], in_variable)) for source in sources]
-    for source, ratio in zip(sources, at_root(b, root, ratios), strict=True):
+    for source, ratio in zip(sources, b.at_root(root, ratios), strict=True):
         yield source, ratio, b.true
+
+
+Lowered: TypeAlias = Callable[[Builder, Step], Step]
+"""Builds an expression's steps, for the step whose operands and result it is written in."""
+
+
+def partial(b: Builder, step: Step, index: int) -> Step:
+    """The slope of a step in one of its arguments. It is zero where the step is flat between its jumps."""
+    op = step.op
+    if op is ops.NAMED or op is ops.AFTER:
+        return b.one if index == len(step.args) - 1 else b.zero
+    if op is ops.MEASURED:
+        return b.fail(NoDerivative("This slope was found as a limit, so it cannot be differentiated again."))
+    if op.first_candidate is not None:
+        place = index - op.first_candidate + 1
+        is_chosen = b.make(ops.EQUAL, b.chosen(step), b.number(place)) if place > 0 else b.false
+        return b.select(is_chosen, b.one, b.zero)
+    if step.kind is not ops.NUMBER or not (op.expression or op.slopes):
+        return b.zero
+    return _lowered_partial(op, 0 if op.is_associative else index)(b, step)
+
+
+@cache
+def _lowered_partial(op: Operator, index: int) -> Lowered:
+    return _lower(op, op.partials[index])
+
+
+def _lower(op: Operator, expr: Expr) -> Lowered:
+    if expr == RESULT:
+        return lambda b, step: step
+    if expr.is_Symbol:
+        index = op.operands.index(expr)
+        return lambda b, step: step.args[index]
+    if expr.is_Rational:
+        number = Fraction(int(expr.p), int(expr.q))
+        return lambda b, step: b.number(number)
+    if expr.has(sympy.pi):
+        return _through_the_density(op, expr)
+    if expr.is_Piecewise:
+        (value, condition), *others = expr.args
+        test, arm, rest = (_lower(op, part) for part in (condition, value, sympy.Piecewise(*others)))
+        return lambda b, step: b.select(test(b, step), arm(b, step), rest(b, step))
+    dividend, divisor = (expr, 1) if expr.is_Relational else sympy.fraction(expr)
+    if divisor != 1:
+        top, bottom = _lower(op, dividend), _lower(op, divisor)
+        return lambda b, step: b.divide(top(b, step), bottom(b, step))
+    if expr.is_Mul and expr.args[0] == -1:
+        size = _lower(op, -expr)
+        return lambda b, step: b.negate(size(b, step))
+    parts, combine = [_lower(op, part) for part in expr.args], _combining(expr)
+    return lambda b, step: combine(b, *(part(b, step) for part in parts))
+
+
+def _combining(expr: Expr) -> Callable[..., Step]:
+    if expr.is_Mul:
+        return lambda b, *factors: reduce(b.times, factors)
+    if expr.is_Add:
+        return lambda b, *terms: b.add(*reversed(terms))  # sympy puts the constant first.
+    if expr.is_Pow:
+        return lambda b, base, exponent: base if exponent is b.one else b.make(ops.POWER, base, exponent)
+    op = next(op for op in ops.ALL if op.expression is expr.func)
+    return lambda b, *args: b.make(op, *args)
+
+
+def _through_the_density(op: Operator, expr: Expr) -> Lowered:
+    """No step holds π, but the slopes that contain it are the normal density, or its reciprocal, times the rest."""
+    assert ops.NORMAL_PDF.expression
+    for at, symbol in ((op.operands[0], op.operands[0]), (op.formula, RESULT)):
+        for power, combine in ((1, Builder.times), (-1, Builder.divide)):
+            if not (rest := expr / ops.NORMAL_PDF.expression(at) ** power).has(sympy.pi, sympy.exp):
+                factor, point = _lower(op, rest), _lower(op, symbol)
+                return lambda b, step: combine(b, factor(b, step), b.make(ops.NORMAL_PDF, point(b, step)))
+    raise NotImplementedError(f"No operator spells {expr}.")
+
+
+_NUDGES = Fraction(1, 10**25), Fraction(1, 10**42)
+
+
+@frozen
+class Slope:
+    """`step` is the derivative, or None at a kink or a jump. A side with no slope is None."""
+
+    step: Step | None
+    left: Fraction | None = None
+    right: Fraction | None = None
+
+
+def slopes(
+    b: Builder, root: Step, groups: Sequence[Collection[Step]], held: Held, fixed: Iterable[Step] = ()
+) -> list[Slope]:
+    """The root's slope in each group of steps that move together. It has none where a `fixed` step would move."""
+    parts = gradient(b, root, {step for group in groups for step in group}, held)
+    totals = [b.add(*(parts[step] for step in group if step in parts)) for group in groups]
+    fixed = list(fixed)
+    if root.open or root.failed or not (root.flags & TIED or fixed or any(total.failed for total in totals)):
+        return [Slope(total) for total in totals]
+
+    def follow(step: Step) -> Sequence[Step]:
+        return () if held(step) else step.args
+
+    steps = ordered([root, *fixed], follow)
+    ties = [step for step in steps if step.flags & TIED and step.is_tied()]
+    near_ties = set(ordered([*ties, *fixed], follow))
+    movable = [step for step in steps if not held(step)]
+    return [
+        _measure(b, root, total, group, movable, fixed)
+        if total.failed or not near_ties.isdisjoint(group)
+        else Slope(total)
+        for group, total in zip(groups, totals, strict=True)
+    ]
+
+
+def _measure(
+    b: Builder, root: Step, formal: Step, group: Collection[Step], steps: list[Step], fixed: list[Step]
+) -> Slope:
+    affected = sorted({*downstream(steps, group), *group}, key=lambda step: step.id)
+    size = (
+        max((abs(step.value) for step in group if isinstance(step.value, Fraction)), default=numbers.ONE) or numbers.ONE
+    )
+    scale = abs(root.value) / size or numbers.ONE
+    movable = set(steps)
+
+    def quotient(nudge: Fraction) -> Fraction | None:
+        values: dict[Step, Fraction | RegimeError] = {}
+        for step in affected:
+            if step in movable and step.args:
+                recompute([step], values)
+            if step in group and isinstance(value := values.get(step, step.value), Fraction):
+                values[step] = numbers.add(value, nudge)
+        moved = values.get(root, root.value)
+        if isinstance(moved, RegimeError) or any(values.get(step, step.value) != step.value for step in fixed):
+            return None
+        return Fraction((moved - root.value) / nudge)
+
+    def side(sign: int) -> Fraction | None:
+        coarse, fine = (quotient(sign * size * nudge) for nudge in _NUDGES)
+        if coarse is None or fine is None or abs(fine - coarse) > (abs(coarse) + scale) / 10**9:
+            return None
+        return Fraction(0) if abs(fine) < scale / 10**20 else Fraction(decimal_text(fine, 25))
+
+    def agree(first: Fraction, second: Fraction) -> bool:
+        return abs(first - second) <= (abs(first) + scale) / 10**19
+
+    left, right = side(-1), side(1)
+    if left is None or right is None or not agree(left, right):
+        return Slope(None, left, right)
+    if not formal.failed and agree(left, formal.value):
+        return Slope(formal)
+    return Slope(b.leaf(ops.MEASURED, None, numbers.inexact(left), root.flags, (root,)))
+
+
+def by_variable(steps: Iterable[Step]) -> dict[object, list[Step]]:
+    """The named steps among these, grouped by the value that they are instances of."""
+    groups: dict[object, list[Step]] = defaultdict(list)
+    for step in steps:
+        if step.op is ops.NAMED:
+            groups[step.variable].append(step)
+    return groups

@@ -10,7 +10,7 @@ from regime_engine.names import Ref
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Kind
 from regime_engine.steps.builder import Builder
-from regime_engine.steps.evaluate import body, downstream
+from regime_engine.steps.evaluate import downstream
 from regime_engine.steps.step import Step, ordered
 
 
@@ -44,16 +44,4 @@ def smooth(b: Builder, root: Step) -> Smoothed:
 
 def substitute(b: Builder, roots: list[Step], replacements: Mapping[Step, Step]) -> list[Step]:
     """The roots, with some steps below them replaced."""
-    return _replace(b, roots, downstream(ordered(roots), replacements), dict(replacements))
-
-
-def at_root(b: Builder, root: Step, steps: list[Step]) -> list[Step]:
-    """Steps of a root's body, with the root in place of its variable."""
-    inside = sorted({found for step in steps for found in body(step, root.bit)}, key=lambda step: step.id)
-    return _replace(b, steps, inside[1:], {inside[0]: root} if inside else {})
-
-
-def _replace(b: Builder, roots: list[Step], affected: list[Step], new: dict[Step, Step]) -> list[Step]:
-    for step in affected:
-        new[step] = b.rebuild(step, [new.get(arg, arg) for arg in step.args])
-    return [new.get(root, root) for root in roots]
+    return b.replace(roots, downstream(ordered(roots), replacements), dict(replacements))

@@ -23,6 +23,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 class Context(Protocol):
     b: Builder
+    unknowns: int
+    """How many `solve`s the call lies inside."""
 
     @property
     def owner(self) -> Ref | None:

@@ -1,4 +1,4 @@
-"""Calls of built-in functions and of those written in the language."""
+"""Calls of built-in functions, of functions written in the language, and of `solve`."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from regime_engine.errors import RegimeError
 from regime_engine.functions import Builtin, Takes
 from regime_engine.functions.registry import Sample
 from regime_engine.places import Span
-from regime_engine.runtime.derivatives import derivative
+from regime_engine.runtime.derivatives import derivative, sd
 from regime_engine.runtime.expander import Expander, expands
 from regime_engine.runtime.loops import sampled
-from regime_engine.runtime.nodes import Frame, Local
-from regime_engine.runtime.standard_deviation import sd
+from regime_engine.runtime.nodes import Aside, Frame, Local
 from regime_engine.steps.series import Series, Value, as_series, as_step, failure_of
+from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
 
@@ -39,7 +39,24 @@ def _call(ex: Expander, call: tree.Call, frame: Frame) -> Task[Value]:
         return _written(ex, call, function, arguments, frame)
     if function.body is None:
         return ex.attempt(_ON_SYNTAX[function.name](ex, call, frame, *arguments))
+    if frame.local and (key := _invariant(ex, call, function, frame)):
+        if key not in frame.case.nodes:
+            frame.case.nodes[key] = ex.wrap(lambda: _built_in(ex, call, function, arguments, frame), frame)
+        return ex.read(frame.case.nodes[key])
     return ex.attempt(_built_in(ex, call, function, arguments, frame))
+
+
+def _invariant(ex: Expander, call: tree.Call, function: Builtin, frame: Frame) -> object:
+    """A memo key for a call on a series that leaves out a loop's variable, so that it is evaluated once."""
+    if call not in ex.shared:
+        names = dict.fromkeys(part.name for part in tree.walk(call) if isinstance(part, tree.Name))
+        of_names = all(isinstance(part, tree.Name) for part in call.parts())  # It cannot round, so needs no owner.
+        ex.shared[call] = any(p.takes is not Takes.ONE for p in function.parameters) and (names, of_names)
+    if not ex.shared[call]:
+        return None
+    names, of_names = ex.shared[call]
+    used = [frame.local[name] for name in names if name in frame.local]
+    return len(used) < len(frame.local) and (call, frame.scope, None if of_names else frame.owner, *used)
 
 
 def _built_in(
@@ -126,3 +143,31 @@ def _blame_call(error: RegimeError, call: tree.Call, function: Function) -> None
             error.notes = (f"In `{function.name}`, at `{' '.join(where.text.split())}`.",)
         elif len(error.notes) < 3:
             error.notes += (f"`{function.name}` is called at {call.span.place}.",)
+
+
+@expands(tree.Solve)
+def _solve(ex: Expander, expr: tree.Solve, frame: Frame) -> Task[Value]:
+    b = ex.b
+    low, high = (yield ex.step(expr.low, frame)), (yield ex.step(expr.high, frame))
+    unknown = b.unknown(ex.unknowns)
+
+    def residual(at: Step) -> Task[Value]:
+        inner = frame.binding(expr.name.name, at)
+        left, right = (yield ex.step(expr.left, inner)), (yield ex.step(expr.right, inner))
+        b.span = expr.span
+        return b.subtract(left, right)
+
+    trial = ex.wrap(lambda: residual(unknown))
+    ex.unknowns += 1
+    try:
+        gap: Step = yield ex.force(trial)
+    finally:
+        ex.unknowns -= 1
+    b.span = expr.span
+    root = b.root(unknown, gap, low, high)
+    if ex.traces_roots and not (root.open or root.failed):
+        ex.current.note(Aside(trial))
+        ex.current.needs |= trial.needs
+        trial = ex.wrap(lambda: residual(root))
+    yield from ex.read(trial)
+    return root

@@ -10,7 +10,7 @@ from regime_engine.compiler.mentions import mentions
 from regime_engine.compiler.scopes import Definition, Scope
 from regime_engine.names import Ref
 from regime_engine.operators.numbers import Kind
-from regime_engine.runtime.branches import merge
+from regime_engine.runtime.conditions import merge
 from regime_engine.runtime.expander import Abandoned, Exhausted, Expander, expands
 from regime_engine.runtime.guards import applied, refusal, untested
 from regime_engine.runtime.nodes import Aside, Case, Frame, Setting, step_of
@@ -127,7 +127,7 @@ def _guarded(ex: Expander, case: Case, needs: int, value: Value) -> Task[Value]:
     if not (needs and case.guarded):
         return value
     guards = yield from applied(ex, case, needs, checks=False)
-    # The last one applied is the first one heard, and a false condition says more than one that fails.
+    # The guard that is wrapped last is reported first, and a false condition comes before one that fails.
     for guard, node in sorted(guards, key=lambda pair: step_of(pair[1]).failed)[::-1]:
         condition = step_of(node)
         ex.current.note(Aside(node))

@@ -1,4 +1,4 @@
-"""The state of one expansion, and the few moves that every kind of expression is written in."""
+"""The general evaluator: it expands expressions into steps, lazily, and memoises each named value per case."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from regime_engine.errors.evaluation import Cycle, Unexplored, WrongKind
 from regime_engine.functions.registry import Sample
 from regime_engine.names import Ref
 from regime_engine.operators.numbers import Kind
+from regime_engine.places import Span
 from regime_engine.runtime.nodes import Aside, Case, Fixed, Frame, Local, Node, Setting
 from regime_engine.steps.builder import Builder, wrong_kind
 from regime_engine.steps.series import Series, Value, as_step
@@ -140,7 +141,7 @@ class Expander:
             return self.b.fail(error.with_traceback(None))
 
     def guess(self, task: Callable[[], Task[Value]]) -> Task[Value]:
-        """Expand something that this case does not need, but a nearby one may."""
+        """Expand speculatively: an arm that this case does not take, but other values of the live inputs may."""
         node = self.wrap(task)
         self.guesses += 1
         try:
@@ -170,6 +171,7 @@ class Expander:
     # What built-in functions use too
 
     def assume(self, step: Step, kind: Kind | None = None) -> Any:
+        """The step's value, recorded as an assumption because it decides the shape of the graph."""
         if isinstance(step.value, RegimeError):
             raise step.value
         if kind and step.kind is not kind and step.kind:
@@ -212,6 +214,15 @@ class Expander:
 
 _VALUE_LIMIT = f"The limit is {limits.VALUES:,} in one evaluation, elements and re-evaluations included."
 _VALUE_HINT = "Use shorter ranges, or ask for fewer values at once."
+
+
+def truth(ex: Expander, value: Value, span: Span | None) -> Step:
+    step = as_step(ex.b, value, span)
+    if step.kind is Kind.TRUTH or step.kind is None:
+        return step
+    error: RegimeError = wrong_kind(step, Kind.TRUTH)
+    error.where = error.where or span
+    return ex.b.fail(error)
 
 
 def _expression(ex: Expander, node: Node) -> Task[Value]:

@@ -6,8 +6,7 @@ from regime_engine.compiler.program import Guard
 from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import MissingCell, MissingInput, OutsideDates, RequireFailed, UntestedGuard
 from regime_engine.names import shown
-from regime_engine.runtime.branches import truth
-from regime_engine.runtime.expander import Expander
+from regime_engine.runtime.expander import Expander, truth
 from regime_engine.runtime.nodes import Case, Frame, Node, reached, step_of
 from regime_engine.steps.series import Value
 from regime_engine.steps.step import Step

@@ -11,8 +11,7 @@ from regime_engine.functions.registry import Sample
 from regime_engine.names import Key, as_key, written
 from regime_engine.operators.numbers import Inexact, Kind, snapped
 from regime_engine.places import Span
-from regime_engine.runtime.branches import truth
-from regime_engine.runtime.expander import Expander, expands
+from regime_engine.runtime.expander import Expander, expands, truth
 from regime_engine.runtime.nodes import Frame, Node
 from regime_engine.steps.series import Row, Series, Value, as_series, as_step
 from regime_engine.steps.step import Step

@@ -127,7 +127,7 @@ def _admitted(ex: Expander, node: Node, value: Step) -> Step:
 
 
 def _explain(ex: Expander, node: Node, error: RegimeError) -> None:
-    """Say which value an error first spoiled, since one formula can serve many elements and cases."""
+    """Say which value an error first reached, since one formula can serve many elements and cases."""
     assert node.ref
     ex.explained.add(error)
     if node.kind != "table" and not (

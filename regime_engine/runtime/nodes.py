@@ -1,4 +1,4 @@
-"""What expansion remembers: each value in each case, and what it read."""
+"""The evaluator's memo: a node for each value in each case, with the nodes that it read."""
 
 from __future__ import annotations
 
@@ -126,7 +126,7 @@ class Node:
     needs: int = 0
     """The bits, in `Program.guards`, of the guarded values that it rests on."""
     started: int = -1
-    """While it is being expanded: how many guesses deep that began."""
+    """While it is being expanded: the depth of speculation at which that began."""
 
     @property
     def kind(self) -> str:

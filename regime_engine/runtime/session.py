@@ -17,15 +17,7 @@ from regime_engine.errors.evaluation import CheckFailed, UnreachedChange
 from regime_engine.errors.program import Usage
 from regime_engine.names import Key, Member, Ref
 from regime_engine.operators.numbers import Kind
-from regime_engine.runtime import (
-    arithmetic,  # noqa: F401 (they register)
-    calls,  # noqa: F401 (they register)
-    cases,  # noqa: F401 (they register)
-    conditions,  # noqa: F401 (they register)
-    indexing,  # noqa: F401 (they register)
-    solve,  # noqa: F401 (they register)
-)
-from regime_engine.runtime.callers_case import callers_case
+from regime_engine.runtime import calls, cases, conditions, expressions  # noqa: F401 (they register handlers)
 from regime_engine.runtime.changes import Change, Changes
 from regime_engine.runtime.definitions import node_of
 from regime_engine.runtime.draws import drawn
@@ -33,6 +25,7 @@ from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.guards import EVERYTHING, applied, quoted_values, refusal, untested
 from regime_engine.runtime.nodes import Frame, Node, reached, step_of
 from regime_engine.runtime.references import node_at, parse_name, reach
+from regime_engine.runtime.settings import callers_case
 from regime_engine.steps.series import Row, Value, as_step, described, is_missing
 from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task, run

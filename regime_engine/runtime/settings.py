@@ -1,24 +1,39 @@
-"""Settings, and the case that they make out of another."""
+"""Settings, from a regime's text or from the caller, and the cases that they make."""
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
-from regime_engine.compiler.literal_checks import is_bare_fraction
-from regime_engine.errors import RegimeError
-from regime_engine.errors.program import BadSetting
+from regime_engine.compiler.checks import unknown_scenario
+from regime_engine.compiler.literal_checks import (
+    bad_choices,
+    bare_rates,
+    choices_of,
+    is_bare_fraction,
+    literal_value,
+    outcomes,
+)
+from regime_engine.compiler.scopes import Definition
+from regime_engine.errors import RegimeError, RegimeWarning, did_you_mean, listed, raise_all
+from regime_engine.errors.program import BadSetting, UnknownName
 from regime_engine.names import Member, Ref
+from regime_engine.operators.numbers import Kind
 from regime_engine.places import Source, Span
+from regime_engine.runtime.changes import Change, Changes
 from regime_engine.runtime.definitions import column
 from regime_engine.runtime.expander import Expander
-from regime_engine.runtime.named_values import compare_fraction
+from regime_engine.runtime.named_values import UNIT_KINDS, compare_fraction
 from regime_engine.runtime.nodes import Case, Frame, Node, Setting
-from regime_engine.runtime.references import holding, locate, node_at, reach
-from regime_engine.steps.series import Value
-from regime_engine.steps.step import Step
-from regime_engine.steps.tasks import Task
+from regime_engine.runtime.references import holding, locate, node_at, parse_name, reach
+from regime_engine.steps.series import Series, Value
+from regime_engine.steps.step import Step, kind_of
+from regime_engine.steps.tasks import Task, run
 from regime_engine.syntax import tree
+from regime_engine.syntax.literals import read_literal
+from regime_engine.syntax.parser import parse_expression
 
 _NOWHERE = Span(Source("", ""), 0, 0)
 
@@ -104,3 +119,156 @@ def _exists(ex: Expander, ref: Ref, case: Case, span: Span | None) -> Task[Value
         if ref.parent not in case.nodes and ref.parent.path:
             raise BadSetting(f"`{ref}` cannot be set here.", span, "Set it where it is declared.")
     return ex.b.true
+
+
+_NUMBER = re.compile(r"[-+]?[\d.]+(?:e[-+]?\d+)?(?:%|bp|/\d+)?")
+_EXAMPLES = {
+    Kind.NUMBER: "Write a number as 0.34, 4.04% or 35bp, with a point for decimals and no commas.",
+    Kind.DATE: "Write a date as year-month-day, such as 2008-04-01.",
+    Kind.TRUTH: "Write true or false.",
+    Kind.TEXT: "Write the text itself.",
+}
+
+
+def callers_case(ex: Expander, changes: Changes) -> tuple[Case, dict[Setting, Change | None]]:
+    """The case, and the change that each of its settings came from: None for the scenario's."""
+    ex.data = {_table(ex, name): file for name, file in changes.data}
+    declared = ex.case({}, drawn=False)
+    origins: dict[Setting, Change | None] = {}
+    context = declared
+    for change in changes.settings:
+        with _blaming(change):
+            found = _setting(ex, change, context)
+        origins.pop(found, None)
+        origins[found] = change
+        if ex.program.definitions[found.ref.name].kind in ("option", "date"):
+            context = changed(ex, context, [found])  # They decide what the later changes replace.
+    settings = list(origins)
+    if changes.scenario is not None:
+        settings = _scenario(ex, changes.scenario, changed(ex, declared, settings)) + settings
+    case = changed(ex, ex.case({}), settings)
+    for found in case.settings.values():
+        with _blaming(origins.get(found)):
+            run(check_target(ex, found, case))
+            if found in origins and isinstance(found.source.value, Step):
+                _check_value(ex, found, found.source.value)
+    return case, {found: origins.get(found) for found in case.settings.values()}
+
+
+def _check_value(ex: Expander, found: Setting, step: Step) -> None:
+    """Refuse a value that its input cannot take, even if nothing will read it."""
+    unit = ex.program.definitions[found.ref.name].unit_at(found.ref.path)
+    if isinstance(step.value, RegimeError):
+        raise BadSetting(step.value.message)
+    if found.ref.is_sd and step.value < 0:
+        raise BadSetting("A standard error cannot be negative.", hint="Leave out its sign.")
+    if unit == "integer" and not found.ref.is_sd and step.value.denominator != 1:
+        raise BadSetting(f"`{found.ref}` must be a whole number.", hint="Its unit is `integer`.")
+
+
+@contextmanager
+def _blaming(change: Change | None) -> Iterator[None]:
+    try:
+        yield
+    except RegimeError as error:
+        for single in error.errors if change else ():
+            if change and (single.place is None or not single.place.file):
+                single.where = change.place
+                single.notes += () if change.place else (f"This is in the change `{change.name}={change.text}`.",)
+        raise
+
+
+def _table(ex: Expander, name: str) -> str:
+    tables = [found.name for found in ex.program.definitions.values() if found.kind == "table"]
+    if name not in tables:
+        hint = did_you_mean(name, tables) or (f"There is {listed(tables)}." if tables else "The regime has none.")
+        raise UnknownName(f"There is no table `{name}`.", hint=hint)
+    return name
+
+
+def _scenario(ex: Expander, name: str, case: Case) -> list[Setting]:
+    span = Span(Source("", name), 0, len(name))
+    path = tuple(tree.Name(span, word) for word in name.split("."))
+    found = ex.program.root.scenario(path)
+    if found is None:
+        error = unknown_scenario(ex.program.root, path)
+        error.where = None
+        raise error
+    return run(written_settings(ex, found[0].settings, Frame(found[1], case), by_caller=True))
+
+
+def _setting(ex: Expander, change: Change, case: Case) -> Setting:
+    ref = parse_name(ex.program, change.name)
+    definition = ex.program.definitions[ref.name]
+    if definition.kind != "table":  # `weight.a`, as a nested file of inputs spells `weight["a"]`.
+        ref = Ref(ref.name, tuple(p.name if isinstance(p, Member) and p.is_column else p for p in ref.path))
+    unit = definition.unit_at(ref.path)
+    if definition.kind == "table" and len(ref.path) < 2:
+        raise BadSetting(f"`{ref}` cannot be set.", hint=f"Set one cell, as `{ref.name}[key].column`, or use `--data`.")
+    # A formula is not worked out just to be replaced by a number.
+    old = run(node_at(ex, ref, case)) if definition.is_input or not _NUMBER.fullmatch(change.text) else None
+    replaced = old and old.value
+    kind = Kind.NUMBER if ref.is_sd else UNIT_KINDS.get(unit) or (replaced.kind if isinstance(replaced, Step) else None)
+    expr = _value(change, definition, kind, isinstance(replaced, Series))
+    if isinstance(replaced, Series | Step) and not ref.is_sd and not (isinstance(replaced, Step) and replaced.failed):
+        _check_shape(ref, expr, isinstance(replaced, Series))
+    raise_all([*bare_rates(str(ref), unit, expr), *bad_choices(definition, expr)])
+    found = run(setting(ex, ref, ex.thunk(expr, Frame(ex.program.root, case)), None, by_caller=True))
+    for warning in found.source.notes:
+        if isinstance(warning, RegimeWarning):
+            warning.where = change.place
+    return found
+
+
+def _value(change: Change, definition: Definition, kind: Kind | None, is_series: bool) -> tree.Expr:
+    text, choices = change.text.strip(), choices_of(definition) or []
+    source = Source("", text)
+    as_text = tree.Literal(Span(source, 0, len(source.text)), text)
+    if text in choices or (kind is Kind.TEXT and not (choices or is_series or text.startswith('"'))):
+        return as_text
+    expr = _literal(as_text)
+    if choices:
+        return expr or as_text
+    hint = _EXAMPLES[kind or Kind.NUMBER] + ("" if kind else " Text needs double quotes, unless the unit is `text`.")
+    if expr is None:
+        raise BadSetting(f"`{text}` is not a value for `{change.name}`.", hint=hint)
+    for part in outcomes(expr):
+        value = literal_value(part)
+        if kind and (Kind.NUMBER if value is None else kind_of(value)) is not kind:
+            raise BadSetting(f"`{change.name}` must be {kind.value}, not `{part.span.text}`.", hint=hint)
+    return expr
+
+
+def _literal(as_text: tree.Literal) -> tree.Expr | None:
+    """The literal, or list or series of literals, that the text spells."""
+    text = as_text.span.text
+    try:
+        literal = read_literal(text)
+        expr = (
+            tree.Literal(as_text.span, literal.value, literal.suffix)
+            if literal
+            else parse_expression(as_text.span.source)
+        )
+    except RegimeError as error:
+        if not (text[:1].isdigit() or text.startswith(("[", "{"))):
+            return None
+        for single in error.errors:  # It was meant as a literal, so the parser's advice is the best.
+            single.where = None
+        raise
+    shapes = tree.ListOf | tree.SeriesOf
+    return expr if all(isinstance(part, shapes) or _is_literal(part) for part in tree.walk(expr)) else None
+
+
+def _is_literal(expr: tree.Expr) -> bool:
+    """A ratio counts as one, since a third has no decimal."""
+    if isinstance(expr, tree.Product) and expr.operators == ("/",):
+        return all(literal_value(operand) is not None for operand in expr.operands)
+    return literal_value(expr) is not None
+
+
+def _check_shape(ref: Ref, expr: tree.Expr, wants_series: bool) -> None:
+    if wants_series and not isinstance(expr, tree.ListOf | tree.SeriesOf):
+        hint = f"Set one element, as `{ref}[key]=…`, or give them all: `[a, b]` or `{{key: a, key: b}}`."
+        raise BadSetting(f"`{ref}` is a series, not a single value.", hint=hint)
+    if not wants_series and isinstance(expr, tree.ListOf | tree.SeriesOf):
+        raise BadSetting(f"`{ref}` is a single value, not a series.", hint="To try several values, use `regime sweep`.")

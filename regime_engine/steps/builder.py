@@ -1,4 +1,4 @@
-"""Makes steps. Equal steps are made once, so a `with` shares whatever it does not reach."""
+"""Builds steps, with hash-consing: equal steps are one object, so a `with` shares whatever it does not change."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Inexact, Kind, Rational, as_rational
 from regime_engine.operators.operator import Operator
 from regime_engine.places import Span
-from regime_engine.steps.evaluate import apply, find_root
-from regime_engine.steps.step import REAL, TIED, VARIES, BoundVariable, Failure, Label, Step, Variable, kind_of
+from regime_engine.steps.evaluate import apply, body, find_root
+from regime_engine.steps.step import REAL, TIED, VARIES, BoundVariable, Failure, Label, Step, Variable, kind_of, ordered
 
 _DISCRETE = frozenset({ops.POSITION, ops.FLOOR, ops.CEIL})
 
@@ -127,6 +127,26 @@ class Builder:
         if step.op is ops.ADD:
             return self.add(*args)
         return self.make(step.op, *args, label=step.label)
+
+    def replace(self, roots: list[Step], affected: list[Step], new: dict[Step, Step]) -> list[Step]:
+        """The roots, after the affected steps are rebuilt in order on the replacements in `new`."""
+        for step in affected:
+            new[step] = self.rebuild(step, [new.get(arg, arg) for arg in step.args])
+        return [new.get(root, root) for root in roots]
+
+    def root(self, unknown: Step, residual: Step, low: Step, high: Step) -> Step:
+        """The root. Its body is evaluated once more there if it holds a `require`, or may have a kink."""
+        root = self.make(ops.ROOT, residual, low, high, label=unknown.label)
+        inside = body(residual, root.bit) if root.op is ops.ROOT and (root.live or not root.failed) else []
+        if any(step.op is ops.REQUIRE or (self.watch_ties and step.op.tie) for step in inside):
+            return self.after(self.at_root(root, [residual])[0], root)
+        return root
+
+    def at_root(self, root: Step, steps: list[Step]) -> list[Step]:
+        """Steps of a root's body, with the root in place of its variable."""
+        bit = root.bit
+        inside = ordered((s for s in steps if s.open & bit), lambda s: (arg for arg in s.args if arg.open & bit))
+        return self.replace(steps, inside[1:], {inside[0]: root} if inside else {})
 
     def select(self, condition: Step, if_true: Step, if_false: Step) -> Step:
         if condition.live or condition.kind not in (Kind.TRUTH, None):

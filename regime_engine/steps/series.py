@@ -96,5 +96,5 @@ def unnamed(step: Step) -> Step:
 
 
 def is_missing(value: Value) -> bool:
-    """Whether this is an empty cell itself, rather than a calculation that an empty cell has spoiled."""
+    """Whether this is an empty cell itself, rather than a calculation that read one."""
     return isinstance(value, Step) and isinstance(value.exact, MissingCell) and unnamed(value).op is ops.FAIL

@@ -79,3 +79,8 @@ def test_a_root_of_a_derivative_is_a_minimum():
     best = value("solve(k in 0..9 where derivative(cost, q) with (q = k) == 0)", "param q = 1\nlet cost = q + 16 / q")
     assert float(best) == pytest.approx(4)
     assert float(value("solve(k in 0..9 where derivative(k^2 - 3 * k, k) == 0)")) == pytest.approx(1.5)
+
+
+def test_the_irr_of_a_long_list_is_that_of_a_perpetuity():
+    rate = value("std.irr([if i == 0 then -900 else 45 for i in 0..2999])")
+    assert abs(rate - Fraction(45, 900)) < Fraction(1, 10**50)

@@ -4,7 +4,7 @@ from random import Random
 import pytest
 import sympy
 
-from regime_engine.calculus.partials import partial
+from regime_engine.calculus.gradient import partial
 from regime_engine.names import Ref
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Kind

@@ -9,8 +9,7 @@ from typing import Any
 from attrs import evolve, frozen
 
 from regime_engine.analysis.results import About, Result, displayed
-from regime_engine.calculus.gradient import gradient
-from regime_engine.calculus.kinks import slopes
+from regime_engine.calculus.gradient import gradient, slopes
 from regime_engine.calculus.rewrite import smooth, substitute
 from regime_engine.display import Block, Code, Paragraph, Table
 from regime_engine.errors import listed

@@ -9,7 +9,7 @@ from typing import Any
 from attrs import evolve, frozen
 
 from regime_engine.analysis.results import About, Quantity, Result, displayed, plain
-from regime_engine.calculus.kinks import Slope
+from regime_engine.calculus.gradient import Slope
 from regime_engine.display import Block, Paragraph, Table
 from regime_engine.errors import RegimeError, listed
 from regime_engine.errors.evaluation import HeldByScenario, MissingInput
@@ -18,13 +18,12 @@ from regime_engine.names import decimal_text, shown
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import ZERO, total
 from regime_engine.runtime.correlations import correlations
-from regime_engine.runtime.derivatives import SmoothModel, model_of
+from regime_engine.runtime.derivatives import SmoothModel, correlation_matrix, model_of, uncertain_values
 from regime_engine.runtime.distributions import is_uncertain
 from regime_engine.runtime.named_values import is_real
 from regime_engine.runtime.nodes import Node, ignored_roundings, reached
 from regime_engine.runtime.references import node_at
 from regime_engine.runtime.session import Answer, Session, Setup
-from regime_engine.runtime.standard_deviation import correlation_matrix, uncertain_values
 from regime_engine.steps.series import is_missing
 from regime_engine.steps.step import Step, Variable
 from regime_engine.steps.tasks import run
