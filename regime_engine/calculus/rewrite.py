@@ -19,6 +19,8 @@ class Smoothed:
     step: Step
     ignored: tuple[Ref, ...]
     """The values whose roundings were looked through."""
+    rebuilt: Mapping[Step, Step] = {}
+    """What stands for each step in the smooth model, where that may be another."""
 
 
 def smooth(b: Builder, root: Step) -> Smoothed:
@@ -39,7 +41,8 @@ def smooth(b: Builder, root: Step) -> Smoothed:
             new[step] = new.get(step.args[0], step.args[0])
         elif follow(step):
             new[step] = b.rebuild(step, [new.get(arg, arg) for arg in step.args])
-    return Smoothed(new[root], tuple(dict.fromkeys(step.rounding.owner for step in roundings if step.rounding.owner)))
+    owners = dict.fromkeys(step.rounding.owner for step in roundings if step.rounding.owner)
+    return Smoothed(new[root], tuple(owners), new)
 
 
 def substitute(b: Builder, roots: list[Step], replacements: Mapping[Step, Step]) -> list[Step]:

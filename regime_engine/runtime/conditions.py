@@ -11,6 +11,7 @@ from attrs import frozen
 from regime_engine.errors import RegimeError, listed
 from regime_engine.errors.evaluation import NoArm, OutsideDates
 from regime_engine.names import Key, written
+from regime_engine.operators import definitions as ops
 from regime_engine.places import Span
 from regime_engine.runtime.definitions import node_of
 from regime_engine.runtime.expander import Expander, expands, truth
@@ -203,6 +204,11 @@ def covered(expr: tree.Dated) -> str:
     return " ".join(ends)
 
 
+def _labelled(ex: Expander, arm: tree.Arm, frame: Frame) -> Task[Value]:
+    value = yield from ex.value(arm.value, frame)
+    return ex.b.make(ops.AFTER, ex.b.constant(f"arm {arm.span.start}"), value) if isinstance(value, Step) else value
+
+
 @expands(tree.Dated)
 def _dated(ex: Expander, expr: tree.Dated, frame: Frame) -> Task[Value]:
     date = yield from date_of(ex, frame, expr.span)
@@ -222,7 +228,7 @@ def _dated(ex: Expander, expr: tree.Dated, frame: Frame) -> Task[Value]:
             assert arm.label
             yield (
                 partial(_compared, ex, "<" if arm is expr.before else ">=", date, arm.label),
-                partial(ex.value, arm.value, frame),
+                partial(_labelled, ex, arm, frame) if ex.labels_arms else partial(ex.value, arm.value, frame),
             )
 
     return (yield from choose(ex, branches(), outside, expr.span))
