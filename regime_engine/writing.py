@@ -3,7 +3,10 @@
 import os
 import secrets
 import shutil
-from contextlib import suppress
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from regime_engine.errors.program import UnwritableFile
@@ -16,7 +19,7 @@ def write_whole(file: str | os.PathLike[str], content: bytes | str) -> None:
     try:
         if path.exists() and not path.is_file():
             raise UnwritableFile(f"`{file}` is not a file.", hint="Give the name of a file to write.")
-        try:
+        with _temporary(draft):
             with draft.open("xb") as stream:
                 stream.write(content.encode("utf-8", "replace") if isinstance(content, str) else content)
                 stream.flush()
@@ -24,9 +27,32 @@ def write_whole(file: str | os.PathLike[str], content: bytes | str) -> None:
             with suppress(FileNotFoundError):
                 shutil.copymode(path, draft)
             draft.replace(path)
-        finally:
-            with suppress(OSError):
-                draft.unlink()
     except OSError as error:
         hint = "Check that its folder exists, that there is room, and that no other program has it open."
         raise UnwritableFile(f"`{file}` cannot be written: {error.strerror}.", hint=hint) from None
+
+
+@contextmanager
+def _temporary(path: Path) -> Iterator[None]:
+    """Removes the file afterwards, and also on a signal that ends the process without running any `finally`."""
+
+    def remove() -> None:
+        with suppress(OSError):
+            path.unlink()
+
+    def end(number: int, frame: object) -> None:
+        remove()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    ending = (found for found in signal.Signals if is_main and found.name in ("SIGTERM", "SIGHUP"))
+    handled = [found for found in ending if signal.getsignal(found) is signal.SIG_DFL]
+    for found in handled:
+        signal.signal(found, end)
+    try:
+        yield
+    finally:
+        remove()
+        for found in handled:
+            signal.signal(found, signal.SIG_DFL)

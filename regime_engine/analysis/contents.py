@@ -8,6 +8,7 @@ from typing import Any
 from attrs import frozen
 
 from regime_engine.analysis.citations import Cited, cited, joined, one_line, references
+from regime_engine.analysis.data_files import DataFile, data_files, file_label, regime_files
 from regime_engine.analysis.lineage.working import working
 from regime_engine.analysis.results import About, Quantity, Result, plain
 from regime_engine.compiler.files import Files, shipped_names
@@ -98,8 +99,12 @@ class Contents(Result):
     outputs: tuple[Item, ...]
     scenarios: dict[str, str]
     """What each scenario sets, by its name."""
+    regime_files: tuple[str, ...] = ()
+    data_files: tuple[DataFile, ...] = ()
+    schedules: tuple[str, ...] = ()
 
     def data(self) -> dict[str, Any]:
+        regimes = [{"file": file, "table": None, "read": True, "outside": False} for file in self.regime_files]
         return {
             "title": self.about.title,
             "inputs": [item.to_dict() for item in self.inputs],
@@ -107,18 +112,30 @@ class Contents(Result):
             "scenarios": list(self.scenarios),
             "output_details": [item.to_dict() for item in self.outputs],
             "scenario_settings": self.scenarios,
+            "schedules": list(self.schedules),
+            "files": [*regimes, *(found.to_dict() for found in self.data_files)],
         }
 
     def body(self) -> Sequence[Block]:
         sources = references(citation for item in (*self.inputs, *self.outputs) for citation in item.citations)
+        files = [[file_label(file), "a regime", ""] for file in self.regime_files] + list(
+            map(_file_row, self.data_files)
+        )
         return [
             Paragraph(" ".join(self.description.split())),
             Table(["Input", "Kind", "Value", "Description", "Source"], [item.row() for item in self.inputs]),
             Table(["Output", "Description", "Source"], [[item.name, *item.row()[3:]] for item in self.outputs]),
             Table(["Scenario", "Sets"], [list(pair) for pair in self.scenarios.items()]),
+            Table(["Schedule"], [[title] for title in self.schedules]),
+            Table(["File", "Holds", "Note"], files if len(files) > 1 else []),
             Heading("Sources" if sources else ""),
             Paragraph(sources),
         ]
+
+
+def _file_row(found: DataFile) -> list[str]:
+    notes = ["No formula reads it."] * (not found.is_read) + ["It is outside the regime's folder."] * found.is_outside
+    return [file_label(found.file), f"table {found.table.name}", " ".join(notes)]
 
 
 def contents(setup: Setup) -> Contents:
@@ -134,6 +151,9 @@ def contents(setup: Setup) -> Contents:
             for name, scenario in root.module.scenarios.items()
             if not name.startswith(PARENT)
         },
+        tuple(regime_files(setup)),
+        tuple(data_files(setup)),
+        tuple(root.module.schedules),
     )
 
 

@@ -12,9 +12,10 @@ from attrs import evolve, frozen
 from regime_engine.analysis.results import Displayed, Quantity
 from regime_engine.analysis.run import Run, run
 from regime_engine.api.auditing import Auditing
-from regime_engine.api.base import FilePath
+from regime_engine.api.base import FilePath, Names, as_list
 from regime_engine.api.many_cases import ManyCases
 from regime_engine.api.sensitivity import Differentiating
+from regime_engine.compiler.loader import load_program
 from regime_engine.display import Block
 from regime_engine.runtime.changes import Change, Changes, changes_in, literal_text
 from regime_engine.runtime.session import Setup
@@ -48,28 +49,41 @@ class Regime(Auditing, Differentiating, ManyCases, Displayed):
 
     def set(self, values: Mapping[str, object] | None = None, /, **named: object) -> Regime:
         """With other inputs. Use the mapping for names such as `drp[2008]`. Text is read as on the command line."""
-        return self.changed(settings={**(values or {}), **named}.items())
+        return self.changed(settings={**(values or {}), **named})
 
     def at(self, date: str | datetime.date) -> Regime:
         """On another date."""
         return self.set(as_at=date)
 
+    def let(self, *formulas: str, **named: str) -> Regime:
+        """With more outputs, each given as `"gap = high - low"` or as `gap="high - low"`."""
+        return self.changed(formulas=[*formulas, *(f"{name} = {text}" for name, text in named.items())])
+
     def changed(
         self,
         *,
-        settings: Iterable[tuple[str, object]] = (),
+        settings: Mapping[str, object] | Iterable[tuple[str, object]] = (),
         inputs: FilePath | Iterable[FilePath] = (),
         scenario: str | None = None,
         data: Mapping[str, FilePath] | None = None,
+        formulas: Names = (),
     ) -> Regime:
-        """With other data files, and with settings, which win over files of inputs, which win over a scenario."""
+        """With other data files, more formulas, and settings, which win over files of inputs and then a scenario."""
         files = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
         given = [change for file in files for change in changes_in(os.fspath(file))]
-        given += [Change(str(name), literal_text(value)) for name, value in settings]
-        old = self.setup.changes
+        pairs = settings.items() if isinstance(settings, Mapping) else settings
+        given += [Change(str(name), literal_text(value)) for name, value in pairs]
+        program, old = self.setup.program, self.setup.changes
         tables = tuple((table, os.fspath(file)) for table, file in (data or {}).items())
-        changes = Changes((*old.settings, *given), old.scenario if scenario is None else scenario, old.data + tables)
-        setup = Setup(self.setup.program, changes)
+        changes = Changes(
+            (*old.settings, *given),
+            old.scenario if scenario is None else scenario,
+            old.data + tables,
+            tuple(dict.fromkeys([*old.formulas, *as_list(formulas)])),
+        )
+        if changes.formulas != old.formulas:
+            program = load_program(program.file, program.files, changes.formulas)
+        setup = Setup(program, changes)
         if changes != old:
             setup.session()  # A fault is raised here, where it was made, and not at the first question.
         return Regime(setup, self.name)

@@ -111,5 +111,10 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _watch_memory()
     status = invoke(sys.argv[1:])
+    for stream in (stream for stream in (sys.stdout, sys.stderr) if stream and not stream.closed):
+        try:
+            stream.flush()
+        except OSError:  # It has been reported. Python would try again as it exits, and change the status.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     gc.freeze()
     sys.exit(status)

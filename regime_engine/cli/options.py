@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import glob
+import os
 import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -23,6 +25,12 @@ def assignment(text: str, flag: str, form: str = "NAME=VALUE") -> tuple[str, str
     return found[1].strip(), found[2].strip()
 
 
+def wildcards(context: click.Context, parameter: click.Parameter, names: Sequence[str]) -> tuple[str, ...]:
+    """Expands a list of files, as the shells of Windows do not. A name that matches nothing stays, to be reported."""
+    found = ([name] if os.path.lexists(name) else sorted(glob.glob(name)) or [name] for name in names)  # noqa: PTH207
+    return tuple(file for files in found for file in files)
+
+
 class Case(NamedTuple):
     """The case flags, as typed."""
 
@@ -31,6 +39,7 @@ class Case(NamedTuple):
     scenario: str | None = None
     data: Sequence[str] = ()
     inputs: Sequence[str] = ()
+    formulas: Sequence[str] = ()
 
     def applied(self, regime: Regime) -> Regime:
         settings = [assignment(text, "--set") for text in self.settings]
@@ -38,6 +47,7 @@ class Case(NamedTuple):
             scenario=self.scenario,
             data=dict(assignment(text, "--data", "TABLE=FILE") for text in self.data),
             inputs=self.inputs,
+            formulas=self.formulas,
             settings=[("as_at", self.at), *settings] if self.at is not None else settings,
         )
 
@@ -55,6 +65,7 @@ def with_case(function: Callable[..., Any]) -> Callable[..., Any]:
     @click.option("--scenario", metavar="NAME", help="Apply one of the regime's scenarios.")
     @click.option("--data", multiple=True, metavar="TABLE=FILE", help="Read a table from another file.")
     @click.option("--inputs", multiple=True, metavar="FILE", help="Names and values, in TOML, JSON or two columns.")
+    @click.option("--let", "formulas", multiple=True, metavar='"NAME = FORMULA"', help="Add a formula. Repeatable.")
     @functools.wraps(function)
     def wrapper(**flags: Any) -> Any:
         return function(case=Case(*(flags.pop(name) for name in Case._fields)), **flags)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import json
 import os
 import shutil
@@ -9,7 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, TextIO
 
 import click
@@ -17,7 +18,7 @@ import click
 from regime_engine import progress
 from regime_engine.display import WIDTH, as_text
 from regime_engine.errors import LimitError, Problem, RegimeError
-from regime_engine.errors.program import Internal, Usage
+from regime_engine.errors.program import Internal, UnwritableFile, Usage
 
 if TYPE_CHECKING:
     from regime_engine.analysis.results import Result
@@ -60,9 +61,11 @@ def show_result(result: Result, as_json: bool, text: str | None = None) -> None:
 
 def show_failure(failure: Exception, as_json: bool) -> None:
     errors = _as_error(failure).errors
-    show_problems(errors)
+    with suppress(OSError):  # The failure may be that one of the streams cannot be written.
+        show_problems(errors)
     if as_json:
-        show_json({"errors": [error.to_dict() for error in errors]})
+        with suppress(OSError):
+            show_json({"errors": [error.to_dict() for error in errors]})
 
 
 def _as_error(failure: Exception) -> RegimeError:
@@ -73,6 +76,8 @@ def _as_error(failure: Exception) -> RegimeError:
         return Usage(failure.format_message(), hint=f"See `{context.command_path if context else 'regime'} --help`.")
     if isinstance(failure, MemoryError):
         return LimitError("This needs more memory than the computer has free: ask for fewer values at once.")
+    if isinstance(failure, OSError) and failure.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
+        return UnwritableFile(f"The output cannot be written: {failure.strerror}.", hint="Check that there is room.")
     if os.environ.get("REGIME_DEBUG"):
         raise failure
     hint = "Please report it, with the regime and what this command prints when REGIME_DEBUG=1 is set."

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 
 from attrs import define, field
 
 from regime_engine.compiler.checks import Checker
 from regime_engine.compiler.files import SUFFIX, Files, shipped_names
-from regime_engine.compiler.modules import PARENT, Module, joined
+from regime_engine.compiler.modules import PARENT, Module, joined, with_formula
 from regime_engine.compiler.program import Program
 from regime_engine.compiler.scopes import LIBRARY, Function, Scope
 from regime_engine.errors import LimitError, RegimeError, did_you_mean, raise_all
 from regime_engine.errors.program import CircularFiles, NoSuchRegime, RecursiveFunction
 from regime_engine.places import Source, Span
 from regime_engine.syntax import tree
-from regime_engine.syntax.parser import parse_leniently
+from regime_engine.syntax.literals import ambiguities
+from regime_engine.syntax.parser import parse_formula, parse_leniently
 
 MOST_FILES_DEEP = 100
 MOST_SCOPES = 1_000
@@ -33,20 +35,23 @@ def locate(regime: str, files: Files) -> str:
     raise _no_such_regime(regime, None)
 
 
-def load_program(file: str, files: Files) -> Program:
-    program, errors = load_leniently(file, files)
+def load_program(file: str, files: Files, formulas: Sequence[str] = ()) -> Program:
+    """`formulas` are the caller's own, each as `name = formula`."""
+    program, errors = load_leniently(file, files, formulas)
     raise_all(errors)
     return program
 
 
-def load_leniently(file: str, files: Files) -> tuple[Program, list[RegimeError]]:
+def load_leniently(file: str, files: Files, formulas: Sequence[str] = ()) -> tuple[Program, list[RegimeError]]:
     """As much of the program as is sound, and every error. Raises only if the file itself cannot be read."""
     loader = _Loader(files)
-    root = loader.scope(loader.module(file, None), "")
+    added = [Source("--let", text) for text in formulas]
+    root = loader.scope(reduce(with_formula, map(parse_formula, added), loader.module(file, None)), "")
     checkers = list(loader.checked())
     errors = [*loader.errors, *_recursion(checkers)]
     unique = {(error.code, str(error.place), error.message): error for error in errors}
     static_warnings = tuple(warning for checker in checkers for warning in checker.warnings)
+    static_warnings += tuple(warning for source in added for warning in ambiguities(source))
     program = Program(root, files, any(checker.differentiates for checker in checkers), static_warnings=static_warnings)
     return program, sorted(unique.values(), key=_reading_order)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from regime_engine.errors import RegimeError, did_you_mean
 from regime_engine.errors.program import BadOverride, DeclaredTwice
@@ -61,7 +61,7 @@ class Module:
     def inherited(self, names: Mapping[str, tree.Declaration], name: str, reader: Source) -> str | None:
         """What `parent.name` means in the reader's file."""
         older = []
-        for layer in self.layers:
+        for layer in self.layers[:-1]:
             if layer.source is reader:
                 break
             older.append(layer.source)
@@ -95,6 +95,14 @@ def joined(parent: Module, file: tree.File, broken: frozenset[str], errors: list
             errors.append(BadOverride(message, declaration.span, "Remove the word `override`."))
     values, functions, sources, scenarios = spaces.values()
     return Module((*parent.layers, file), values, functions, sources, scenarios, schedules, broken | parent.broken)
+
+
+def with_formula(module: Module, formula: tree.Formula) -> Module:
+    """The module with a formula of the caller's, which may add a name but not replace one."""
+    name = formula.name.name
+    if old := module.values.get(name):
+        raise _twice(f"`{name}`", formula, old, "Choose another name. To change a value, use `--set`.")
+    return evolve(module, values={**module.values, name: formula})
 
 
 _SPACES: dict[type, str] = {tree.Function: "function", tree.SourceDeclaration: "source", tree.Scenario: "scenario"}

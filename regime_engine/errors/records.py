@@ -45,3 +45,9 @@ class IncompleteReport(RegimeWarning):
     """The report was written, but a part could not be worked out, such as a result whose inputs have no values."""
 
     code = "incomplete-report"
+
+
+class OutsideFile(RegimeWarning):
+    """A record or a report holds data from a file that the regime names outside its own folder."""
+
+    code = "outside-file"

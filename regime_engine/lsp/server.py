@@ -31,6 +31,7 @@ class RegimeServer(LanguageServer):
     def __init__(self) -> None:
         # Whole texts are asked for because pygls counts lines differently from editors when it applies a change.
         super().__init__("regime", __version__, text_document_sync_kind=types.TextDocumentSyncKind.Full)
+        self.was_shut_down = False
         self._checks: list[asyncio.Task[None]] = []
         self._evaluator = ThreadPoolExecutor(max_workers=1)
 
@@ -73,6 +74,11 @@ class RegimeServer(LanguageServer):
 
 
 server = RegimeServer()
+
+
+@server.feature(types.SHUTDOWN)
+def _shut_down(params: None) -> None:
+    server.was_shut_down = True
 
 
 @server.feature(types.TEXT_DOCUMENT_DID_OPEN)

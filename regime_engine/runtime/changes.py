@@ -1,4 +1,4 @@
-"""What the caller changes: inputs, the date, a scenario and data files. All are kept as text, as they were given."""
+"""What the caller changes: inputs, the date, a scenario, data files and formulas. All are kept as text, as given."""
 
 from __future__ import annotations
 
@@ -39,6 +39,8 @@ class Changes:
     scenario: str | None = None
     data: tuple[tuple[str, str], ...] = ()
     """Each table's name, and the file to read it from."""
+    formulas: tuple[str, ...] = ()
+    """Each added `name = formula`. The program is compiled with them."""
 
     def described(self) -> list[str]:
         latest = {change.name: change for change in self.settings}
@@ -47,6 +49,7 @@ class Changes:
             *scenario,
             *map(str, latest.values()),
             *(f"{table} from {file}" for table, file in dict(self.data).items()),
+            *(f"let {' '.join(text.split()).removeprefix('let ')}" for text in self.formulas),
         ]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from regime_engine import limits
+from regime_engine import limits, progress
 from regime_engine.compiler.program import Program
 from regime_engine.errors import LimitError, RegimeError, RegimeWarning
 from regime_engine.errors.evaluation import Cycle, Unexplored, WrongKind
@@ -24,6 +24,7 @@ F = TypeVar("F", bound=Callable[..., Task[Value]])
 _HANDLERS: dict[type, Callable[[Expander, Any, Frame], Task[Value]]] = {}
 _LOOP_SHOWN = 24
 _NEAR = 16
+_CHECKPOINT = 256
 
 
 def expands(kind: type[tree.Expr]) -> Callable[[F], F]:
@@ -207,6 +208,8 @@ class Expander:
             raise LimitError(f"This needs {values:,} values. {_VALUE_LIMIT}", self.b.span, _VALUE_HINT)
 
     def spend(self, values: int) -> None:
+        if self.spent % _CHECKPOINT < values:
+            progress.checkpoint()
         self.spent += values
         if self.spent > limits.VALUES:
             self.spent -= values

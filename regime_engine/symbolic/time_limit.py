@@ -114,7 +114,10 @@ def _run(seconds: float, jobs: Sequence[Job[T]]) -> Iterator[list[T]]:
 def _receive(reader: Connection, end: float) -> tuple[list[Any], bool]:
     """One job's results, and whether it finished."""
     found: list[Any] = []
-    while reader.poll(max(end - time.monotonic(), 0)):
+    while (ready := reader.poll(min(max(end - time.monotonic(), 0), _GRACE_SECONDS))) or time.monotonic() < end:
+        progress.checkpoint()
+        if not ready:
+            continue
         try:
             kind, content = reader.recv()
         except (EOFError, OSError):
@@ -137,6 +140,7 @@ def _work(writer: Connection, seconds: float, jobs: Sequence[Job[T]]) -> NoRetur
         os.closerange(3, writer.fileno())  # Else the caller's sockets would stay open for as long as this runs.
         os.closerange(writer.fileno() + 1, _MOST_OPEN_FILES)
         progress.listener.set(None)
+        progress.canceller.set(None)
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         for job in jobs:
             signal.setitimer(signal.ITIMER_REAL, max(seconds, 0) + 2 * _GRACE_SECONDS)  # In case the caller dies.

@@ -6,13 +6,14 @@ import gc
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any, TypeVar
 
 from attrs import evolve, frozen
 
 from regime_engine import limits
 from regime_engine.errors import RegimeError, raise_all
-from regime_engine.errors.syntax import MalformedClaim, MissingHeader
+from regime_engine.errors.syntax import BadSyntax, MalformedClaim, MissingHeader
 from regime_engine.places import Source, Span
 from regime_engine.syntax import tree
 from regime_engine.syntax.lalr import UnexpectedToken, read
@@ -42,6 +43,22 @@ def parse(source: Source) -> tree.File:
 
 def parse_expression(source: Source) -> tree.Expr:
     return _expression(Span(source, 0, len(source.text)))
+
+
+def parse_formula(source: Source) -> tree.Formula:
+    """`name = formula`, as `--let` gives it. It is an output, whichever keyword it has, if any."""
+    tokens = scan(source)
+    first, second = next(tokens), next(scan(source, next(scan(source)).end))
+    hint = 'Write one for each `--let`, like `--let "gap = high - low"`.'
+    if first.text in ("let", "output") and second.type == "NAME":
+        first, second = next(tokens), next(scan(source, second.end))
+    if first.type != "NAME" or second.text not in ("=", ":", "["):
+        raise BadSyntax("A formula starts with its name and `=`.", first.span, hint)
+    seen = [Token("NAME", "output", source, 0, 0)]
+    formula: tree.Formula = _read("declaration", seen, chain([first], tokens))
+    if seen[-1].type != END:
+        raise BadSyntax("The formula has ended, but there is more.", seen[-1].span, hint)
+    return formula
 
 
 @contextmanager

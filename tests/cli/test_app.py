@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 
@@ -105,3 +106,43 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
     with pytest.raises(UnwritableFile):
         write_whole(file, "new")
     assert [(path.name, path.read_text("utf-8")) for path in tmp_path.iterdir()] == [("out.txt", "old")]
+
+
+@pytest.mark.skipif(not os.access("/dev/full", os.W_OK), reason="needs /dev/full")
+@pytest.mark.parametrize("args", [["run", "nz.edb_cpp_2011", "--json"], ["list"], ["--help"]])
+def test_a_full_disk_is_an_error_and_no_finding(args):
+    with open("/dev/full", "w") as full:  # noqa: PTH123
+        line = [sys.executable, "-m", "regime_engine", *args]
+        done = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 2)
+    assert "The output cannot be written: No space left" in done.stderr
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows ends a process without a signal")
+def test_sigterm_leaves_the_old_file_and_no_other(tmp_path):
+    write(tmp_path, {"a.txt": "old"})
+    script = """import os, signal
+from regime_engine.writing import write_whole
+os.fsync = lambda _: signal.raise_signal(signal.SIGTERM)
+write_whole("a.txt", "new")"""
+    assert process("-c", script, folder=tmp_path).returncode == -signal.SIGTERM
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"a.txt": "old"}
+
+
+def test_wildcards_are_expanded_without_a_shell(tmp_path):
+    write(tmp_path, dict.fromkeys(["a.regime", "b.regime", "[ab].regime"], 'regime "t"\noutput  x=1\n'))
+    assert command("check", "?.regime", folder=tmp_path).stdout.startswith("a.regime, b.regime:")
+    assert command("check", "[ab].regime", folder=tmp_path).stdout.startswith("[ab].regime:")
+    assert command("verify", "*.regime", folder=tmp_path).status == 0
+    assert command("fmt", "--check", "*.regime", folder=tmp_path).status == 1
+    assert "no file `z*.regime`" in command("check", "z*.regime", folder=tmp_path).stderr
+
+
+@pytest.mark.parametrize(("methods", "status"), [(["shutdown", "exit"], 0), (["exit"], 1)])
+def test_the_language_server_exits_as_the_protocol_says(methods, status):
+    messages = [{"id": 0, "method": "initialize", "params": {"capabilities": {}}}]
+    messages += [{"method": method} | ({} if method == "exit" else {"id": 1}) for method in methods]
+    bodies = (json.dumps({"jsonrpc": "2.0"} | message) for message in messages)
+    sent = "".join(f"Content-Length: {len(body)}\r\n\r\n{body}" for body in bodies).encode()
+    line = [sys.executable, "-m", "regime_engine", "lsp"]
+    assert subprocess.run(line, input=sent, capture_output=True, timeout=60, check=False).returncode == status

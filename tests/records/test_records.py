@@ -70,7 +70,7 @@ def test_files_from_elsewhere_get_names_of_their_own(tmp_path, monkeypatch):
     monkeypatch.setenv("REGIME_PATH", str(tmp_path / "lib"))
     data = ["--data", "s=a/d.csv", "--data", "t=b/d.csv"]
     assert (
-        "`unused` cannot be read"
+        "No formula reads `unused`"
         in command("record", "home/t.regime", *data, "--out", "r.json", folder=tmp_path).stdout
     )
     document = json.loads((tmp_path / "r.json").read_bytes())

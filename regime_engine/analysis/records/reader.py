@@ -152,6 +152,7 @@ def _case(case: Mapping[str, Any]) -> Changes:
         tuple(Change(_part(setting, "name", str), _part(setting, "value", str)) for setting in settings),
         None if case.get("scenario") is None else _part(case, "scenario", str),
         tuple(_texts(case.get("data"), "data").items()),
+        tuple(_typed(text, str, "formulas") for text in _typed(case.get("formulas", []), list, "formulas")),
     )
 
 
@@ -246,7 +247,8 @@ def read_file(file: str) -> Opened:
 def setup_of(record: Record, file: str) -> Setup:
     files = RecordFiles(record, file)
     data = tuple((table, files.folder + name) for table, name in record.case.data)
-    return Setup(load_program(files.folder + record.regime, files), evolve(record.case, data=data))
+    program = load_program(files.folder + record.regime, files, record.case.formulas)
+    return Setup(program, evolve(record.case, data=data))
 
 
 def open_record(file: str) -> Setup:

@@ -6,18 +6,19 @@ from collections.abc import Iterator, Sequence
 from decimal import Context
 from fractions import Fraction
 from itertools import count, pairwise
-from pathlib import PurePath, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 
 from attrs import asdict, define, evolve, field, frozen
 
 from regime_engine import __version__, shipped
+from regime_engine.analysis.data_files import DataFile, data_files, outside_warnings
 from regime_engine.analysis.records.reader import Opened, RecordFiles, read_file, setup_of
 from regime_engine.analysis.records.schema import EmbeddedRegime, Record, digest, document_of, encoded
 from regime_engine.analysis.results import About, Quantity, Result, Written
 from regime_engine.analysis.run import Run, run
 from regime_engine.compiler.files import SUFFIX
-from regime_engine.compiler.scopes import Definition, Scope
+from regime_engine.compiler.scopes import Scope
 from regime_engine.display import Block, Paragraph, Table
 from regime_engine.errors import RegimeError
 from regime_engine.names import decimal_text, written
@@ -35,10 +36,13 @@ class EmbeddedFiles:
     library: dict[str, str] = field(factory=dict)
     replaced: dict[str, str] = field(factory=dict)
     """The held file of each table that the caller has given."""
+    embedded: list[DataFile] = field(factory=list)
     left_out: list[str] = field(factory=list)
-    """The tables whose files cannot be read."""
+    """Why each of the other data files is not held."""
     names: dict[str, str] = field(factory=dict)
     """Each file's name in the record, by its identity."""
+    paths: dict[str, str] = field(factory=dict)
+    """Each file's path as the user knows it, by its identity."""
 
     @classmethod
     def of(cls, setup: Setup) -> EmbeddedFiles:
@@ -48,11 +52,15 @@ class EmbeddedFiles:
         for scope in (used for top in (root, *library) for used in top.with_used()):
             found._add_regimes(scope)
         found.library = {name: found._name_of(function.scope.module.file) for name, function in root.library.items()}
-        for definition in setup.program.definitions.values():
+        for data in data_files(setup):
+            if not data.is_read:
+                found.left_out.append(f"No formula reads `{data.table.name}`, so its file is left out.")
+                continue
             try:
-                found._add_data(definition)
+                found._add_data(data)
             except RegimeError:  # The results have been worked out, so they did not need it.
-                found.left_out.append(definition.name)
+                note = f"The file of `{data.table.name}` cannot be read. No result needs it, so it is left out."
+                found.left_out.append(note)
         return found
 
     def _add_regimes(self, scope: Scope) -> None:
@@ -67,14 +75,15 @@ class EmbeddedFiles:
             held = self.regimes[self.name(path[0].span.source.file)]
             held.regimes[".".join(part.name for part in path)] = self._name_of(target)
 
-    def _add_data(self, definition: Definition) -> None:
-        program, table = self.setup.program, definition.declaration
-        if given := dict(self.setup.changes.data).get(definition.name):
-            self.replaced[definition.name] = self._embed(given)
+    def _add_data(self, data: DataFile) -> None:
+        program, table = self.setup.program, data.table.declaration
+        if data.table.name in dict(self.setup.changes.data):
+            self.replaced[data.table.name] = self._embed(data.file)
         elif isinstance(table, tree.FileTable):
             path = str(table.path.value)
             held = self._embed(program.files.data_file(path, table.path.span, program.file))
             self.regimes[self.name(table.span.source.file)].data[path] = held
+        self.embedded.append(data)
 
     def _embed(self, file: str) -> str:
         content = self.setup.program.files.data(file)
@@ -89,6 +98,7 @@ class EmbeddedFiles:
         if identity not in self.names:
             taken = set(self.names.values())
             self.names[identity] = next(name for name in _numbered(self._portable(file)) if name not in taken)
+            self.paths[identity] = self.names[identity] if Path(file).is_relative_to(shipped.REGIMES) else file
         return self.names[identity]
 
     def _portable(self, file: str) -> str:
@@ -113,9 +123,10 @@ def _numbered(name: str) -> Iterator[str]:
 @frozen(repr=False)
 class Recorded(Written):
     fingerprint: str = ""
+    embedded: tuple[str, ...] = ()
 
     def data(self) -> dict[str, Any]:
-        return super().data() | {"fingerprint": self.fingerprint}
+        return super().data() | {"fingerprint": self.fingerprint, "embedded": list(self.embedded)}
 
 
 def write_record(setup: Setup, file: str) -> Recorded:
@@ -136,10 +147,10 @@ def write_record(setup: Setup, file: str) -> Recorded:
     fingerprint = digest(document["checksums"])
     counts = {"Results": record.results, "Regime files": record.regimes, "Data files": record.data}
     notes = [" ".join(f"{what}: {len(found):,}." for what, found in counts.items()), f"Fingerprint: {fingerprint}"]
-    notes += [
-        f"The file of `{table}` cannot be read. No result needs it, so it is left out." for table in held.left_out
-    ]
-    return Recorded(result.about, file, tuple(notes), fingerprint)
+    embedded = tuple(held.paths.values())
+    notes += [*(f"Embedded: {path}" for path in embedded), *held.left_out]
+    about = evolve(result.about, warnings=(*result.warnings, *outside_warnings(held.embedded, "record")))
+    return Recorded(about, file, tuple(notes), fingerprint, embedded)
 
 
 _MOST_SHOWN = 100

@@ -14,7 +14,8 @@ from regime_engine.errors import LimitError
 from regime_engine.runtime.changes import Changes
 
 FORMAT = "regime-record"
-VERSION = 1
+VERSION = 2
+"""A record with no added formula is written as version 1, which every release reads."""
 MOST_BYTES = 300_000_000
 """Room for a data file at its own limit, in base64."""
 
@@ -48,7 +49,7 @@ def document_of(record: Record) -> dict[str, Any]:
     """What a reader wants to see comes first, and the bulk last."""
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if record.case.formulas else 1,
         "written_by": record.written_by,
         "title": record.title,
         "regime": record.regime,
@@ -56,6 +57,7 @@ def document_of(record: Record) -> dict[str, Any]:
             "scenario": record.case.scenario,
             "settings": [{"name": change.name, "value": change.text} for change in record.case.settings],
             "data": dict(record.case.data),
+            **({"formulas": list(record.case.formulas)} if record.case.formulas else {}),
         },
         "results": dict(record.results),
         "findings": list(record.findings),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from regime_engine.cli.options import Case, assignment, printing, with_case
+from regime_engine.cli.options import Case, assignment, printing, wildcards, with_case
 
 if TYPE_CHECKING:
     from regime_engine.analysis.results import Result
@@ -40,7 +40,7 @@ def impact_command(regime: str, name: str, case: Case) -> Result:
 
 
 @click.command("verify")
-@click.argument("regimes", nargs=-1, metavar="REGIME...")
+@click.argument("regimes", nargs=-1, metavar="REGIME...", callback=wildcards)
 @click.option("--all", "every", is_flag=True, help="Verify every shipped regime.")
 @click.option("--figure", "figures", multiple=True, metavar="NAME=FIGURE", help="Test this figure instead. Repeatable.")
 @with_case

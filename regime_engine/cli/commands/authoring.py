@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from regime_engine.cli.options import Case, printing, with_case
+from regime_engine.cli.options import Case, printing, wildcards, with_case
 
 if TYPE_CHECKING:
     from regime_engine.analysis.results import Result
@@ -24,7 +24,7 @@ def new_command(file: str, extends: str | None) -> Result:
 
 
 @click.command("check")
-@click.argument("regimes", nargs=-1, required=True, metavar="REGIME...")
+@click.argument("regimes", nargs=-1, required=True, metavar="REGIME...", callback=wildcards)
 @with_case
 @printing
 def check_command(regimes: tuple[str, ...], case: Case) -> Result:
@@ -35,7 +35,7 @@ def check_command(regimes: tuple[str, ...], case: Case) -> Result:
 
 
 @click.command("fmt")
-@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...", callback=wildcards)
 @click.option("--check", is_flag=True, help="Write nothing, and exit with 1 if a file needs formatting.")
 @printing
 def fmt_command(files: tuple[str, ...], check: bool) -> Result:
@@ -50,8 +50,9 @@ def fmt_command(files: tuple[str, ...], check: bool) -> Result:
 
 @click.command("lsp")
 @click.option("--stdio", is_flag=True, hidden=True, expose_value=False, help="Some editors always pass this.")
-def lsp_command() -> None:
+def lsp_command() -> int:
     """Serve an editor with errors, values and navigation, on standard input and output."""
     from regime_engine.lsp.server import server
 
     server.start_io()
+    return 0 if server.was_shut_down else 1  # As the protocol asks.

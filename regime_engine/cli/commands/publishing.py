@@ -64,6 +64,7 @@ def _flags(case: Case) -> list[tuple[str, str]]:
     flags = [("--scenario", case.scenario), *(("--inputs", file) for file in case.inputs), ("--at", case.at)]
     flags += [("--data", "=".join(assignment(text, "--data", "TABLE=FILE"))) for text in case.data]
     flags += [("--set", "=".join(assignment(text, "--set"))) for text in case.settings]
+    flags += [("--let", text) for text in case.formulas]
     return [(flag, value) for flag, value in flags if value is not None]
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from attrs import frozen
 from markupsafe import Markup
@@ -21,6 +21,7 @@ from regime_engine.reports.html.mathml import typeset_text
 from regime_engine.syntax import tree
 
 _KINDS = {"param": "input", "assume": "assumption", "let": "formula", "output": "result"}
+_UNREAD = Grid((), (), "No formula reads it, so its file is left out.")
 
 
 @frozen
@@ -83,12 +84,18 @@ class Card:
         return self.definition.because
 
 
-def cards_of(values: ValueGraph) -> list[Card]:
+def cards_of(values: ValueGraph, unread: Container[Definition]) -> list[Card]:
+    """The file of an `unread` table is not opened."""
     graph = values.declarations()
-    return [_card(values, found, graph.pred[name], graph.succ[name]) for name, found in values.declared.items()]
+    return [
+        _card(values, found, graph.pred[name], graph.succ[name], found in unread)
+        for name, found in values.declared.items()
+    ]
 
 
-def _card(values: ValueGraph, definition: Definition, inputs: Iterable[str], users: Iterable[str]) -> Card:
+def _card(
+    values: ValueGraph, definition: Definition, inputs: Iterable[str], users: Iterable[str], is_unread: bool
+) -> Card:
     name, declaration = definition.name, definition.declaration
     labels = values.members.get(name, [])
     instances = [_instance(values, label) for label in labels if label in values.entries]
@@ -112,7 +119,7 @@ def _card(values: ValueGraph, definition: Definition, inputs: Iterable[str], use
         [found for found in instances if found is not own and not values.in_other_case(found.name)],
         elsewhere,
         sum(map(values.has_working, labels)) - len(instances),
-        table_grid(values.session, definition, refs) if definition.kind == "table" else None,
+        _UNREAD if is_unread else table_grid(values.session, definition, refs) if definition.kind == "table" else None,
         [values.link(found) for found in inputs],
         [values.link(found) for found in users],
     )

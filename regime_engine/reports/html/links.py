@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Container
-from pathlib import Path
 from urllib.parse import quote
 
 from attrs import frozen
 
-from regime_engine import shipped
 from regime_engine.compiler.mentions import all_mentions
 from regime_engine.compiler.scopes import Definition, Function, Scope
 from regime_engine.syntax import tree
@@ -45,9 +43,3 @@ def addresses(scope: Scope, declaration: tree.Declaration, shown: Container[str]
         if isinstance(target, Definition) and target.name in shown
     }
     return names | {call: f"#{anchor(found.name, 'fn')}" for call, found in called_in(scope, declaration).items()}
-
-
-def file_label(file: str) -> str:
-    """A report is sent to others, to whom the folder that the engine is installed in means nothing."""
-    path = Path(file)
-    return path.relative_to(shipped.REGIMES).as_posix() if path.is_relative_to(shipped.REGIMES) else file

@@ -6,12 +6,12 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 
 from attrs import frozen
 
+from regime_engine.analysis.data_files import DataFile, data_files, regime_files
 from regime_engine.analysis.lineage.dependencies import dependencies
 from regime_engine.analysis.lineage.entries import Tracer
 from regime_engine.analysis.results import About
 from regime_engine.analysis.verification.claims import claims
 from regime_engine.analysis.verification.figures import value_of
-from regime_engine.compiler.files import SUFFIX
 from regime_engine.compiler.modules import PARENT
 from regime_engine.compiler.program import Guard
 from regime_engine.compiler.scopes import Function
@@ -50,6 +50,8 @@ class Page:
     functions: Sequence[FunctionCard]
     sources: Sequence[tuple[str, str]]
     files: Sequence[str]
+    data: Sequence[DataFile]
+    """The data files whose cells, or figures from them, may be on the page."""
     worked: Container[str]
     """The labels of the values that have a working."""
 
@@ -68,7 +70,9 @@ def build_page(setup: Setup, name: str, slope_formulas: bool = True) -> Page:
     figures = _figures(session)
     others = [*(node for _, node in guards if not step_of(node).failed), *figures.values()]
     values = ValueGraph.of(tracer, [output.answer.reader for output in known], others)
-    cards = cards_of(values)
+    declared = data_files(setup)
+    cards = cards_of(values, unread={found.table for found in declared if not found.is_read})
+    data = [found for found in declared if found.is_read and program.files.exists(found.file)]
     functions = function_cards(_own_functions(session), ((c.definition.scope, c.definition.declaration) for c in cards))
     return Page(
         name,
@@ -87,7 +91,8 @@ def build_page(setup: Setup, name: str, slope_formulas: bool = True) -> Page:
         {id: values.links(map(values.label, dependencies(node))) for id, node in figures.items()},
         functions,
         _sources(session, functions),
-        _files(session, functions),
+        _files(setup, data, functions),
+        data,
         frozenset(values.entries),
     )
 
@@ -121,13 +126,10 @@ def _own_functions(session: Session) -> Iterator[Function]:
     return (Function(name, found, root) for name, found in root.module.functions.items() if not name.startswith(PARENT))
 
 
-def _files(session: Session, functions: Sequence[FunctionCard]) -> list[str]:
+def _files(setup: Setup, data: Sequence[DataFile], functions: Sequence[FunctionCard]) -> list[str]:
     """Every file of the library has been scanned, but only those whose functions are called belong here."""
-    program = session.program
-    regimes = [layer.source.file for scope in program.root.with_used() for layer in reversed(scope.module.layers)]
     library = [note.function.declaration.span.source.file for note in functions]
-    data = [file for file in program.files.read_so_far() if not file.endswith(SUFFIX)]
-    return list(dict.fromkeys([*regimes, *data, *library]))
+    return list(dict.fromkeys([*regime_files(setup), *(found.file for found in data), *library]))
 
 
 def _sources(session: Session, functions: Sequence[FunctionCard]) -> list[tuple[str, str]]:

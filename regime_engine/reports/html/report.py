@@ -10,6 +10,7 @@ from fractions import Fraction
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from attrs import evolve, frozen
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
@@ -17,12 +18,13 @@ from markupsafe import Markup
 
 from regime_engine import __version__
 from regime_engine.analysis.citations import Cited, cited
+from regime_engine.analysis.data_files import file_label, outside_warnings
 from regime_engine.analysis.results import Written, displayed
 from regime_engine.errors import listed
 from regime_engine.errors.program import Usage
 from regime_engine.names import decimal_text, shown
 from regime_engine.reports.html import page_limits
-from regime_engine.reports.html.links import anchor, file_label
+from regime_engine.reports.html.links import anchor
 from regime_engine.reports.html.mathml import typeset, typeset_text
 from regime_engine.reports.html.page import build_page
 from regime_engine.reports.html.sections import Verified, verified
@@ -105,6 +107,10 @@ _FILTERS: Sequence[Callable[..., object]] = (
 @frozen(repr=False)
 class Reported(Written):
     claims_hold: bool = True
+    embedded: tuple[str, ...] = ()
+
+    def data(self) -> dict[str, Any]:
+        return super().data() | {"embedded": list(self.embedded)}
 
     @property
     def ok(self) -> bool:
@@ -124,8 +130,10 @@ def write_report(setup: Setup, name: str, file: str) -> Written:
     )
     # Verification tests every `check`, and not only those that bear on the results.
     findings = tested.verification.findings if tested.verification else page.about.findings
-    about = evolve(page.about, findings=findings, warnings=page.about.warnings + tested.warnings)
-    return Reported(about, file, _notes(tested), tested.ok)
+    warnings = (*page.about.warnings, *tested.warnings, *outside_warnings(page.data, "report"))
+    embedded = tuple(dict.fromkeys(file_label(found.file) for found in page.data))
+    notes = (*(f"Embedded: {path}" for path in embedded), *_notes(tested))
+    return Reported(evolve(page.about, findings=findings, warnings=warnings), file, notes, tested.ok, embedded)
 
 
 def _notes(tested: Verified) -> tuple[str, ...]:
