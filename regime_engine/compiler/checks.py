@@ -36,6 +36,7 @@ from regime_engine.errors.program import (
 from regime_engine.functions import BUILTINS
 from regime_engine.names import written
 from regime_engine.syntax import tree
+from regime_engine.syntax.shared_formulas import SharedFormula
 
 Errors = Iterator[RegimeError]
 _MOST_SUGGESTIONS = 50
@@ -70,6 +71,7 @@ class Checker:
     warnings: list[RegimeWarning] = field(factory=list)
     differentiates: bool = False
     _unknown: int = 0
+    _sound: set[tree.Declaration] = field(factory=set)
 
     def errors(self) -> Errors:
         module = self.scope.module
@@ -77,11 +79,24 @@ class Checker:
         seen = set(pending)
         while pending:
             declaration = pending.pop()
+            if type(declaration) is SharedFormula and self._is_sound(declaration):
+                continue
             replaced: list[tree.Declaration] = []
-            yield from self._declaration(declaration, replaced)
+            errors = list(self._declaration(declaration, replaced))
+            yield from errors
+            if not errors:
+                self._sound.add(declaration)
             # What an override replaced is checked only if `parent.name` still reads it.
             pending += [found for found in replaced if found not in seen]
             seen.update(replaced)
+
+    def _is_sound(self, formula: SharedFormula) -> bool:
+        """Whether it needs no check of its own, because its template passed and its operands are plain values."""
+        values = self.scope.values
+        for operand in formula.operands:
+            if not operand[0].isdigit() and (operand not in values or values[operand].kind == "option"):
+                return False
+        return formula.template in self._sound
 
     def _declaration(self, declaration: tree.Declaration, replaced: list[tree.Declaration]) -> Errors:
         scope, inherits = self.scope, len(self.scope.module.layers) > 1

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from attrs import field, frozen
 
 from regime_engine.compiler.files import Files
-from regime_engine.compiler.mentions import body_of, read_through_formulas
+from regime_engine.compiler.mentions import body_of, mentions, read_through_formulas
 from regime_engine.compiler.scopes import Definition, Scope
 from regime_engine.compiler.units import Conversion
 from regime_engine.errors import RegimeWarning
 from regime_engine.errors.program import Usage
 from regime_engine.syntax import tree
+from regime_engine.syntax.shared_formulas import SharedFormula
 from regime_engine.tables.table import TableData
+
+if TYPE_CHECKING:
+    import networkx
 
 
 @frozen(eq=False)
@@ -73,6 +78,33 @@ class Program:
             for declaration in scope.module.every(tree.Circular)
             for name in declaration.names
         }
+
+    def operands(self, definition: Definition) -> list[Definition]:
+        """The values that a definition's own formula names, on any branch."""
+        declaration, scope = definition.declaration, definition.scope
+        if type(declaration) is SharedFormula:
+            return [scope.values[name] for name in declaration.operands if name in scope.values]
+        return [found for _, _, found in mentions(scope, body_of(declaration)) if isinstance(found, Definition)]
+
+    @cached_property
+    def graph(self) -> networkx.DiGraph[Definition]:
+        """The definitions, with an edge from each to those whose formulas name it."""
+        import networkx  # A run without loops does not need it.
+
+        graph: networkx.DiGraph[Definition] = networkx.DiGraph()
+        graph.add_nodes_from(self.definitions.values())
+        graph.add_edges_from((read, found) for found in self.definitions.values() for read in self.operands(found))
+        return graph
+
+    @cached_property
+    def on_loops(self) -> frozenset[Definition]:
+        """The definitions that may lie on a declared loop."""
+        if not self.circular:
+            return frozenset()
+        import networkx
+
+        components = networkx.strongly_connected_components(self.graph)
+        return frozenset().union(*(part for part in components if any(found.name in self.circular for found in part)))
 
     @property
     def outputs(self) -> list[str]:

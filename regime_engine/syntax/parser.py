@@ -19,6 +19,7 @@ from regime_engine.syntax import tree
 from regime_engine.syntax.lalr import UnexpectedToken, read
 from regime_engine.syntax.lexer import END, Token, names_declared, next_declaration, scan
 from regime_engine.syntax.literals import ambiguities, too_large, unescaped
+from regime_engine.syntax.shared_formulas import Templates, offer, shared_after
 
 MOST_ERRORS = 100
 _DESCRIPTION_LINE = re.compile(r"\s*##(?!#)(.*)")
@@ -62,8 +63,8 @@ def parse_formula(source: Source) -> tree.Formula:
 
 
 @contextmanager
-def _without_cycle_collection() -> Iterator[None]:
-    """A tree has no cycles, and looking for them as it grows takes a third of the time."""
+def without_cycle_collection() -> Iterator[None]:
+    """While a large structure grows, and none of it is garbage, looking for cycles takes a third of the time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -73,7 +74,7 @@ def _without_cycle_collection() -> Iterator[None]:
             gc.enable()
 
 
-@_without_cycle_collection()
+@without_cycle_collection()
 def parse_leniently(source: Source) -> Parsed:
     """As much of the file as can be read. After an error, it carries on at the next declaration."""
     file = tree.File(Span(source, 0, 0), source, "", (), ())
@@ -82,6 +83,7 @@ def parse_leniently(source: Source) -> Parsed:
     declarations: list[tree.Declaration] = []
     errors: list[RegimeError] = []
     broken: set[str] = set()
+    templates: Templates = {}
     tokens = scan(source)
     first, previous_end = next(tokens), 0
     rule = "header" if first.text == "regime" else "declaration"
@@ -100,6 +102,13 @@ def parse_leniently(source: Source) -> Parsed:
             else:
                 declarations.append(_with_interpolated_id(node) if isinstance(node, tree.Claim) else node)
             first, previous_end = seen[-1], node.span.end
+            if isinstance(node, tree.Formula):
+                offer(templates, node)
+                if shared := shared_after(source, previous_end, templates, _expression):
+                    declarations += shared
+                    previous_end = shared[-1].span.end
+                    tokens = scan(source, previous_end)
+                    first = next(tokens)
         except RegimeError as error:
             errors.append(error)
             # The token before the last may be the keyword of the next declaration, taken for a name.

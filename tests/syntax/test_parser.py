@@ -91,7 +91,7 @@ def test_any_other_word_is_a_name_everywhere(word):
         table W by W = file("f") { W: text from 1 } scenario W { W = W } correlate W, W = W
         require W else "m" expect "{W}" for W in W where W: W is W erratum W because "b"
         identity "i": W == match W { 1: W } given (W = W)
-        identity "j": W when W identity "k": W[*] unit "u" circular W circular W, W_ near W let W = W symbol "s"
+        identity "j": W when W identity "k": W[*] unit "u" circular W circular W, other near W let W = W symbol "s"
         param W symbol "s" param W: "u" unit "v" = 2 "u" fn W(W: bp = W) = { W: W for W in W }
         schedule "s" { W, -W, W.W[W, *], total W } use W schedule "t" { W }"""
     ours, plain = (tuple(declared(template.replace("W", name))) for name in (word, "plain"))
