@@ -59,11 +59,31 @@ class Table:
     rows: Sequence[Sequence[str]]
     numeric: Collection[int] = ()
     """The columns that are aligned to the right."""
+    stubs: int = 0
+    """If it has this many columns of row headings, a wide table goes on below, and they are repeated."""
+    totals: Collection[int] = ()
+    """The rows that have a rule above them."""
 
     def trimmed(self) -> Table:
         kept = [index for index in range(len(self.headers)) if any(row[index] for row in self.rows)]
+        return self if len(kept) == len(self.headers) else self._with(kept)
+
+    def folded(self, width: int) -> Iterator[Table]:
+        """In parts that each fit the width."""
+        if not self.stubs or not self.rows:
+            yield self
+            return
+        sizes = [max(map(len, column)) + len(_GAP) for column in zip(self.headers, *self.rows, strict=True)]
+        room = width + len(_GAP) - sum(sizes[: self.stubs])
+        columns = range(self.stubs, len(sizes))
+        step = len(columns) if sum(sizes[self.stubs :]) <= room else room // max(sizes[self.stubs :])
+        for start in range(0, len(columns) or 1, max(step, 1)):
+            yield self._with([*range(self.stubs), *columns[start : start + max(step, 1)]])
+
+    def _with(self, kept: Sequence[int]) -> Table:
         numeric = [place for place, index in enumerate(kept) if index in self.numeric]
-        return Table([self.headers[i] for i in kept], [[row[i] for i in kept] for row in self.rows], numeric)
+        rows, stubs = [[row[i] for i in kept] for row in self.rows], sum(index < self.stubs for index in kept)
+        return Table([self.headers[i] for i in kept], rows, numeric, stubs, self.totals)
 
 
 Block: TypeAlias = Heading | Paragraph | Code | Table
@@ -79,11 +99,11 @@ def as_text(blocks: Iterable[Block], width: int = WIDTH, colour: bool = False) -
         return f"\x1b[1m{text}\x1b[0m" if colour else text
 
     parts, after_heading = [], True
-    for block in blocks:
+    for block in _in_parts(blocks, width):
         if isinstance(block, Heading):
             lines = [bold(line) for line in _wrapped(block.text, width)]
         elif isinstance(block, Table):
-            lines = list(_table(block.trimmed(), width))
+            lines = list(_table(block, width))
             lines[:1] = map(bold, lines[:1])
         else:
             lines = printable(block.text).split("\n") if isinstance(block, Code) else _wrapped(block.text, width)
@@ -91,6 +111,11 @@ def as_text(blocks: Iterable[Block], width: int = WIDTH, colour: bool = False) -
             parts.append(("" if after_heading and not isinstance(block, Table) else "\n") + "\n".join(lines))
             after_heading = isinstance(block, Heading)
     return "\n".join(parts).lstrip("\n")
+
+
+def _in_parts(blocks: Iterable[Block], width: int) -> Iterator[Block]:
+    for block in blocks:
+        yield from block.trimmed().folded(width) if isinstance(block, Table) else [block]
 
 
 def _wrapped(text: str, width: int) -> list[str]:
@@ -117,6 +142,8 @@ def _table(table: Table, width: int) -> Iterator[str]:
     )
     wrapped = [[_wrapped(cell, size) for cell, size in zip(row, widths, strict=True)] for row in rows]
     widths = [max(len(line) for cell in column for line in cell or [""]) for column in zip(*wrapped, strict=True)]
+    for place in sorted(table.totals, reverse=True):
+        wrapped.insert(place + 1, [["-" * size * (i in table.numeric)] for i, size in enumerate(widths)])
     wrapped.insert(1, [["-" * size] for size in widths])
     for row in wrapped:
         for cells in zip_longest(*row, fillvalue=""):
@@ -160,7 +187,10 @@ def _markdown(block: Block) -> str:
         return markdown_text(block.text)
     table = block.trimmed()
     rule = ["--:" if index in table.numeric else "---" for index in range(len(table.headers))]
-    rows = [map(markdown_text, table.headers), rule, *(map(markdown_text, row) for row in table.rows)]
+    body = [list(map(markdown_text, row)) for row in table.rows]
+    for place in table.totals:
+        body[place] = [cell and f"**{cell}**" for cell in body[place]]
+    rows = [list(map(markdown_text, table.headers)), rule, *body]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows) if table.rows else ""
 
 
@@ -256,12 +286,12 @@ def latex_text(text: str) -> str:
 
 def as_latex(blocks: Iterable[Block]) -> str:
     """A piece of a document's body, to paste or to `\\input`."""
-    return "\n\n".join(filter(None, map(_latex, blocks)))
+    return "\n\n".join(filter(None, map(_latex, _in_parts(blocks, _LATEX_LINE))))
 
 
 def _latex(block: Block) -> str:
     if isinstance(block, Table):
-        return "\n\n".join(_tabulars(block.trimmed()))
+        return "\n\n".join(_tabulars(block))
     if isinstance(block, Code) and block.latex:
         return block.latex
     if not block.text.strip():
@@ -294,8 +324,9 @@ def _tabulars(table: Table) -> Iterator[str]:
 
     height = max(math.ceil(most / width) for most, width in zip(natural, widths, strict=True))
     step = max(1, _LATEX_ROWS // min(height, 4))
-    for start in range(0, len(table.rows), step):
-        body = [row(table.headers), "\\hline", *map(row, table.rows[start : start + step])]
+    lines = ["\\hline " * (place in table.totals) + row(cells) for place, cells in enumerate(table.rows)]
+    for start in range(0, len(lines), step):
+        body = [row(table.headers), "\\hline", *lines[start : start + step]]
         yield "\n".join(
             [f"\\noindent{{{size}\\begin{{tabular}}{{{columns}}}", "\\hline", *body, "\\hline", "\\end{tabular}}"]
         )

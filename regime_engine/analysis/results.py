@@ -48,6 +48,11 @@ def plain(value: object) -> Any:
     return value.isoformat() if isinstance(value, datetime.date) else value
 
 
+def unit_label(unit: str | None) -> str:
+    """Nothing for a unit that shows in the number itself, such as `percent`."""
+    return "" if unit is None or unit in _UNLABELLED else unit
+
+
 def displayed(value: Plain, unit: str | None) -> str:
     """A value with its unit's label, if it has one."""
     return shown(value, unit) + ("" if unit in _UNLABELLED or not isinstance(value, Fraction) else f" {unit}")

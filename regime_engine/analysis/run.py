@@ -7,11 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from regime_engine.analysis.citations import cited, joined
-from regime_engine.analysis.results import About, Quantity, Result
-from regime_engine.display import Block, Table
+from regime_engine.analysis.results import About, Quantity, Result, figure, unit_label
+from regime_engine.analysis.schedules import Schedule, grids, schedules
+from regime_engine.display import Block, Table, as_csv
 from regime_engine.errors.program import NoOutput
 from regime_engine.names import fixed_text, notation
 from regime_engine.runtime.session import Setup
@@ -24,23 +25,45 @@ class Run(Result):
     values: Mapping[str, Quantity]
     descriptions: Mapping[str, str]
     citations: Mapping[str, str]
+    schedules: tuple[Schedule, ...] = ()
 
     def __getitem__(self, name: str) -> Quantity:
         return self.values[name]
 
     def data(self) -> dict[str, Any]:
-        return {"values": {name: value.to_dict() for name, value in self.values.items()}}
+        values = {name: value.to_dict() for name, value in self.values.items()}
+        return {"values": values, "schedules": [schedule.to_dict() for schedule in self.schedules]}
 
-    def body(self) -> Sequence[Block]:
+    def unscheduled(self) -> list[Quantity]:
+        """The series that no schedule shows as they are."""
+        rows = (row for schedule in self.schedules for row in schedule.rows)
+        shown = {row.of for row in rows if row.is_whole}
+        return [value for name, value in self.values.items() if isinstance(value.value, dict) and name not in shown]
+
+    def body(self, unrounded: bool = False) -> Sequence[Block]:
+        series = self.unscheduled()
+        shared = grids(series)
+        listed = {found.name for found in series} - {row.of for grid in shared for row in grid.rows}
         rows = []
         for name, value in self.values.items():
             about = [self.descriptions[name], self.citations[name]]
-            if isinstance(value.value, dict):
-                rows.append([name, "" if value.value else "empty", *about])
-                rows += [[f"  {leaf.name}", text, "", ""] for leaf, text in _aligned(list(value.leaves()))]
-            else:
-                rows.append([name, value.display, *about])
-        return [Table(["Name", "Value", "Description", "Source"], rows, [1])]
+            if not isinstance(value.value, dict):
+                rows.append([name, *_cells(value, value.display, unrounded), *about])
+            elif value.name in listed:
+                rows.append([name, "" if value.value else "empty", "", *about])
+                leaves = _aligned(list(value.leaves()))
+                rows += [[f"  {leaf.name}", *_cells(leaf, text, unrounded), "", ""] for leaf, text in leaves]
+            elif any(about) and not unrounded:
+                rows.append([name, "below", "", *about])
+        below = (block for schedule in (*self.schedules, *shared) for block in schedule.blocks(unrounded))
+        return [Table(["Name", "Value", "Unit", "Description", "Source"], rows, [1]), *below]
+
+    def csv(self) -> str:
+        return as_csv(self.body(unrounded=True))
+
+
+def _cells(value: Quantity, text: str, unrounded: bool) -> tuple[str, str]:
+    return (figure(text, value.value), unit_label(value.unit)) if unrounded else (text, "")
 
 
 def _aligned(leaves: list[Quantity]) -> Iterator[tuple[Quantity, str]]:
@@ -57,15 +80,18 @@ def _aligned(leaves: list[Quantity]) -> Iterator[tuple[Quantity, str]]:
 def run(setup: Setup, names: Sequence[str] = ()) -> Run:
     session = setup.session()
     asked = [str(name).strip() for name in names] or setup.program.outputs
-    if not asked:
+    laid_out = [] if names else schedules(session)
+    if not asked and not laid_out:
         hint = "Name the values that you want, or make a `let` an `output`."
         session.warnings.append(NoOutput("The regime has no `output`, so there is nothing to show.", hint=hint))
     answers = {name: session.ask(name) for name in asked}
-    about = About.of(session, session.vouch(answers.values()))
+    about = About.of(session, session.vouch([*answers.values(), *(row for s in laid_out for row in s.answers)]))
+    about = evolve(about, findings=about.findings + tuple(found for s in laid_out for found in s.findings))
     definitions = {name: setup.program.definitions[answer.ref.name] for name, answer in answers.items()}
     return Run(
         about,
         {name: Quantity.of(answer, session) for name, answer in answers.items()},
         {name: " ".join(found.declaration.description.split()) for name, found in definitions.items()},
         {name: joined(cited(found.scope, found.declaration.citations)) for name, found in definitions.items()},
+        tuple(schedule.detached() for schedule in laid_out),
     )

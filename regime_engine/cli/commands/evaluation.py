@@ -35,9 +35,15 @@ def show_command(regime: str, case: Case) -> Result:
 @click.command("run")
 @click.argument("regime")
 @click.argument("names", nargs=-1, metavar="[NAME]...")
+@click.option("--plot", metavar="FILE", help="Save charts of the schedules and series as .png, .svg or .pdf.")
 @with_case
 @printing
 @with_formats()
-def run_command(regime: str, names: tuple[str, ...], case: Case) -> Result:
-    """Work out the named values, or every output."""
-    return case.load(regime).run(*names)
+def run_command(regime: str, names: tuple[str, ...], plot: str | None, case: Case) -> Result:
+    """Work out the named values, or every output and schedule."""
+    result = case.load(regime).run(*names)
+    if plot:
+        from regime_engine.reports.plots.schedules import plot_schedules
+
+        plot_schedules(result, plot)
+    return result
