@@ -1,0 +1,1 @@
+"""Reads a workbook's cells, stored values and formulas. Nothing in it is ever run or followed."""
