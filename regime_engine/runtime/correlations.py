@@ -31,6 +31,7 @@ class Correlations:
     """Each error as a mix of independent ones: the Cholesky factor."""
     possible: Step
     """True, or a failure."""
+    declared: dict[frozenset[Ref], tree.Correlate]
 
 
 def correlations(ex: Expander, case: Case) -> Task[Correlations]:
@@ -50,7 +51,7 @@ def correlations(ex: Expander, case: Case) -> Task[Correlations]:
                     what = "is correlated with itself" if first == second else f"and `{second}` are correlated twice"
                     raise BadCorrelation(f"`{first}` {what}.", span, "Remove this line, or write `override` before it.")
                 between[first][second] = between[second][first] = value
-    return Correlations(dict(between), *_factor(ex.b, between, span))
+    return Correlations(dict(between), *factored(ex.b, between, span), declared)
 
 
 def _pairs(ex: Expander, declaration: tree.Correlate, frame: Frame) -> Task[list[tuple[Ref, Ref]]]:
@@ -72,7 +73,7 @@ def _pairs(ex: Expander, declaration: tree.Correlate, frame: Frame) -> Task[list
     return [(first, second) for first in firsts for second in seconds]
 
 
-def _factor(b: Builder, between: Matrix, span: Span | None) -> tuple[Matrix, Step]:
+def factored(b: Builder, between: Matrix, span: Span | None) -> tuple[Matrix, Step]:
     """Eliminate one error at a time. What is left of each must have a variance that is not negative."""
     b.span = span
     names = listed((f"`{ref}`" for ref in between), most=6)

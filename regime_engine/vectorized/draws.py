@@ -13,6 +13,7 @@ from attrs import frozen
 from regime_engine import progress
 from regime_engine.calculus.rewrite import smooth
 from regime_engine.errors import LimitError, RegimeError, listed
+from regime_engine.errors.evaluation import BadCorrelation
 from regime_engine.names import Ref, shown
 from regime_engine.operators import definitions as ops
 from regime_engine.runtime.distributions import is_uncertain
@@ -114,6 +115,8 @@ class _ExactDraws:
     def run(self, row: int) -> Callable[[], Shape | None]:
         model = self.question.model(_Draw(lambda name: self.exact(row, name)))
         failure = model.rejected.value if model.rejected.value is not False else model.value.value
+        if isinstance(failure, BadCorrelation):  # No draw is to blame.
+            raise failure
         if isinstance(failure, RegimeError):
             failure.message = f"Draw {self.numbers[row] + 1:,}: {failure.message}"
             failure.notes += (f"That draw has {model.drawn()}.",) if model.drawn() else ()

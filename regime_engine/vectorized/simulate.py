@@ -21,6 +21,7 @@ from regime_engine.errors.evaluation import RequireFailed, SuspectFraction
 from regime_engine.errors.program import Usage
 from regime_engine.names import bare, shown
 from regime_engine.places import Source
+from regime_engine.runtime.draws import AT_MEANS
 from regime_engine.runtime.session import Setup
 from regime_engine.steps.step import Step, ordered
 from regime_engine.syntax.literals import read_literal
@@ -62,7 +63,7 @@ class Simulation(Result):
     binning_errors: Mapping[str, float]
     """The most that each percentile can differ from that of the draws, which are not all kept."""
     analytic: Statistics
-    """The value itself, its `sd(…)`, and the percentiles of a normal distribution with those two."""
+    """The value at the inputs' means, its `sd(…)`, and the percentiles of a normal distribution with those two."""
     rounding_ignored: tuple[str, ...]
     tally: Tally = field(eq=False)
 
@@ -92,7 +93,7 @@ class Simulation(Result):
         return f"{self.name}: {self.draws:,} draws with seed {self.seed}{rejected}."
 
     def body(self) -> Sequence[Block]:
-        notes = ["The analytic column takes the value, its `sd(…)` and a normal distribution."]
+        notes = ["The analytic column takes the value at the inputs' means, its `sd(…)` and a normal distribution."]
         if binning := max(self.binning_errors.values()):
             notes.append(
                 f"The draws are kept in bins, which move no percentile by more than {self._show(binning * 1.05, 2)}."
@@ -149,7 +150,7 @@ def simulate(
         seed,
         Statistics(sd / math.sqrt(tally.count), sd_error, errors),
         {key: error for key, (_, error) in found.items()},
-        _analytic(setup, model, len(shape.row_filter.names), shares),
+        _analytic(question, model, len(shape.row_filter.names), shares),
         tuple(map(str, model.ignored)),
         tally,
     )
@@ -191,13 +192,13 @@ def _warnings(about: About, model: DrawnModel, draws: int, rejected: int) -> tup
     return log.warnings()
 
 
-def _analytic(setup: Setup, model: DrawnModel, uncertain: int, shares: Mapping[str, float]) -> Statistics:
+def _analytic(question: Question, model: DrawnModel, uncertain: int, shares: Mapping[str, float]) -> Statistics:
     """A value at a kink has no `sd`. That of a large model is taken to the first order only."""
     order = 2 if uncertain * len(ordered([model.value])) <= _SECOND_ORDER_WORK else 1
-    centre, sd = _as_float(model.value), None
+    centre, sd = _as_float(question.model(AT_MEANS).value), None
     with suppress(RegimeError):
         formula = parse_expression(Source("", f"sd({model.answer.name}, order = {order})"))
-        sd = _as_float(setup.session(watch_ties=True).evaluate(formula).value)
+        sd = _as_float(question.setup.session(watch_ties=True).evaluate(formula).value)
     percentiles = {
         key: None if centre is None or sd is None or share in (0, 1) else centre + sd * NormalDist().inv_cdf(share)
         for key, share in shares.items()

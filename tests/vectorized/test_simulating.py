@@ -3,6 +3,8 @@
 import math
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from fractions import Fraction
+from itertools import combinations_with_replacement
 from multiprocessing import get_context
 from statistics import NormalDist
 
@@ -12,8 +14,9 @@ import regime_engine
 from regime_engine import progress
 from regime_engine.errors import LimitError
 from regime_engine.errors.batch import WorkersFailed
-from regime_engine.errors.evaluation import RequireFailed, Undefined
+from regime_engine.errors.evaluation import BadCorrelation, RequireFailed, Undefined
 from regime_engine.errors.program import Usage
+from regime_engine.runtime.copula import Marginal, normal_correlation
 from tests.support import command, regime
 
 NORMAL = NormalDist()
@@ -75,6 +78,55 @@ def test_the_sampling_errors_of_a_normal_are_the_textbook_ones():
 )
 def test_distributions(body, expected):
     assert_near(regime(body).simulate(draws=DRAWS // 2), **expected)
+
+
+@pytest.mark.parametrize(
+    ("declared", "mean"),
+    [("100 ~ lognormal(50)", 100), ("1 ~ triangular(0, 1, 5)", 2), ("1 ~ uniform(0, 4)", 2), ("7 +/- 3", 7)],
+)
+def test_the_analytic_column_is_worked_at_the_means(declared, mean):
+    analytic = regime(f"param a = {declared}\noutput y = 3 * a").simulate(draws=100).analytic
+    assert analytic.mean == analytic.percentiles["50"] == 3 * mean
+
+
+SKEWED = {  # Each has a mean of 2, and this standard error.
+    "2 ~ lognormal(2)": 2,
+    "2 +/- 1": 1,
+    "2 ~ uniform(-1, 5)": 3**0.5,
+    "2 ~ triangular(0, 0, 6)": 2**0.5,
+}
+
+
+@pytest.mark.parametrize(("first", "second"), list(combinations_with_replacement(SKEWED, 2)))
+@pytest.mark.parametrize("stated", [-0.45, 0.7])
+def test_the_draws_have_the_stated_correlation(first, second, stated):
+    model = regime(f"param a = {first}\nparam b = {second}\ncorrelate a, b = {stated}\noutput y = (a - 2) * (b - 2)")
+    assert_near(model.simulate(draws=2 * DRAWS), mean=stated * SKEWED[first] * SKEWED[second])
+
+
+def test_the_matched_correlations_are_the_textbook_ones():
+    uniform, lognormal = Marginal("uniform"), Marginal("lognormal", math.log(2))
+    assert normal_correlation(uniform, uniform, Fraction(1, 2)) == pytest.approx(2 * math.sin(math.pi / 12), abs=1e-9)
+    assert normal_correlation(lognormal, lognormal, Fraction(-2, 5)) == pytest.approx(math.log2(0.6), abs=1e-9)
+    assert [normal_correlation(lognormal, lognormal, Fraction(end)) for end in (-0.5, 1)] == [-1, 1]
+
+
+LOGNORMALS = "".join(f"param {name} = 2 ~ lognormal(2)\n" for name in "abc")
+
+
+@pytest.mark.parametrize(
+    "stated", ["correlate a, b = -0.6", "correlate a, b = -0.4\ncorrelate a, c = -0.4\ncorrelate b, c = -0.4"]
+)
+def test_a_correlation_that_cannot_be_drawn_is_refused_only_where_it_matters(stated):
+    model = regime(f"{LOGNORMALS}{stated}\noutput y = a + b + c")
+    with pytest.raises(BadCorrelation, match="distributions"):
+        model.simulate(draws=100)
+    assert_near(model.simulate("b"), mean=2, sd=2)
+
+
+def test_setting_one_of_a_correlated_pair_leaves_the_others_draw_alone():
+    model = regime(f"{LOGNORMALS}correlate a, b = -0.4\noutput y = (a + b) with (a = 9) - b")
+    assert model.simulate(draws=100).sd == pytest.approx(0, abs=1e-12)
 
 
 def test_ties_between_rounded_values_are_exact():

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from regime_engine.vectorized.kernels.bounded_float import EPSILON, BoundedFloat
 
 TRUSTED_DIGITS = 13
 _HUGE = 1e290
+_MOST_TERMS = 32
 _COUNTS = {ops.FLOOR, ops.CEIL, ops.POSITION, ops.YEAR, ops.MONTH, ops.DAY, ops.DAYS_BETWEEN}
 _PASSES_ON = {ops.NAMED, ops.AFTER, ops.SELECT, ops.NEGATE, ops.ABS, ops.MIN, ops.MAX, ops.KTH}
 
@@ -62,6 +64,32 @@ class FloatError:
         """The decimal places to which these steps can be trusted."""
         scale = max(self._scale.get(step, 0.0) for step in steps) or 1.0
         return min(TRUSTED_DIGITS - math.ceil(math.log10(scale)), 300)
+
+    def holds_at_a_tie(self, comparison: Step) -> bool:
+        """What `<` or `<=` is to give where floats cannot tell its sides apart. An untouched workbook must agree."""
+        left, right = (arg.value for arg in comparison.args)
+        if self.is_close(comparison) or (isinstance(left, Fraction) and left == right):
+            return bool(comparison.value)
+        margin = self.margin(comparison)
+        return margin > 0 if margin else comparison.op is ops.AT_MOST
+
+    def is_close(self, comparison: Step) -> bool:
+        """Whether its sides differ, but by less than floats can be trusted to show."""
+        left, right = (arg.value for arg in comparison.args)
+        if not (isinstance(left, Fraction) and isinstance(right, Fraction)) or equal(left, right):
+            return False
+        return bool(abs(left - right) <= Fraction(10) ** -self.digits(*comparison.args))
+
+    def margin(self, comparison: Step) -> Fraction:
+        """The tolerance that the author has added to its right side, if that is finer than floats can honour."""
+        slack, total = 2 * 10.0 ** -self.digits(*comparison.args), Fraction(0)
+        pending = [(-1, comparison.args[0]), (1, comparison.args[1])]
+        for sign, step in islice(pending, _MOST_TERMS):
+            if isinstance(step.value, Fraction) and self._scale.get(step, 0.0) <= slack:
+                total += sign * step.value
+            elif step.op in (ops.ADD, ops.NEGATE, ops.NAMED):
+                pending += [(-sign if step.op is ops.NEGATE else sign, arg) for arg in step.args]
+        return total
 
     def _inherited(self, step: Step, numbers: list[Step]) -> float:
         op, scales = step.op, [self._scale.get(arg, 0.0) for arg in numbers]
@@ -122,15 +150,13 @@ def _is_near_miss(step: Step, floats: FloatError) -> bool:
     if step.op.tie is None or not all(isinstance(value, Fraction) for value in values) or step.failed:
         return False
     if step.op in ops.COMPARISONS:
-        edge, digits = values[1], floats.digits(*step.args)
-    elif step.op in (ops.FLOOR, ops.CEIL, ops.ROUND):
-        unit = values[1] if step.op is ops.ROUND else 1
-        half = Fraction(step.op is ops.ROUND and step.rounding.mode.startswith("half"), 2)
-        edge, digits = (round(values[0] / unit - half) + half) * unit, floats.digits(step.args[0])
-    else:
+        return floats.is_close(step) and not floats.as_typed.issuperset(step.args)
+    if step.op not in (ops.FLOOR, ops.CEIL, ops.ROUND):
         return False
-    is_told_apart = step.op in ops.COMPARISONS and floats.as_typed.issuperset(step.args)
-    return not (is_told_apart or equal(values[0], edge)) and bool(abs(values[0] - edge) <= Fraction(10) ** -digits)
+    unit = values[1] if step.op is ops.ROUND else 1
+    half = Fraction(step.op is ops.ROUND and step.rounding.mode.startswith("half"), 2)
+    edge, digits = (round(values[0] / unit - half) + half) * unit, floats.digits(step.args[0])
+    return not equal(values[0], edge) and bool(abs(values[0] - edge) <= Fraction(10) ** -digits)
 
 
 def _is_swamped(step: Step | None, floats: FloatError) -> bool:

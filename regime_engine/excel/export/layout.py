@@ -160,7 +160,9 @@ K = TypeVar("K", bound=Hashable)
 
 _LONGEST = 240
 _LONGEST_SHEET = 26
-_RESERVED = re.compile(r"true|false|print_area|print_titles|(r\d*)?(c\d*)?", re.IGNORECASE)
+_RESERVED = re.compile(r"true|false|print_area|print_titles|r?c?", re.IGNORECASE)
+_REFUSED_START = re.compile(r"_xl|(r|c|rc)\d", re.IGNORECASE)
+"""Excel's own prefix, and what it would start to read as an R1C1 reference."""
 _CELL = re.compile(r"([a-z]{1,3})\d+", re.IGNORECASE)
 
 
@@ -174,7 +176,7 @@ def _is_cell(name: str) -> bool:
 def allowed(name: str) -> str:
     """The name itself if it can be a defined name, whatever others there are."""
     name = re.sub(r"[^\w.]", "_", name)[:_LONGEST]
-    if name.lower().startswith("_xl"):
+    if _REFUSED_START.match(name):
         return f"_{name}"
     return f"{name}_" if _RESERVED.fullmatch(name) or _is_cell(name) else name
 

@@ -1,4 +1,7 @@
-"""Each operator as a spreadsheet formula that means what the engine means by it."""
+"""Each operator as a spreadsheet formula that means what the engine means by it.
+
+None uses `MOD`, which fails in Excel once the quotient passes 1.1e12.
+"""
 
 from __future__ import annotations
 
@@ -106,8 +109,8 @@ def _comparison(w: FormulaWriter, step: Step) -> Term:
     else:
         slack = f"1E{-w.floats.digits(*step.args):+}"
         gap = x if y == "0" else f"{x}-{right.at(Binds.PRODUCT)}"
-        by_op = {ops.EQUAL: f"ABS({gap})<={slack}", ops.LESS: f"{x}<{y}-{slack}", ops.AT_MOST: f"{x}<={y}+{slack}"}
-        text = by_op[step.op]
+        ordering = f"{x}<={y}+{slack}" if w.floats.holds_at_a_tie(step) else f"{x}<{y}-{slack}"
+        text = f"ABS({gap})<={slack}" if step.op is ops.EQUAL else ordering
     return composed(text, Binds.COMPARISON, parts)
 
 
@@ -157,7 +160,7 @@ def _power(w: FormulaWriter, step: Step) -> Term:
     if step.args[1] in w.floats.whole:
         return _call("IF(AND({0}=0,{1}=0),1,{0}^{1})", x, y)
     near = f"ROUND({{1}},{_places(w, step.args[1])})"
-    return _call(f"IF({{0}}>0,{{0}}^{{1}},IF({{1}}=0,1,IF(OR({{0}}=0,MOD({near},1)=0),{{0}}^{near},#NUM!)))", x, y)
+    return _call(f"IF({{0}}>0,{{0}}^{{1}},IF({{1}}=0,1,IF(OR({{0}}=0,{near}=INT({near})),{{0}}^{near},#NUM!)))", x, y)
 
 
 @_spells(ops.SQRT)
@@ -202,7 +205,7 @@ def _round(w: FormulaWriter, step: Step) -> Term:
         return _call(f"{_ROUNDERS[mode]}({{0}},{decimals})", number)
     by = _atom(w.brief(size))
     steps = _call(f"ROUND({{0}}/{{1}},{places})", _atom(w.term(x) if mode in _ROUNDERS else w.brief(x)), by)
-    to_even = "IF(MOD({0},1)=0.5,2*ROUND({0}/2,0),ROUND({0},0))"
+    to_even = "IF({0}-INT({0})=0.5,2*ROUND({0}/2,0),ROUND({0},0))"
     whole = _call(f"{_ROUNDERS[mode]}({{0}},0)" if mode in _ROUNDERS else to_even, steps)
     rounded = composed(f"{whole.text}*{by.text}", Binds.PRODUCT, [whole])
     return rounded if _constant(size) == unit else _call("IF({0}>0,{1},#NUM!)", by, rounded)
@@ -272,7 +275,7 @@ def _moved(w: FormulaWriter, step: Step) -> Term:
         moved = _later(_call("EDATE({0},{1})", _later(date, _DAYS_ON), number), -_DAYS_ON)
     else:
         moved = _call("EDATE({0},{1})", date, number)
-    return moved if is_whole else _call("IF(MOD({0},1)=0,{1},#NUM!)", number, moved)
+    return moved if is_whole else _call("IF({0}=INT({0}),{1},#NUM!)", number, moved)
 
 
 @_spells(ops.DAYS_BETWEEN)

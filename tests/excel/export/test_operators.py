@@ -41,6 +41,9 @@ FORMULAS = [
         "big - 1000000 <= y",
         "big - 1000000 >= y",
     ),
+    *("abs(big + x - x - big) < 1e-9", "abs(big + x - 1000003.2) < 1e-9", "abs(big + x - 1000003.4) >= 1e-9"),
+    *("big + y < 1000000.4 - 0.2 + 1e-12", "big - y - 1000000 > -1e-12", "abs(big + y - 1000000.6) < 1e-16 * big"),
+    'round(big * 1e7 + 0.5, 1, "half_even") - big * 1e7',
     *("x - 3 - y == 0", 'word == "A"', 'word != "a"', "not flag", "flag == (x > y)", "flag or 1 / (z - 2) > 0"),
     *("floor((x - 3) * 10)", "ceil((x - 3) * 10)", "floor(-x)", "ceil(-x)", "floor((big - 1000000) * 10)"),
     *(
@@ -108,6 +111,12 @@ def test_these_formulas_use_every_operator_that_has_a_form(everything):
     session = everything.setup.session(live=lambda node: node.is_input)
     used = {step.op for step in ordered(session.ask(name).whole for name in everything.setup.program.outputs)}
     assert used >= set(filter(form_of, ops.ALL))
+
+
+def test_no_formula_uses_mod_which_excel_refuses_for_large_quotients(everything, tmp_path):
+    everything.export(tmp_path / "t.xlsx")
+    rows = (row for sheet in openpyxl.load_workbook(tmp_path / "t.xlsx") for row in sheet.values)
+    assert not [cell for row in rows for cell in row if "MOD(" in str(cell)]
 
 
 @pytest.mark.parametrize(
