@@ -15,7 +15,7 @@ from regime_engine.analysis.schedules import Schedule, grids, schedules
 from regime_engine.display import Block, Table, as_csv
 from regime_engine.errors.program import NoOutput
 from regime_engine.names import fixed_text, notation
-from regime_engine.runtime.session import Setup
+from regime_engine.runtime.session import Session, Setup
 
 _DIGITS = re.compile(r"-?\d+(?:\.(\d+))?(?![\d.e])")
 
@@ -78,8 +78,11 @@ def _aligned(leaves: list[Quantity]) -> Iterator[tuple[Quantity, str]]:
 
 
 def run(setup: Setup, names: Sequence[str] = ()) -> Run:
-    session = setup.session()
-    asked = [str(name).strip() for name in names] or setup.program.outputs
+    return setup.evaluated(lambda session: _run(session, names))
+
+
+def _run(session: Session, names: Sequence[str]) -> Run:
+    asked = [str(name).strip() for name in names] or session.program.outputs
     laid_out = [] if names else schedules(session)
     if not asked and not laid_out:
         hint = "Name the values that you want, or make a `let` an `output`."
@@ -87,7 +90,7 @@ def run(setup: Setup, names: Sequence[str] = ()) -> Run:
     answers = {name: session.ask(name) for name in asked}
     about = About.of(session, session.vouch([*answers.values(), *(row for s in laid_out for row in s.answers)]))
     about = evolve(about, findings=about.findings + tuple(found for s in laid_out for found in s.findings))
-    definitions = {name: setup.program.definitions[answer.ref.name] for name, answer in answers.items()}
+    definitions = {name: session.program.definitions[answer.ref.name] for name, answer in answers.items()}
     return Run(
         about,
         {name: Quantity.of(answer, session) for name, answer in answers.items()},

@@ -90,9 +90,14 @@ class Regime(Auditing, Differentiating, ManyCases, Displayed):
 
     # Values
 
-    def run(self, *names: str) -> Run:
-        """The named values, or every output, with any findings and warnings."""
-        return run(self.setup, names)
+    def run(self, *names: str, plot: FilePath | None = None) -> Run:
+        """The named values, or every output, with any findings and warnings. `plot` saves charts of the series."""
+        result = run(self.setup, names)
+        if plot:
+            from regime_engine.reports.plots.schedules import plot_schedules
+
+            plot_schedules(result, self.setup.destination(plot))
+        return result
 
     def value(self, name: str | None = None) -> Quantity:
         """One value. A `check` that fails is in its `findings`."""

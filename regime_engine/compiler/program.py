@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from attrs import field, frozen
 
 from regime_engine.compiler.files import Files
-from regime_engine.compiler.mentions import body_of, mentions, read_through_formulas
+from regime_engine.compiler.mentions import body_of, mentions, read_through_formulas, spread_of
 from regime_engine.compiler.scopes import Definition, Scope
 from regime_engine.compiler.units import Conversion
 from regime_engine.errors import RegimeWarning
@@ -105,6 +105,22 @@ class Program:
 
         components = networkx.strongly_connected_components(self.graph)
         return frozenset().union(*(part for part in components if any(found.name in self.circular for found in part)))
+
+    @cached_property
+    def calls_and_cases(self) -> tuple[frozenset[str], bool]:
+        """The names that a run may call, and whether it may meet a `with` or an `at`. Claims do not count."""
+        modules = {scope.module for scope in self.root.with_used()}
+        modules |= {function.scope.module for function in self.root.library.values()}
+        parts = [
+            part
+            for module in modules
+            for found in {*module.in_force(), *module.values.values(), *module.functions.values()}
+            if not isinstance(found, SharedFormula | tree.Claim)
+            for expr, _ in body_of(found) + spread_of(found)
+            for part in tree.walk(expr)
+        ]
+        calls = frozenset(part.path[-1].name for part in parts if type(part) is tree.Call)
+        return calls, any(type(part) is tree.Cased for part in parts)
 
     @property
     def outputs(self) -> list[str]:

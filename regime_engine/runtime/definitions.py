@@ -30,7 +30,15 @@ def node_of(definition: Definition, case: Case) -> Node:
     return node
 
 
+SHORT_CUT = object()
+"""The key, in `Expander.shared`, of a quicker way to a declared value than `by_steps`."""
+
+
 def _declared(ex: Expander, node: Node) -> Task[Value]:
+    return ex.shared.get(SHORT_CUT, by_steps)(ex, node)  # type: ignore[no-any-return]
+
+
+def by_steps(ex: Expander, node: Node) -> Task[Value]:
     assert node.definition and node.ref
     declaration, ref = node.definition.declaration, node.ref
     if isinstance(declaration, tree.Table):

@@ -7,19 +7,20 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from attrs import evolve, field, frozen
 
 from regime_engine.compiler.program import Guard, Program
 from regime_engine.errors import RegimeError, RegimeWarning
-from regime_engine.errors.evaluation import CheckFailed, UnreachedChange
+from regime_engine.errors.evaluation import CheckFailed, Cycle, UnreachedChange
 from regime_engine.errors.program import Usage
 from regime_engine.names import Key, Member, Ref
 from regime_engine.operators.numbers import Kind
 from regime_engine.runtime import calls, cases, conditions, expressions  # noqa: F401 (they register handlers)
+from regime_engine.runtime.cells.evaluator import ShortCut, suits
 from regime_engine.runtime.changes import Change, Changes
-from regime_engine.runtime.definitions import node_of
+from regime_engine.runtime.definitions import SHORT_CUT, node_of
 from regime_engine.runtime.draws import drawn
 from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.guards import EVERYTHING, applied, quoted_values, refusal, untested
@@ -30,7 +31,9 @@ from regime_engine.steps.series import Row, Value, as_step, described, is_missin
 from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task, run
 from regime_engine.syntax import tree
+from regime_engine.syntax.parser import without_cycle_collection
 
+T = TypeVar("T")
 Whole: TypeAlias = "Step | dict[Key | Member, Whole]"
 """A value with every element expanded."""
 
@@ -91,7 +94,8 @@ class Session:
     give other values: a condition on one keeps all its arms. What cannot stay live, such as the length of a
     range, is listed in `assumptions`, and the graph holds only while those steps keep their values.
     With `draws`, each uncertain value rests on DRAW steps, which are live and have these values, or else zero.
-    `watch_ties` is needed to differentiate at a kink.
+    `watch_ties` is needed to differentiate at a kink. With `values_only`, the steps and nodes below a result may
+    be left out, which is much quicker.
     """
 
     def __init__(
@@ -102,13 +106,17 @@ class Session:
         live: Callable[[Node], bool] | None = None,
         draws: Mapping[Ref, Fraction] | None = None,
         watch_ties: bool = False,
+        values_only: bool = False,
     ) -> None:
         self.program, self.changes = program, changes
-        self.ex = Expander(program, watch_ties or program.differentiates, live)
+        self._short_cut = ShortCut() if values_only and suits(program) else None
+        self.ex = Expander(program, watch_ties or (program.differentiates and not self._short_cut), live)
         self.ex.noise = None if draws is None else partial(drawn, draws)
         self.b = self.ex.b
         self.case, self.origins = callers_case(self.ex, changes)
         self.frame = Frame(program.root, self.case)
+        if self._short_cut:
+            self.ex.shared[SHORT_CUT] = self._short_cut
         self.warnings: list[RegimeWarning] = []
         """Those that an analysis adds, to go with every result."""
 
@@ -128,7 +136,9 @@ class Session:
         def task() -> Task[Value]:
             self.b.span = None
             value = yield from reach(self.ex, ref, self.case)
-            wholes.append((yield self._whole(value)))
+            cells = self._short_cut.cases.get(self.case) if self._short_cut and not ref.path else None
+            at_once = (yield from cells.whole(ref.name)) if cells else None
+            wholes.append(at_once or (yield self._whole(value)))
             return value
 
         reader = self.expand(task)
@@ -167,6 +177,8 @@ class Session:
     def guards(self, readers: Iterable[Node] | None) -> list[tuple[Guard, Node]]:
         """The guards that apply to what these nodes needed, or with None all of them, each with its condition."""
         needs = EVERYTHING if readers is None else 0
+        for cells in self._short_cut.cases.values() if self._short_cut else ():
+            cells.start_log()
         for reader in readers or ():
             needs |= reader.needs
         return run(applied(self.ex, self.case, needs, checks=True))
@@ -231,6 +243,15 @@ class Setup:
         watch_ties: bool = False,
     ) -> Session:
         return Session(self.program, self.changes, live=live, draws=draws, watch_ties=watch_ties)
+
+    def evaluated(self, question: Callable[[Session], T]) -> T:
+        """Ask a session for values alone. A loop is gone round again by steps, so that its error names all of it."""
+        with without_cycle_collection():
+            try:
+                return question(Session(self.program, self.changes, values_only=True))
+            except Cycle:
+                pass
+            return question(self.session())
 
     def setting(self, settings: Iterable[Change]) -> Setup:
         return Setup(self.program, evolve(self.changes, settings=(*self.changes.settings, *settings)))

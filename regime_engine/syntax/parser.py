@@ -62,6 +62,17 @@ def parse_formula(source: Source) -> tree.Formula:
     return formula
 
 
+def parse_claim(source: Source) -> tree.Identity:
+    """A claim with any `when` and `given`, as `regime prove` takes it."""
+    words = (("NAME", "identity"), ("STRING", '"claim"'), (":", ":"))
+    first, *opening = (Token(kind, text, source, 0, 0) for kind, text in words)
+    seen = [first]
+    claim: tree.Identity = _read("declaration", seen, chain(opening, scan(source)))
+    if seen[-1].type != END:
+        raise BadSyntax("The claim has ended, but there is more.", seen[-1].span, "Join claims with `and`.")
+    return claim
+
+
 @contextmanager
 def without_cycle_collection() -> Iterator[None]:
     """While a large structure grows, and none of it is garbage, looking for cycles takes a third of the time."""

@@ -41,9 +41,4 @@ def show_command(regime: str, case: Case) -> Result:
 @with_formats()
 def run_command(regime: str, names: tuple[str, ...], plot: str | None, case: Case) -> Result:
     """Work out the named values, or every output and schedule."""
-    result = case.load(regime).run(*names)
-    if plot:
-        from regime_engine.reports.plots.schedules import plot_schedules
-
-        plot_schedules(result, plot)
-    return result
+    return case.load(regime).run(*names, plot=plot)

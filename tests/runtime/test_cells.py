@@ -1,0 +1,99 @@
+"""The fast evaluator is only a short cut: every value, error, finding and warning is the general evaluator's."""
+
+import random
+from fractions import Fraction
+
+import pytest
+
+from regime_engine import RegimeError
+from regime_engine.analysis.run import _run
+from regime_engine.runtime.session import Session
+from tests.support import regime
+
+OPENING = """
+param a = 3
+param b: percent = 5%
+param zero = 0
+option policy in ["A", "B"] = "B"
+table t by id
+  | id: text | x: number | on: bool |
+  | p        | 1.5       | true     |
+  | q        |           | false    |
+  | r        | -2        | true     |
+fn scaled(x, by = 2) = if x > 1 then x * by else x / by
+fn added(xs, shift) = sum(x + shift for x in xs)
+let ys = {1: 2, 2: 0, 3: sqrt(2)}
+check a < 4 else "a is large"
+"""
+NUMBERS = [
+    *("{n} + {n} - {n}", "{n} * {n}", "{n} / ({n})", "{n} / ({n} / {n})", "-({n})", "({n})^2", "scaled({n})"),
+    *("(if {c} then {n} else {n})", "max({n}, {n})", "min({s})", "sum({s})", "mean({s})", "round({n}, 0.1)"),
+    *("{s}[2]", "added({s}, {n})", "count({s})", "last({s})", 'match policy {{ "A": {n}, "B": {n} }}', "abs({n})"),
+    *("sum(r.x for r in t where present(r.x))", 't["p"].x', "({n} with (a = 1))", "median({s})"),
+]
+TRUTHS = ["{n} < {n}", "{n} == {n}", "0 <= {n} <= 5", "not ({c})", "({c} and {c})", "({c} or {c})", "{n} in {s}"]
+TRUTHS += ["{n} in 1..3", 't["q"].on']
+SERIES = ["ys", "(1..3)", "[{n}, {n}, {n}]", "[k * {n} for k in 1..4 where k != {n}]", "t.x", "keys(ys)", "sort({s})"]
+SERIES += ["({s} * {n})", "({s} - {s})", "{{ k: k + {n} for k in 1..3 }}", "{s}[1..2]", "grid[2, *]", "grid[*, 1]"]
+
+
+class Writer(dict):
+    def __init__(self, generator, names, depth):
+        self.generator, self.names, self.depth = generator, names, depth
+
+    def __missing__(self, kind):
+        if kind == "n" and (self.depth <= 0 or self.generator.random() < 0.3):
+            return self.generator.choice(self.names)
+        forms = {"n": NUMBERS, "c": TRUTHS, "s": SERIES}[kind]
+        form = self.generator.choice(forms if self.depth > 0 else forms[:2])
+        return form.format_map(Writer(self.generator, self.names, self.depth - 1))
+
+
+def generated(seed):
+    generator, names, lines = random.Random(seed), ["a", "b", "a", "zero", "2", "0.5", "7"], []
+    for n in range(5):
+        lines.append(f"let v{n} = {Writer(generator, names, 2)['n']}")
+        names += [f"v{n}"] * 2
+    lines.append(f"output z[i in 1..3] = if i == 1 then v4 else z[i - 1] + {Writer(generator, [*names, 'i'], 2)['n']}")
+    return OPENING + "let grid[i in 1..2, j in 1..3] = i * j + a\n" + "\n".join(lines)
+
+
+def outcome(setup, values_only):
+    try:
+        return _run(Session(setup.program, setup.changes, values_only=values_only), ()).to_dict()
+    except RegimeError as error:
+        return error.to_dict()
+
+
+def test_generated_regimes_give_the_same_either_way():
+    answered = 0
+    for seed in range(150):
+        model = regime(generated(seed))
+        for setup in (model.setup, model.set({"a": 5, "ys[2]": 1}).setup):
+            quick = outcome(setup, True)
+            assert quick == outcome(setup, False), generated(seed)
+            answered += "values" in quick
+    assert answered > 100
+
+
+def test_a_long_chain_and_a_wide_sum_of_deferred_cells():
+    model = regime(
+        """
+        let x[k in 1..3000] = if k == 1 then 1 else x[k - 1] * 3 / 3 + 1
+        let roots[k in 1..40] = solve(r in 0..100 where r == k)
+        output total = x[3000] + sum(roots)
+        """
+    )
+    assert model.value("total") == 3000 + 820
+
+
+def test_compiled_arithmetic_hides_no_zero_divisor():
+    model = regime("let x[k in 1..200] = 1 / (1 / (k - 150))\noutput total = sum(x)")
+    with pytest.raises(RegimeError, match="divides by zero"):
+        model.run()
+    assert model.value("x[149]") == Fraction(-1)
+
+
+def test_a_change_that_only_a_check_reads_is_still_reported():
+    model = regime('param a = 1\nparam b = 2\nlet c = a + b\noutput d = a * 2\ncheck c > 0 else "c"')
+    assert [warning.code for warning in model.set(b=3).run().warnings] == ["unreached-change"]
