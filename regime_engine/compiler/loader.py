@@ -17,6 +17,7 @@ from regime_engine.errors import LimitError, RegimeError, did_you_mean, raise_al
 from regime_engine.errors.program import CircularFiles, NoSuchRegime, RecursiveFunction
 from regime_engine.places import Source, Span
 from regime_engine.syntax import tree
+from regime_engine.syntax.lexer import UNITS
 from regime_engine.syntax.literals import ambiguities
 from regime_engine.syntax.parser import parse_formula, parse_leniently
 
@@ -52,8 +53,30 @@ def load_leniently(file: str, files: Files, formulas: Sequence[str] = ()) -> tup
     unique = {(error.code, str(error.place), error.message): error for error in errors}
     static_warnings = tuple(warning for checker in checkers for warning in checker.warnings)
     static_warnings += tuple(warning for source in added for warning in ambiguities(source))
-    program = Program(root, files, any(checker.differentiates for checker in checkers), static_warnings=static_warnings)
-    return program, sorted(unique.values(), key=_reading_order)
+    errors, conversions = list(unique.values()), {}
+    if not errors and _has_units(root):
+        from regime_engine.compiler.unit_checks import check_units  # Most runs do not need it.
+
+        units = check_units(root)
+        errors, conversions, static_warnings = units.errors, units.conversions, (*static_warnings, *units.warnings)
+    differentiates = any(checker.differentiates for checker in checkers)
+    program = Program(root, files, differentiates, static_warnings=static_warnings, conversions=conversions)
+    return program, sorted(errors, key=_reading_order)
+
+
+def _has_units(root: Scope) -> bool:
+    """Whether a unit is declared, or there are two labels that could be mixed up. It parses no formula."""
+    labels = set()
+    layers = {layer for scope in root.with_used() for layer in scope.module.layers}
+    for declaration in (found for layer in layers for found in layer.declarations):
+        if isinstance(declaration, tree.Formula | tree.Input):
+            labels.add(declaration.unit and declaration.unit.name)
+        elif isinstance(declaration, tree.Table | tree.Function):
+            parts = declaration.columns if isinstance(declaration, tree.Table) else declaration.parameters
+            labels.update(part.unit and part.unit.name for part in parts)
+        elif isinstance(declaration, tree.UnitDeclaration):
+            return True
+    return sum(label == "years" or label not in (None, *UNITS) for label in labels) > 1
 
 
 def _reading_order(error: RegimeError) -> tuple[str, int, int]:
