@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 
-from attrs import define, field
+from attrs import define, evolve, field
 
 from regime_engine.compiler.checks import Checker
 from regime_engine.compiler.files import SUFFIX, Files, shipped_names
@@ -36,18 +36,24 @@ def locate(regime: str, files: Files) -> str:
     raise _no_such_regime(regime, None)
 
 
-def load_program(file: str, files: Files, formulas: Sequence[str] = ()) -> Program:
-    """`formulas` are the caller's own, each as `name = formula`."""
-    program, errors = load_leniently(file, files, formulas)
+def load_program(file: str, files: Files, formulas: Sequence[str] = (), claim: tree.Identity | None = None) -> Program:
+    """`formulas` are the caller's own, each as `name = formula`. So is the claim."""
+    program, errors = load_leniently(file, files, formulas, claim)
     raise_all(errors)
     return program
 
 
-def load_leniently(file: str, files: Files, formulas: Sequence[str] = ()) -> tuple[Program, list[RegimeError]]:
+def load_leniently(
+    file: str, files: Files, formulas: Sequence[str] = (), claim: tree.Identity | None = None
+) -> tuple[Program, list[RegimeError]]:
     """As much of the program as is sound, and every error. Raises only if the file itself cannot be read."""
     loader = _Loader(files)
     added = [Source("--let", text) for text in formulas]
-    root = loader.scope(reduce(with_formula, map(parse_formula, added), loader.module(file, None)), "")
+    module = reduce(with_formula, map(parse_formula, added), loader.module(file, None))
+    if claim:
+        last = evolve(module.file, declarations=(*module.file.declarations, claim))
+        module = evolve(module, layers=(*module.layers[:-1], last))
+    root = loader.scope(module, "")
     checkers = list(loader.checked())
     errors = [*loader.errors, *_recursion(checkers)]
     unique = {(error.code, str(error.place), error.message): error for error in errors}

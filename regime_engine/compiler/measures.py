@@ -27,7 +27,7 @@ _POWERS_OF_TEN = frozenset(Fraction(10) ** power for power in range(-12, 13) if 
 class Measure:
     """The unit of a number, or of every element of a series."""
 
-    unit: Unit = Unit()
+    unit: Unit = field(factory=Unit)
     is_bare: bool = False
     """No unit was written. It is a pure number in a product, and takes the unit of what it is added to."""
     label: str = field(default="", eq=False)
@@ -181,7 +181,7 @@ class Findings:
             if self.convert(expr, found, Measure(same)):
                 applied *= (self.system.factor(found.unit, same) or 1) ** power
             else:
-                same = found.unit  # noqa: PLW2901 (the factor is no fraction)
+                same = found.unit
             unit *= same**power
         result = labelled[0][0] if is_scaled else Measure(unit)
         if by_hand := _by_hand(whole, operands, powers):

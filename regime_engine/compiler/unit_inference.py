@@ -309,9 +309,9 @@ class Inference:
             for parameter, found in zip(function.declaration.parameters, arguments, strict=True):
                 name = parameter.name.name
                 if found is _DEFAULT and parameter.default:
-                    found = declared(self.findings.system, name, parameter.unit)  # noqa: PLW2901
+                    found = declared(self.findings.system, name, parameter.unit)
                     if found.is_bare:
-                        found = inner.infer(parameter.default, local)  # noqa: PLW2901
+                        found = inner.infer(parameter.default, local)
                     else:
                         inner.require(parameter.default, local, found, f"`{name}`")
                 local[name] = found
