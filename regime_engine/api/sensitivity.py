@@ -36,12 +36,12 @@ class Differentiating(Questions):
         return result
 
     def closed_form(
-        self, name: str | None = None, *, wrt: Names = (), keep: Names = (), only: Names = ()
+        self, name: str | None = None, *, wrt: Names = (), keep: Names = (), only: Names = (), digits: int | None = None
     ) -> ClosedForm:
         """A value, or its derivative, in terms of the inputs: as text, LaTeX, Python and a sympy expression."""
         from regime_engine.analysis.sensitivity.formula import closed_form
 
-        return closed_form(self.setup, name, as_list(wrt), as_list(keep), as_list(only))
+        return closed_form(self.setup, name, as_list(wrt), as_list(keep), as_list(only), digits)
 
     def formula(self, name: str | None = None, *, wrt: Names = (), keep: Names = (), only: Names = ()) -> Any:
         """The sympy expression of `closed_form`."""

@@ -21,7 +21,7 @@ from regime_engine.runtime.session import Session
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.step import Step, ordered
 from regime_engine.symbolic.free_inputs import is_input, is_real_input
-from regime_engine.symbolic.printing import LATEX, PYTHON, TEXT, Printer, latex_names, python_names, python_text
+from regime_engine.symbolic.printing import PYTHON, TEXT, Printer, python_names, python_text
 from regime_engine.symbolic.simplify import Sizes, cancelled, number_text, readable
 from regime_engine.symbolic.time_limit import TooLarge, limited, results_within, within
 from regime_engine.symbolic.translation import Translation
@@ -56,11 +56,7 @@ class StepwiseForm:
 
     def printers(self) -> dict[str, Printer]:
         names = self.identifiers
-        return {
-            "text": Printer(TEXT, {name: name for name in names}),
-            "python": Printer(PYTHON, names),
-            "latex": Printer(LATEX, latex_names(names)),
-        }
+        return {"text": Printer(TEXT, {name: name for name in names}), "python": Printer(PYTHON, names)}
 
 
 def formula_of(b: Builder, root: Step, names: Mapping[Step, str], is_own: Callable[[Step], bool]) -> StepwiseForm:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
@@ -10,6 +11,7 @@ from typing import Generic, TypeVar
 import sympy
 
 from regime_engine.errors.evaluation import MissingCell, MissingInput
+from regime_engine.names import Plain, written
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import HALF, Inexact, Kind
 from regime_engine.operators.operator import Expr
@@ -21,11 +23,13 @@ from regime_engine.symbolic.free_inputs import is_input, is_unsettled
 from regime_engine.symbolic.polynomials import rational
 from regime_engine.symbolic.simplify import NOT_COMPARABLE, Algebra, Sizes, cancelled
 from regime_engine.symbolic.time_limit import TooLarge, seconds_left
+from regime_engine.syntax.literals import unescaped
 
 T = TypeVar("T")
 LABELS = (Kind.TEXT, Kind.DATE)
 SOLVE = sympy.Function("solve")
 """From (a Lambda that is zero at the root, low, high)."""
+_ON_DATES = {ops.MAKE_DATE, ops.ADD_DAYS, ops.ADD_MONTHS, ops.YEAR, ops.MONTH, ops.DAY, ops.DAYS_BETWEEN}
 _DEEPEST = 40
 _LONGEST_CONSTANT = 12
 _LARGEST_POWER = 1_000
@@ -40,6 +44,18 @@ class KthSmallest(sympy.Function):  # type: ignore[misc]
         if len(values) == 1 or (rank.is_Integer and all(value.is_comparable for value in values)):
             return sorted(values)[min(max(int(rank), 1), len(values)) - 1] if values[1:] else values[0]
         return None
+
+
+class Label(sympy.Symbol):  # type: ignore[misc]
+    """A text or a date. Its name is its literal."""
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        return set()
+
+    @property
+    def value(self) -> Plain:
+        return unescaped(self.name[1:-1]) if self.name[0] == '"' else datetime.date.fromisoformat(self.name)
 
 
 class Walk(Generic[T]):
@@ -80,6 +96,7 @@ class Translation(Walk[Expr]):
     ) -> None:
         super().__init__()
         self.b, self.most, self.local = b, most, local
+        self._symbols = symbols
         self.forms.update(symbols)
         self.sizes = Sizes()
         self.complete = True
@@ -103,9 +120,11 @@ class Translation(Walk[Expr]):
             if self.local and not step.open:
                 return [next(arg for arg in args[1:] if arg.value == step.value)]
             return [args[0], *(part for arg in args[1:] for part in present(self.b, arg))]
-        if plainer := spelled_out(self.b, step):
-            return [plainer]
-        return () if op is ops.MEASURED or any(arg.kind in LABELS for arg in args) else args
+        if not any(arg.kind in LABELS and arg in self._symbols for arg in args) and (
+            plain := spelled_out(self.b, step)
+        ):
+            return [plain]
+        return () if op is ops.MEASURED else args
 
     def build(self, step: Step, needed: Sequence[Step]) -> Expr:
         parts = [self.forms[arg] for arg in needed]
@@ -114,7 +133,7 @@ class Translation(Walk[Expr]):
         if not needed:
             self.complete &= self._is_plain(step) or step.op is ops.SELECT
             return None if self._is_undefined(step) else _constant(step)
-        if len(parts) == 1 and not (step.op.expression and tuple(needed) == step.args):
+        if len(parts) == 1 and not ((step.op.expression or step.op in _ON_DATES) and tuple(needed) == step.args):
             return self.bounded(step, parts[0])
         expr = self._combined(step, parts)
         if expr is None or (step.failed and expr.has(sympy.zoo, sympy.nan, sympy.I)):
@@ -151,6 +170,8 @@ class Translation(Walk[Expr]):
             return _choice(*parts)
         if any(part is None for part in parts):
             return None
+        if all(isinstance(part, Label) for part in parts):
+            return _constant(step)
         if op is ops.KTH:
             return KthSmallest(
                 parts[0], *(_choice(*pair, sympy.oo) for pair in zip(parts[1::2], parts[2::2], strict=True))
@@ -160,6 +181,8 @@ class Translation(Walk[Expr]):
             return _root(variable, *parts)
         if op is ops.POWER and _is_costly_power(*parts):
             return _constant(step) if step in self._fixed else sympy.UnevaluatedExpr(parts[0]) ** parts[1]
+        if op in _ON_DATES:
+            return sympy.Function(op.name)(*parts)
         assert op.expression, op
         try:
             return op.expression(*parts)
@@ -184,11 +207,15 @@ def _is_costly_power(base: Expr, exponent: Expr) -> bool:
 
 def _constant(step: Step) -> Expr:
     value = step.value
+    if isinstance(value, Fraction) and type(value) is Inexact:
+        return sympy.Float(rational(value), _FLOAT_DIGITS)
+    return literal(value) if isinstance(value, Fraction | bool | str | datetime.date) else None
+
+
+def literal(value: Plain) -> Expr:
     if isinstance(value, bool):
         return sympy.true if value else sympy.false
-    if not isinstance(value, Fraction):
-        return None
-    return sympy.Float(rational(value), _FLOAT_DIGITS) if type(value) is Inexact else rational(value)
+    return rational(value) if isinstance(value, Fraction) else Label(written(value))
 
 
 def _choice(condition: Expr, if_true: Expr, if_false: Expr) -> Expr:

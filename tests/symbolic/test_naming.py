@@ -1,6 +1,7 @@
 import pytest
 
-from regime_engine.symbolic.printing import identifiers, latex_name
+from regime_engine.symbolic.lettering import declared_lettering, lettering
+from regime_engine.symbolic.printing import identifiers
 
 
 def test_every_name_gets_an_identifier_of_its_own():
@@ -36,4 +37,21 @@ def test_every_name_gets_an_identifier_of_its_own():
     ],
 )
 def test_latex(name, latex):
-    assert latex_name(name) == latex
+    assert lettering(name).latex() == latex
+
+
+@pytest.mark.parametrize(
+    ("symbol", "latex"),
+    [
+        ("L", "L"),
+        ("β_a", r"\beta_{a}"),
+        (r"\beta_{a}", r"\beta_{a}"),
+        (r"$\bar{r}_f^*$", r"\bar{r}_{f}^{*}"),
+        (r"k_{\text{debt},t}", r"k_{\text{debt},t}"),
+        ("WACC", r"\text{WACC}"),
+        (r"\input{secret}", r"\text{\textbackslash{}input\{secret\}}"),
+        (r"\input", r"\text{\textbackslash{}input}"),
+    ],
+)
+def test_a_declared_symbol_is_lettered_and_never_run(symbol, latex):
+    assert declared_lettering(symbol).latex() == latex

@@ -29,23 +29,29 @@ def sensitivity_command(
 
 
 Names = tuple[str, ...]
+_FORMS = ["text", "markdown", "latex", "csv", "mathml", "python"]
 
 
 @click.command("formula")
 @click.argument("regime")
 @click.argument("name", required=False)
 @click.option("--wrt", multiple=True, metavar="NAME", help="Differentiate. Repeat it for a higher or mixed derivative.")
-@click.option("--keep", multiple=True, metavar="NAME", help="Leave this formula as a symbol. Repeatable.")
+@click.option(
+    "--keep", multiple=True, metavar="NAME", help="Leave this formula, option or date as a symbol. Repeatable."
+)
 @click.option("--only", multiple=True, metavar="NAME", help="Keep this, and fill in the other inputs. Repeatable.")
-@click.option("--format", "form", type=click.Choice(["text", "latex", "python"]), default="text")
+@click.option("--digits", type=int, metavar="N", help="Round coefficients to so many significant digits.")
+@click.option("--format", "form", type=click.Choice(_FORMS), default="text", help="Print in this form, ready to paste.")
 @with_case
 @printing
 def formula_command(
-    regime: str, name: str | None, wrt: Names, keep: Names, only: Names, form: str, case: Case
+    regime: str, name: str | None, wrt: Names, keep: Names, only: Names, digits: int | None, form: str, case: Case
 ) -> Result | tuple[Result, str]:
     """Write a value, or a derivative of it, in terms of the inputs."""
-    result = case.load(regime).closed_form(name, wrt=wrt, keep=keep, only=only)
-    return result if form == "text" else (result, getattr(result, form)())
+    result = case.load(regime).closed_form(name, wrt=wrt, keep=keep, only=only, digits=digits)
+    return (
+        result if form == "text" else (result, result.latex_with_key() if form == "latex" else getattr(result, form)())
+    )
 
 
 @click.command("solve")

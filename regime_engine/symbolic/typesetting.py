@@ -1,0 +1,144 @@
+"""Formulas ready to paste: equations in a regime's declared symbols, and the key to those symbols."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from attrs import frozen
+
+from regime_engine.compiler.program import Program
+from regime_engine.compiler.scopes import Definition
+from regime_engine.display import Cell, Code, Table
+from regime_engine.operators.operator import Expr
+from regime_engine.symbolic.lettering import Lettering, declared_lettering, lettering, letterings
+from regime_engine.symbolic.printing import LATEX, MATHML, TEXT, Printer, wrapped
+
+_LATEX_WIDTH = 64
+
+
+class Written(NamedTuple):
+    """One piece of mathematics in each notation. The LaTeX and the MathML have no delimiters."""
+
+    text: str
+    latex: str
+    mathml: str
+
+    def cell(self) -> Cell:
+        return Cell(self.text, latex=f"${self.latex}$")
+
+
+Equation = tuple[Written, Written]
+
+
+@frozen
+class Typesetter:
+    """The name of each sympy Symbol that it is given is a NAME of the regime, such as `rab[3]`."""
+
+    declared: Mapping[str, Lettering] = {}
+    descriptions: Mapping[str, str] = {}
+    digits: int | None = None
+    """If set, coefficients are rounded to so many significant digits."""
+
+    @classmethod
+    def of(cls, program: Program, digits: int | None = None) -> Typesetter:
+        """A symbol that two values of the regime share is used for neither."""
+        values = program.definitions
+        declared = {name: declared_lettering(symbol) for name, found in values.items() if (symbol := _symbol(found))}
+        counts = Counter(lettering(name, declared).latex() for name in values if declared)
+        return cls(
+            {name: sign for name, sign in declared.items() if counts[sign.latex()] == 1},
+            {name: text for name, found in values.items() if (text := found.declaration.description)},
+            digits,
+        )
+
+    def names(self, names: Iterable[str]) -> dict[str, Written]:
+        found = letterings(names, self.declared)
+        return {name: Written(name, sign.latex(), sign.mathml()) for name, sign in found.items()}
+
+    def name(self, name: str) -> Written:
+        return self.names([name])[name]
+
+    def formula(self, expr: Expr, names: Mapping[str, Written] | None = None) -> Written:
+        """`names` says how to write each symbol, where several formulas must agree on that."""
+        used = [symbol.name for symbol in expr.free_symbols]
+        known = self.names(used) if names is None else names
+        return Written(
+            *(
+                Printer(notation, {name: known[name][place] for name in used}, self.digits)(expr)
+                for place, notation in enumerate((TEXT, LATEX, MATHML))
+            )
+        )
+
+    def derivative(self, name: str, wrt: Sequence[str]) -> Written:
+        """The left side of a slope's equation. With nothing in `wrt` it is the name."""
+        top, below = self.name(name), [self.name(found) for found in reversed(wrt)]
+        if not wrt:
+            return top
+        for found in wrt:
+            name = f"derivative({name}, {found})"
+        order, sign = "", "<mo>∂</mo>"
+        if len(wrt) > 1:
+            order, sign = f"^{{{len(wrt)}}}", f"<msup>{sign}<mn>{len(wrt)}</mn></msup>"
+        latex = r" \, ".join(rf"\partial {found.latex}" for found in below)
+        mathml = "".join(f"<mo>∂</mo>{found.mathml}" for found in below)
+        return Written(
+            name,
+            rf"\frac{{\partial{order} {top.latex}}}{{{latex}}}",
+            f"<mfrac><mrow>{sign}{top.mathml}</mrow><mrow>{mathml}</mrow></mfrac>",
+        )
+
+    def key(self, names: Iterable[str], values: Mapping[str, str] = {}) -> Table:
+        """What each symbol means. `values` are as they should be shown."""
+        rows = [
+            [
+                Cell(name, latex=f"${written.latex}$"),
+                name,
+                values.get(name, ""),
+                " ".join(self.descriptions.get(re.split(r"[\[' ]", name.lstrip("("))[0], "").split("\n\n")[0].split()),
+            ]
+            for name, written in self.names(names).items()
+        ]
+        return Table(["Symbol", "Name", "Value now", "Meaning"], rows, [2])
+
+
+def _symbol(definition: Definition | None) -> str | None:
+    """An `override` keeps the symbol of what it replaces."""
+    return definition and (getattr(definition.declaration, "symbol", None) or _symbol(definition.replaced))
+
+
+def equations(lines: Sequence[Equation], labels: Sequence[str] = ()) -> Code:
+    """A block that is text on a terminal, and displayed equations in LaTeX. The first lines may have labels."""
+    texts, rows = [], []
+    for place, (left, right) in enumerate(lines):
+        label = labels[place] if place < len(labels) else ""
+        texts.append(wrapped((f"({label}) " if label else "") + f"{left.text} = {right.text}"))
+        rows.append(f"{left.latex} &= {_broken(right.latex)}" + (rf" \tag{{{label}}}" if label else ""))
+    latex = "% Needs the amsmath package.\n\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}"
+    return Code("\n".join(texts), latex if lines else None)
+
+
+def mathml_equations(lines: Sequence[Equation]) -> str:
+    """One `math` element, which Word pastes as an equation."""
+    rows = [f"<mrow>{left.mathml}<mo>=</mo>{right.mathml}</mrow>" for left, right in lines]
+    table = "".join(f"<mtr><mtd>{row}</mtd></mtr>" for row in rows)
+    inner = rows[0] if len(rows) == 1 else f'<mtable columnalign="left">{table}</mtable>'
+    return f'<math xmlns="http://www.w3.org/1998/Math/MathML" display="block">{inner}</math>'
+
+
+def _broken(latex: str) -> str:
+    """A long sum, with a new line before a term that would not fit. A bracket or a fraction cannot be broken."""
+    terms, start, depth = [], 0, 0
+    for found in re.finditer(r"(\\left|\\begin|\{)|(\\right|\\end|\})|\\.|( [-+] )", latex):
+        depth += bool(found[1]) - bool(found[2])
+        if found[3] and not depth:
+            terms.append(latex[start : found.start()])
+            start = found.start()
+    lines = [""]
+    for term in [*terms, latex[start:]]:
+        if lines[-1] and len(re.sub(r"\\[a-z]+|[\\{}_^ ]", "", lines[-1] + term)) > _LATEX_WIDTH:
+            lines.append("")
+        lines[-1] += term
+    return " \\\\\n&\\quad".join(lines)
