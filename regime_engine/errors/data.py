@@ -103,3 +103,39 @@ class DoubtfulRow(RegimeWarning):
     """A row that was read looks like a total, or one that was skipped looks like data."""
 
     code = "doubtful-row"
+
+
+class DoubtfulColumn(RegimeWarning):
+    """With the years across, a column of numbers was left out, though its header may be meant for a year."""
+
+    code = "doubtful-column"
+
+
+class LaterBlock(RegimeWarning):
+    """A file has another block of rows that fits the table, and only the first was read."""
+
+    code = "later-block"
+
+
+class MixedFrequencies(RegimeWarning):
+    """A column lists years, quarters or months together, and only the finest were read."""
+
+    code = "mixed-frequencies"
+
+
+class LikelyGap(RegimeWarning):
+    """A number such as -99.99 was read as a value, though it looks like a mark for a gap."""
+
+    code = "likely-gap"
+
+
+class AssumedYearLast(RegimeWarning):
+    """Dates were read with the year last, though they make a closer series with the year first."""
+
+    code = "assumed-year-last"
+
+
+class GapInPeriod(RegimeWarning):
+    """The data have no values for a good part of the period that `between` was asked for."""
+
+    code = "gap-in-period"

@@ -70,9 +70,10 @@ def rows(ex: Expander, node: Node) -> Series:
         value = table.columns[column][index]
         if value is not None:
             return ex.b.constant(value)
-        message = f"The cell of `{definition.name}` in row {table.lines[index]}, column `{column}`, has no value."
+        place = table.place(index, column)
+        message = f"The cell of `{definition.name}` in row {place.line}, column `{column}`, has no value."
         hint = f"Fill it in, or leave such rows out with `where present(row.{column})`."
-        return ex.b.fail(MissingCell(message, table.place(index, column), hint))
+        return ex.b.fail(MissingCell(message, place, hint))
 
     def declared(ex: Expander, cell: Node) -> Task[Value]:
         key, column = cell.ref.path  # type: ignore[union-attr]

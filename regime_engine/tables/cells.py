@@ -32,6 +32,17 @@ _DATE_AND_MORE = re.compile(r"[0-9]{1,4}[-/. ]+\w{1,9}[-/., ]+[0-9]{2,4}\W*\w*\W
 _LABEL = re.compile(r"\[[0-9]{1,2}\]|[0-9]{1,2}[)/]|[0-9]{1,2}:[0-9:]+|[0-9-]+ ?= ?100|[A-HJ-NP-Z][A-Z]?[0-9]+")
 _THOUSANDS = re.compile(r"\(?(?:[A-Z]{0,3}[$€£] ?['’]?|['’])000s?\)?")
 _TOTAL = re.compile(r"(?:grand |sub-?)?(?:totals?|sum|summe|average|avg|mean|median)\W*", re.IGNORECASE)
+_STATISTIC = (
+    r"(?:(?:grand|sub|overall|sample|simple|weighted|arithmetic|geometric|industry|sector|market|group|period|annual)"
+    r"[- ]?)*(?:totals?|sum|summe|averages?|avg|mean|median)"
+)
+_SUMMARY = re.compile(
+    rf"{_STATISTIC}\b.*|.*\b(?:total|average|mean|median)\W*|(?:min|max)(?:imum)?\W*|(?:count|n|obs|observations)\W*"
+    r"|(?:st(?:an)?d?(?:ard)?\.? ?(?:dev(?:iation)?|err(?:or)?)|variance|sum of .*|number of .*|insgesamt|gesamt)\W*"
+    r"|(?:\w+ )?(?:quartile|percentile)",
+    re.IGNORECASE,
+)
+_LONGEST_LABEL = 100
 _LONGEST_VALUE = 30
 
 
@@ -109,6 +120,11 @@ def looks_mistyped(cell: Raw, unit: str) -> bool:
 
 def looks_like_a_total(cell: Raw) -> bool:
     return bool(_TOTAL.fullmatch(str(cell)))
+
+
+def looks_like_a_summary(cell: Raw) -> bool:
+    """A total or a statistic, perhaps with more words, as in `Total market (less banks)`."""
+    return isinstance(cell, str) and 1 < len(cell) <= _LONGEST_LABEL and bool(_SUMMARY.fullmatch(cell))
 
 
 def looks_like_a_name(cell: Raw) -> bool:

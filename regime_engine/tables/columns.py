@@ -9,13 +9,23 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
+from itertools import pairwise
 from operator import ne
+from statistics import median_low
 
 from attrs import frozen
 
 from regime_engine import limits
 from regime_engine.errors import LimitError, RegimeWarning
-from regime_engine.errors.data import AmbiguousDates, AmbiguousDecimal, AssumedCentury, SmallPercentages, UnreadableCell
+from regime_engine.errors.data import (
+    AmbiguousDates,
+    AmbiguousDecimal,
+    AssumedCentury,
+    AssumedYearLast,
+    LikelyGap,
+    SmallPercentages,
+    UnreadableCell,
+)
 from regime_engine.places import Place
 from regime_engine.tables.cells import (
     NOT_CALCULATED,
@@ -26,7 +36,8 @@ from regime_engine.tables.cells import (
     looks_like_a_total,
     shown,
 )
-from regime_engine.tables.dates import Day, century_pivot, days, iso_dates
+from regime_engine.tables.dates import Day, century_pivot, days, iso_dates, whole_year, year_first
+from regime_engine.tables.marks import likely_gap
 from regime_engine.tables.numerals import RATE_UNITS, Numeral, numerals
 from regime_engine.tables.table import Cell
 
@@ -36,7 +47,13 @@ _DASHED_PAIRS = re.compile(r"([0-9]{2})-([0-9]{2})-([0-9]{2})\b")
 _SMALL_PERCENTAGE = Decimal("0.2")
 _DISPUTED_YEARS = range(30, 69)
 """Spreadsheets put these two-digit years in the 1900s, and most other programs in the 2000s."""
-_CONVENTIONS = {".": "a decimal point", ",": "a decimal comma", "dmy": "the day first", "mdy": "the month first"}
+_CONVENTIONS = {
+    ".": "a decimal point",
+    ",": "a decimal comma",
+    "dmy": "the day first",
+    "mdy": "the month first",
+    "ymd": "the year first",
+}
 _WANTED = {
     "date": "a date",
     "bool": "`true` or `false`",
@@ -61,6 +78,10 @@ class Conventions:
     """Groups of other cells, nearest first, for cells that do not settle their own conventions."""
     in_file: bool = False
     """Whether this is a `file(...)` table, whose arguments can settle an ambiguity."""
+    takes_years: bool = False
+    """Whether a bare year may stand for a date."""
+    may_mark_gaps: bool = False
+    """Whether a number such as -99.99 is open to doubt."""
 
     @cached_property
     def neighbours_mark(self) -> str | None:
@@ -111,8 +132,9 @@ def date_order(
         raise AmbiguousDates(
             f"{shown(cell)} could start with its year or end with it.",
             place(cell),
-            "Write the years with four digits."
-            + (' If the year is last, `dates = "dmy"` or `dates = "mdy"` says so.' * conventions.in_file),
+            'Add `dates = "ymd"` to `file(...)` if the year is first. If not, add `dates = "dmy"` or `dates = "mdy"`.'
+            if conventions.in_file
+            else "Write the years with four digits.",
         )
     if order := _commonest(readings.values()):
         return order
@@ -131,6 +153,7 @@ def date_order(
         "and the other cells do not settle it.",
         place(cell),
         'Add `dates = "dmy"` to `file(...)` if the day comes first, or `dates = "mdy"` if the month does.'
+        + ' If the year does, add `dates = "ymd"`.' * all(year_first(str(cell)) for cell in readings)
         if conventions.in_file
         else f"Write it as `{day_first}` or `{month_first}`.",
     )
@@ -244,13 +267,28 @@ def _numbers(column: RawColumn, present: list[Raw], conventions: Conventions) ->
         column, {cell: numeral.value(column.unit) if numeral else None for cell, numeral in chosen.items()}
     )
     remarks = (f"numbers read with {_CONVENTIONS[mark]}",) if mark == "," else ()
-    return ReadColumn(values, remarks, _small_percentages(column, chosen) if column.unit == "percent" else ())
+    warnings = _small_percentages(column, chosen) if column.unit == "percent" else ()
+    return ReadColumn(values, remarks, warnings + (_gap_marks(column, chosen) if conventions.may_mark_gaps else ()))
+
+
+def _gap_marks(column: RawColumn, chosen: Mapping[Raw, Numeral | None]) -> tuple[RegimeWarning, ...]:
+    cell = likely_gap(chosen)
+    if cell is None or not (numeral := chosen[cell]):
+        return ()
+    count = column.cells.count(cell)
+    warning = LikelyGap(
+        f"{shown(cell)} in column `{column.name}` was read as a value{f' in {count:,} rows' * (count > 1)}, "
+        "but looks like a mark for a gap.",
+        column.place_of(cell),
+        f"If it is one, add `missing = [{numeral.digits.normalize():f}]` to `file(...)`. If not, add `missing = []`.",
+    )
+    return (warning,)
 
 
 def _dates(column: RawColumn, present: list[Raw], conventions: Conventions) -> ReadColumn:
     if plain := iso_dates(list(map(str, present))):
         return ReadColumn(_by_row(column, dict(zip(present, plain, strict=True))))
-    readings = {cell: days(str(cell), conventions.epoch) for cell in present}
+    readings = {cell: _days(str(cell), conventions) for cell in present}
     order = date_order(readings, conventions, column.place_of)
     _refuse_mixed_conventions(column, readings, order, conventions)
     chosen = {cell: ways.get(order or "dmy") for cell, ways in readings.items()}
@@ -264,7 +302,7 @@ def _dates(column: RawColumn, present: list[Raw], conventions: Conventions) -> R
         "months and quarters dated on their first day": any(day and not day.whole for day in chosen.values()),
     }
     disputed = [cell for year, cell in short_years.items() if year in _DISPUTED_YEARS or pivot <= year < 69]
-    warnings = tuple(
+    warnings: tuple[RegimeWarning, ...] = tuple(
         AssumedCentury(
             f"{shown(cell)} has a two-digit year, and was read as {dates[cell]}.",
             column.place_of(cell),
@@ -272,7 +310,50 @@ def _dates(column: RawColumn, present: list[Raw], conventions: Conventions) -> R
         )
         for cell in disputed[:1]
     )
+    if short_years and conventions.in_file and not conventions.dates:
+        warnings = _closer_with_year_first(column, dates) or warnings
     return ReadColumn(_by_row(column, dates), tuple(remark for remark, holds in remarks.items() if holds), warnings)
+
+
+def _days(text: str, conventions: Conventions) -> dict[str, Day]:
+    if conventions.takes_years and (year := whole_year(text)):
+        return dict.fromkeys(("dmy", "mdy", "ymd"), year)
+    found = days(text, conventions.epoch)
+    if conventions.dates != "ymd":
+        return found
+    if day := year_first(text):
+        return {"ymd": day}
+    # What is left reads only if it needs no order, as `2023-05-08` and `8 May 2023` do.
+    is_plain = len(found) == 2 and found["dmy"] == found["mdy"] and found["dmy"].year >= 100
+    return {"ymd": found["dmy"]} if is_plain else found
+
+
+def _closer_with_year_first(column: RawColumn, dates: Mapping[Raw, datetime.date | None]) -> tuple[RegimeWarning, ...]:
+    """`23/05/08, 23/05/09` reads as 23 May of two years, and may be two days of 2023."""
+    read, others = list(filter(None, dates.values())), []
+    for cell in dates:
+        if any(map(str.isalpha, str(cell)[:6])) or not (day := year_first(str(cell))) or not (date := day.date()):
+            return ()
+        others.append(date)
+    if len(set(read)) < 2 or len(set(others)) < 2:
+        return ()
+
+    def spacing(days: Sequence[datetime.date]) -> int:
+        return median_low(abs((later - earlier).days) for earlier, later in pairwise(days))
+
+    def in_order(days: Sequence[datetime.date]) -> bool:
+        return sorted(days) in (days, days[::-1])
+
+    if spacing(others) * 5 > spacing(read) and not (len(read) > 5 and in_order(others) and not in_order(read)):
+        return ()
+    cell = next(iter(dates))
+    warning = AssumedYearLast(
+        f"{shown(cell)} was read as {_in_words(read[0])}, but column `{column.name}` makes a closer series "
+        f"with the year first, from {_in_words(others[0])}.",
+        column.place_of(cell),
+        'Add `dates = "ymd"` to `file(...)` if the year is first. If not, add `dates = "dmy"` or `dates = "mdy"`.',
+    )
+    return (warning,)
 
 
 def _refuse_part_dates(column: RawColumn, chosen: Mapping[Raw, Day | None]) -> None:
@@ -323,8 +404,10 @@ def unreadable(cell: Raw, name: str, unit: str, place: Place) -> UnreadableCell:
     hint = "Correct the cell, or empty it if it has no value. Notes belong above or below the data."
     if unit == "date" and len(str(cell)) == 4 and str(cell).isdigit():
         hint = "For a column of years, declare the unit `integer`."
+    elif unit == "date" and year_first(str(cell)) and not days(str(cell)):
+        hint = 'Correct the cell or, if the dates start with their year, add `dates = "ymd"` to `file(...)`.'
     elif looks_like_a_total(cell):
-        hint = "A row of totals would be counted as data. Delete it from the file."
+        hint = "A row of totals would be counted as data. Delete it from the file, or put a blank row above it."
     elif unit == "date" and not any(map(str.isdigit, str(cell))):
         hint = "Correct or delete the row. If it describes the series, give `from` a header that stands below it."
     return UnreadableCell(f"{shown(cell)} in column `{name}` is not {_WANTED.get(unit, 'a number')}.", place, hint)

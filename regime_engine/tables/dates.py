@@ -14,6 +14,7 @@ EPOCH_1904 = datetime.date(1904, 1, 1)
 FIRST_SHEET_DAY = datetime.date(1900, 3, 1)
 """Spreadsheets agree on dates only from here on: Excel has a 29 February 1900, and nothing before that year."""
 ORDERS = ("dmy", "mdy")
+PERIODS = ("day", "month", "quarter", "half", "year")
 
 _MONTH_NAMES = (
     "january januar jänner janvier enero gennaio januari janeiro",
@@ -43,8 +44,8 @@ _TOKEN = re.compile(r"[0-9]+|[^-/.,' 0-9]+")
 _DASHES = str.maketrans("−–‐‑’", "----'")
 _LONGEST = 60
 
-# A spelling's shape has `n` for one digit, `N` for two, `Y` for four, `M` for a month's name, and `q` or `m` for
-# those letters. Each layout says what the tokens are, for the day first and for the month first.
+# A spelling's shape has `n` for one digit, `N` for two, `Y` for four, `M` for a month's name, and `q`, `h` or `m`
+# for those letters. Each layout says what the tokens are, for the day first and for the month first.
 _LAYOUTS = {
     "Y[nN][nN]": ("ymd", "ymd"),
     "YM[nN]": ("ymd", "ymd"),
@@ -56,7 +57,11 @@ _LAYOUTS = {
     "[nN]Y|M[NY]": ("my", "my"),
     "Yqn": ("y_q", "y_q"),
     "qnY": ("_qy", "_qy"),
+    "Yhn": ("y_h", "y_h"),
+    "hnY": ("_hy", "_hy"),
 }
+_SHORT_YEAR_FIRST = {"N[nNM][nN]": "ymd", "NM": "ym", "Nqn": "y_q"}
+_YEAR = re.compile(r"(?:1[6-9]|2[0-2])[0-9]{2}")
 
 
 class Day(NamedTuple):
@@ -65,8 +70,12 @@ class Day(NamedTuple):
     year: int
     month: int
     day: int
-    whole: bool = True
-    """False where only a month or a quarter was written."""
+    period: str = "day"
+    """What was written. A longer period is dated on its first day."""
+
+    @property
+    def whole(self) -> bool:
+        return self.period == "day"
 
     def date(self, pivot: int = 69) -> datetime.date | None:
         """Two-digit years from `pivot` up are in the 1900s."""
@@ -86,6 +95,22 @@ def days(text: str, epoch: datetime.date | None = None) -> dict[str, Day]:
     layouts = _layouts("".join(map(_shape, tokens))) if len(tokens) <= 3 else ()
     found = {layout: _day(layout, tokens) for layout in set(layouts)}
     return {order: day for order, layout in zip(ORDERS, layouts, strict=False) if (day := found[layout])}
+
+
+def year_first(text: str) -> Day | None:
+    """What the text means if it starts with a year of two digits."""
+    tokens = _tokens(text) if len(text) <= _LONGEST else []
+    shape = "".join(map(_shape, tokens))
+    return next((_day(layout, tokens) for form, layout in _SHORT_YEAR_FIRST.items() if re.fullmatch(form, shape)), None)
+
+
+def whole_year(text: str) -> Day | None:
+    return Day(int(text), 1, 1, "year") if _YEAR.fullmatch(text) else None
+
+
+def period_of(text: str) -> str | None:
+    day = whole_year(text) or next(iter(days(text, EPOCH_1900).values()), None)
+    return day.period if day else None
 
 
 def iso_dates(texts: Sequence[str]) -> list[datetime.date] | None:
@@ -120,7 +145,7 @@ def _shape(token: str) -> str:
         return (
             "Y" if len(token) == 4 and (token[0] in "12" or token == "9999") else {1: "n", 2: "N"}.get(len(token), "?")
         )
-    return token if token in ("q", "m") else "M" if token in _months() else "?"
+    return token if token in ("q", "h", "m") else "M" if token in _months() else "?"
 
 
 @cache
@@ -131,8 +156,8 @@ def _layouts(shape: str) -> tuple[str, ...]:
 def _day(layout: str, tokens: list[str]) -> Day | None:
     months = _months()
     parts = {role: months.get(token) or int(token) for role, token in zip(layout, tokens, strict=True) if role != "_"}
-    month = 3 * parts["q"] - 2 if "q" in parts else parts["m"]
-    day = Day(parts["y"], month, parts.get("d", 1), "d" in parts)
+    month = 3 * parts["q"] - 2 if "q" in parts else 6 * parts["h"] - 5 if "h" in parts else parts["m"]
+    day = Day(parts["y"], month, parts.get("d", 1), next(period for period in PERIODS if period[0] in parts))
     return day if day.date() else None
 
 

@@ -5,16 +5,20 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import dropwhile, islice
+
+from attrs import evolve
 
 from regime_engine.errors import did_you_mean, listed
-from regime_engine.errors.data import AmbiguousDecimal, AmbiguousSheet, UnclosedQuote, UnknownSheet
+from regime_engine.errors.data import AmbiguousDecimal, AmbiguousSheet, HeaderNotFound, UnclosedQuote, UnknownSheet
 from regime_engine.places import Place
 from regime_engine.syntax import tree
-from regime_engine.tables.body import Body, read_body
+from regime_engine.tables.across import Layout, find_layout, no_header, read_across
+from regime_engine.tables.body import Body, no_such_block, read_body
 from regime_engine.tables.cells import Raw, unit_of
 from regime_engine.tables.columns import Conventions, RawColumn, ReadColumn, read_column
 from regime_engine.tables.delimited import delimited_sheets
+from regime_engine.tables.frequencies import at_one_frequency
 from regime_engine.tables.headers import HeaderSearch, folded, missing_header, refuse_ambiguity, search
 from regime_engine.tables.sheets import HEAD_ROWS, Row, Sheet, empty, is_workbook, within_memory
 from regime_engine.tables.table import TableData
@@ -30,9 +34,13 @@ def read_file(declaration: tree.FileTable, content: bytes, file: str) -> TableDa
     """`file` is the name to show."""
     with within_memory(file):
         sheets = open_sheets(content, file)
+        if declaration.across:
+            layout = _choose_layout(declaration, sheets, file)
+            return read_across(layout, _conventions(declaration, layout.sheet))
         found, rest = (_choose_sheet if is_workbook(content) else _choose_separator)(declaration, sheets, file)
         refuse_ambiguity(found)
-        return _table(declaration, found, read_body(found, rest))
+        found, body = _choose_block(declaration, found, rest)
+        return _table(declaration, found, at_one_frequency(declaration, found, body))
 
 
 def open_sheets(content: bytes, file: str) -> list[Sheet]:
@@ -96,14 +104,76 @@ def _choose_sheet(declaration: tree.FileTable, sheets: Sequence[Sheet], file: st
     fitting = _with_all_headers([_open(declaration, sheet) for sheet in sheets], file)
     fitting = [(found, rest) for found, rest in fitting if found.has_data] or fitting[:1]
     fitting = [(found, rest) for found, rest in fitting if not found.sheet.hidden] or fitting
-    if len(fitting) > 1:
-        names = [found.sheet.name for found, _ in fitting]
+    _refuse_several(declaration, [found.sheet for found, _ in fitting], file)
+    return fitting[0]
+
+
+def _refuse_several(declaration: tree.FileTable, sheets: Sequence[Sheet], file: str) -> None:
+    if len(sheets) > 1:
+        names = [sheet.name for sheet in sheets]
         raise AmbiguousSheet(
             f"Sheets {listed(f'`{name}`' for name in names)} of `{file}` each have this table's columns.",
             declaration.path.span,
             f'Choose one in `file(...)`, as in `sheet = "{names[0]}"`.',
         )
-    return fitting[0]
+
+
+def _choose_layout(declaration: tree.FileTable, sheets: Sequence[Sheet], file: str) -> Layout:
+    """With the years across: the likeliest separator, or the one sheet, that has the table."""
+    if declaration.sheet is not None and sheets and sheets[0].separator is None:
+        sheets = [_named_sheet(declaration, declaration.sheet, sheets, file)]
+    layouts, errors = [], []
+    for sheet in sheets:
+        try:
+            layout = find_layout(declaration, sheet)
+        except (HeaderNotFound, UnclosedQuote) as error:
+            errors += [error] * (isinstance(error, HeaderNotFound) or sheet is sheets[0])
+            continue
+        if layout and sheet.separator is not None:
+            return layout
+        layouts += [layout] if layout else []
+    if not layouts:
+        raise errors[0] if errors else no_header(declaration, f"`{file}`")
+    layouts = [layout for layout in layouts if not layout.sheet.hidden] or layouts
+    _refuse_several(declaration, [layout.sheet for layout in layouts], file)
+    return layouts[0]
+
+
+def _choose_block(declaration: tree.FileTable, found: HeaderSearch, rest: Iterator[Row]) -> tuple[HeaderSearch, Body]:
+    body, wanted = read_body(declaration, found, rest), declaration.block or 1
+    for count in range(1, wanted):
+        if body.next_block is None:
+            raise no_such_block(found.sheet, wanted, count, declaration.path.span)
+        rest = dropwhile(partial(_is_above, body.next_block), found.sheet.rows())
+        later = search(found.sheet, list(islice(rest, HEAD_ROWS)), declaration.columns)
+        if later.missing:
+            later = evolve(later, locations=[[(-1, at)] for at in found.positions])
+            _refuse_other_headers(declaration, later, count)
+        refuse_ambiguity(found := later)
+        body = read_body(declaration, found, rest)
+    return found, body
+
+
+def _is_above(line: int, row: Row) -> bool:
+    return row[0] < line
+
+
+def _refuse_other_headers(declaration: tree.FileTable, later: HeaderSearch, count: int) -> None:
+    """A block under a mere title has the columns of the one above it. One with headers of its own does not."""
+    if any(sum(map(bool, cells)) > 1 for _, cells in later.head[: later.data_start]):
+        raise no_such_block(later.sheet, declaration.block or 1, count, declaration.path.span)
+
+
+def _conventions(declaration: tree.FileTable, sheet: Sheet) -> Conventions:
+    return Conventions(
+        declaration.decimal,
+        declaration.dates,
+        sheet.separator,
+        sheet.epoch,
+        in_file=True,
+        takes_years=declaration.frequency == "year" or (declaration.block or 1) > 1,
+        may_mark_gaps="" not in declaration.missing,
+    )
 
 
 def _named_sheet(declaration: tree.FileTable, wanted: str | int, sheets: Sequence[Sheet], file: str) -> Sheet:
@@ -138,9 +208,7 @@ def _table(declaration: tree.FileTable, found: HeaderSearch, body: Body) -> Tabl
     def place(row: int, name: str) -> Place:
         return sheet.place(body.lines[row], positions[indices[name]], body.columns[indices[name]][row])
 
-    conventions = Conventions(
-        declaration.decimal, declaration.dates, sheet.separator, sheet.epoch, [_neighbours(found, body)], in_file=True
-    )
+    conventions = evolve(_conventions(declaration, sheet), neighbours=[_neighbours(found, body)])
     columns = {
         name: read_column(
             RawColumn(name, unit_of(declaration.columns[index]), body.columns[index], partial(place, name=name)),
@@ -169,6 +237,4 @@ def _provenance(sheet: Sheet, body: Body, columns: Sequence[ReadColumn]) -> str:
     first, last = body.lines[0], body.lines[-1]
     used = f"row {first}" if first == last else f"{len(body.lines):,} rows from row {first} to row {last}"
     parts = [used if sheet.name is None else f"sheet {sheet.name}, {used}"]
-    if body.notes:
-        parts.append(f"notes skipped in row{'s' * (len(body.notes) > 1)} {listed(body.notes, most=6)}")
-    return "; ".join([*parts, *dict.fromkeys(remark for column in columns for remark in column.remarks)])
+    return "; ".join([*parts, *body.remarks, *dict.fromkeys(remark for column in columns for remark in column.remarks)])

@@ -27,6 +27,15 @@ class TableData:
     provenance: str = ""
     """For lineage: the sheet, the rows used and skipped, and how dates and decimals were read."""
     warnings: tuple[RegimeWarning, ...] = ()
+    headings: Sequence[str] = ()
+    """With the years across: for each row, how its header was read, if not as it is written."""
+
+    def how_read(self, row: int) -> str:
+        """The provenance, as it bears on one row."""
+        example = next(filter(None, self.headings), None)
+        if example is None:
+            return self.provenance
+        return "; ".join(filter(None, (self.headings[row] if x == example else x for x in self.provenance.split("; "))))
 
 
 @frozen

@@ -106,7 +106,9 @@ def test_a_note_that_looks_like_a_mistyped_value(cell, layout):
         read(layout.format(cell), NAME_AND_RATE)
 
 
-@pytest.mark.parametrize("between", ["Series break\n", HEADER])
+@pytest.mark.parametrize(
+    "between", ["Series break\n", "Note: a series break\n", "\n2011-08-32,4\n", "\n2011-08-03,x\n"]
+)
 def test_a_note_between_data_rows(between):
     with pytest.raises(UnreadableCell):
         read(HEADER + DATA + between + DATA)

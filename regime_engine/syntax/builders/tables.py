@@ -25,7 +25,7 @@ _TIGHT_RULE = re.compile(r"\|(?::?-++:?\|)+")
 FILE_CHOICES = {
     "dates": ("dmy", "mdy", "ymd"),
     "decimal": (".", ","),
-    "frequency": ("year", "half", "quarter", "month", "week", "day"),
+    "frequency": ("year", "half", "quarter", "month", "day"),
 }
 FILE_OPTIONS = ("sheet", "across", "missing", "block", *FILE_CHOICES)
 _FILE_HINT = 'Write it like `file("data/yields.csv")`.'
@@ -148,7 +148,8 @@ def _file_option(argument: tree.Argument, columns: tuple[tree.Column, ...]) -> A
     if name == "across":
         return _column_named(written, columns)
     if name == "missing":
-        return tuple(map(_gap_mark, written.items if isinstance(written, tree.ListOf) else [written]))
+        # An empty list says that only an empty cell is a gap.
+        return tuple(map(_gap_mark, written.items if isinstance(written, tree.ListOf) else [written])) or ("",)
     value = _text_or_position(written)
     if name == "sheet":
         if value is None:
