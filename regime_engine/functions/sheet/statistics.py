@@ -1,0 +1,377 @@
+"""Totals and statistics of ranges, which skip text and blanks, and those that take criteria."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+from regime_engine.functions import statistics as strict
+from regime_engine.functions.blank import BLANK
+from regime_engine.functions.registry import BUILTINS, Sample
+from regime_engine.functions.sheet.grids import Cells, Grid, lookup_key, numbers_in
+from regime_engine.functions.sheet.logic import iserror, isnumber
+from regime_engine.functions.sheet.registry import function
+from regime_engine.functions.sheet.values import (
+    BAD_NUMBER,
+    BAD_VALUE,
+    DIVIDED_BY_ZERO,
+    NOT_AVAILABLE,
+    Evaluator,
+    Number,
+    as_number,
+    compared,
+    error_code,
+    holds,
+    is_blank,
+    is_numeric,
+    number_in,
+    rank_of,
+    spreadsheet_error,
+    wildcards,
+)
+from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
+from regime_engine.steps.step import Step
+from regime_engine.steps.tasks import Task
+
+_CRITERION = re.compile(r"(<=|>=|<>|<|>|=|)(.*)", re.DOTALL)
+_CRITERIA = ("Cells", "Step")
+
+
+def _sample(steps: Sequence[Step]) -> Sample:
+    return Sample(range(len(steps)), steps)
+
+
+def _strictly(c: Evaluator, name: str, *samples: Sequence[Step], more: Sequence[Step] = ()) -> Number:
+    """The language's own function, on numbers."""
+    body: Any = BUILTINS[name].body
+    failed = (step for sample in samples for step in sample if step.failed)
+    return Number(c.b, next(failed, None) or body(c, *map(_sample, samples), *more))
+
+
+def _total(c: Evaluator, steps: Sequence[Step]) -> Number:
+    return Number(c.b, c.b.add(*steps))
+
+
+def _mean(c: Evaluator, steps: Sequence[Step]) -> Number:
+    if not steps:
+        raise spreadsheet_error(DIVIDED_BY_ZERO, "There are no numbers to average.")
+    return _total(c, steps) / len(steps)
+
+
+@function()
+def sum_(c: Evaluator, *ranges: Cells) -> Number:
+    return _total(c, numbers_in(c, *ranges))
+
+
+@function()
+def sumsq(c: Evaluator, *ranges: Cells) -> Number:
+    return _total(c, [c.b.multiply(step, step) for step in numbers_in(c, *ranges)])
+
+
+@function()
+def product(c: Evaluator, *ranges: Cells) -> Number:
+    return Number(c.b, reduce(c.b.multiply, numbers_in(c, *ranges) or [c.b.zero]))
+
+
+@function()
+def average(c: Evaluator, *ranges: Cells) -> Number:
+    return _mean(c, numbers_in(c, *ranges))
+
+
+@function()
+def geomean(c: Evaluator, *ranges: Cells) -> Number:
+    return _mean(c, [c.b.make(ops.LN, step) for step in numbers_in(c, *ranges)]).apply(ops.EXP)
+
+
+@function()
+def min_(c: Evaluator, *ranges: Cells) -> Number:
+    return _strictly(c, "min", numbers_in(c, *ranges) or [c.b.zero])
+
+
+@function()
+def max_(c: Evaluator, *ranges: Cells) -> Number:
+    return _strictly(c, "max", numbers_in(c, *ranges) or [c.b.zero])
+
+
+@function()
+def median(c: Evaluator, *ranges: Cells) -> Number:
+    return _strictly(c, "median", numbers_in(c, *ranges))
+
+
+@function()
+def count(c: Evaluator, *ranges: Cells) -> int:
+    return sum(isnumber(c, step) for cells in ranges for step in cells.steps)
+
+
+@function()
+def counta(c: Evaluator, *ranges: Cells) -> int:
+    return sum(iserror(c, step) or not is_blank(step) for cells in ranges for step in cells.steps)
+
+
+@function()
+def countblank(c: Evaluator, xs: Cells) -> int:
+    return sum(not iserror(c, step) and step.kind is Kind.TEXT and c.assume(step) == "" for step in xs.steps)
+
+
+@function()
+def sumproduct(c: Evaluator, *ranges: Cells) -> Number:
+    if len({(cells.height, cells.width) for cells in ranges}) > 1:
+        raise spreadsheet_error(BAD_VALUE, "The ranges differ in size.")
+    terms = []
+    for factors in zip(*(cells.steps for cells in ranges), strict=True):
+        if all(map(is_numeric, factors)):
+            terms.append(reduce(c.b.multiply, (as_number(c, factor) for factor in factors)))
+        else:
+            terms += [factor for factor in factors if factor.failed]
+    return _total(c, terms)
+
+
+@function()
+def small(c: Evaluator, xs: Cells, k: Number) -> Number:
+    return Number(c.b, c.b.make(ops.KTH, k.apply(ops.CEIL).step, *numbers_in(c, xs)))
+
+
+@function()
+def large(c: Evaluator, xs: Cells, k: Number) -> Number:
+    return small(c, xs, -k.apply(ops.CEIL) + len(numbers_in(c, xs)) + 1)
+
+
+@function()
+def rank(c: Evaluator, x: Number, xs: Cells, rising: bool = False) -> Number:
+    steps = numbers_in(c, xs)
+    if not any(holds(c, c.b.compare("==", step, x.step)) for step in steps):
+        raise spreadsheet_error(NOT_AVAILABLE, "The number is not in the list.")
+    return _total(c, [as_number(c, c.b.compare("<" if rising else ">", step, x.step)) for step in steps]) + 1
+
+
+@function()
+def percentile(c: Evaluator, xs: Cells, p: Number) -> Number:
+    return _strictly(c, "quantile", numbers_in(c, xs), more=[p.step])
+
+
+@function()
+def percentile_exc(c: Evaluator, xs: Cells, p: Number) -> Number:
+    if (size := len(numbers_in(c, xs))) < 2:
+        raise spreadsheet_error(BAD_NUMBER, "There are too few numbers for this percentile.")
+    return percentile(c, xs, (p * (size + 1) - 1) / (size - 1))
+
+
+@function()
+def quartile(c: Evaluator, xs: Cells, quarter: int) -> Number:
+    return percentile(c, xs, Number(c.b, c.b.number(Fraction(quarter, 4))))
+
+
+@function()
+def quartile_exc(c: Evaluator, xs: Cells, quarter: int) -> Number:
+    return percentile_exc(c, xs, Number(c.b, c.b.number(Fraction(quarter, 4))))
+
+
+def _moment(c: Evaluator, xs: Sequence[Step], ys: Sequence[Step]) -> Number:
+    return Number(c.b, strict.co_moment(c.b, _sample(xs), _sample(ys)))
+
+
+def _variance(c: Evaluator, ranges: Sequence[Cells], lost: int) -> Number:
+    steps = numbers_in(c, *ranges)
+    return _moment(c, steps, steps) / max(len(steps) - lost, 0)
+
+
+@function()
+def var(c: Evaluator, *ranges: Cells) -> Number:
+    return _variance(c, ranges, 1)
+
+
+@function()
+def var_p(c: Evaluator, *ranges: Cells) -> Number:
+    return _variance(c, ranges, 0)
+
+
+@function()
+def stdev(c: Evaluator, *ranges: Cells) -> Number:
+    return _variance(c, ranges, 1).apply(ops.SQRT)
+
+
+@function()
+def stdev_p(c: Evaluator, *ranges: Cells) -> Number:
+    return _variance(c, ranges, 0).apply(ops.SQRT)
+
+
+def _pairs(c: Evaluator, ys: Cells, xs: Cells) -> tuple[list[Step], list[Step]]:
+    if len(ys.steps) != len(xs.steps):
+        raise spreadsheet_error(NOT_AVAILABLE, "The ranges differ in size.")
+    kept = [pair for pair in zip(ys.steps, xs.steps, strict=True) if all(is_numeric(s) or s.failed for s in pair)]
+    return [as_number(c, y) for y, _ in kept], [as_number(c, x) for _, x in kept]
+
+
+@function()
+def covariance_s(c: Evaluator, ys: Cells, xs: Cells) -> Number:
+    y, x = _pairs(c, ys, xs)
+    return _moment(c, y, x) / max(len(x) - 1, 0)
+
+
+@function()
+def covariance_p(c: Evaluator, ys: Cells, xs: Cells) -> Number:
+    y, x = _pairs(c, ys, xs)
+    return _moment(c, y, x) / len(x)
+
+
+@function()
+def correl(c: Evaluator, ys: Cells, xs: Cells) -> Number:
+    y, x = _pairs(c, ys, xs)
+    return _moment(c, y, x) / (_moment(c, x, x) * _moment(c, y, y)).apply(ops.SQRT)
+
+
+@function()
+def rsq(c: Evaluator, ys: Cells, xs: Cells) -> Number:
+    y, x = _pairs(c, ys, xs)
+    return _moment(c, y, x) ** 2 / (_moment(c, x, x) * _moment(c, y, y))
+
+
+@function()
+def slope(c: Evaluator, ys: Cells, xs: Cells) -> Number:
+    y, x = _pairs(c, ys, xs)
+    return _moment(c, y, x) / _moment(c, x, x)
+
+
+@function()
+def forecast(c: Evaluator, at: Number, ys: Cells, xs: Cells) -> Number:
+    y, x = _pairs(c, ys, xs)
+    return _mean(c, y) + slope(c, ys, xs) * (at - _mean(c, x))
+
+
+@function()
+def intercept(c: Evaluator, ys: Cells, xs: Cells) -> Number:
+    return forecast(c, Number(c.b, c.b.zero), ys, xs)
+
+
+@function()
+def steyx(c: Evaluator, ys: Cells, xs: Cells) -> Number:
+    y, x = _pairs(c, ys, xs)
+    return ((_moment(c, y, y) - _moment(c, y, x) ** 2 / _moment(c, x, x)) / max(len(x) - 2, 0)).apply(ops.SQRT)
+
+
+@function()
+def linest(c: Evaluator, ys: Cells, xs: Cells | None = None, constant: bool = True, statistics: bool = False) -> Cells:
+    b, size = c.b, len(ys.steps)
+    if xs is None or (len(xs.steps) == 1 and is_blank(xs.steps[0])):
+        xs = Cells(ys.height, ys.width, [b.number(place + 1) for place in range(size)])
+    lines = [xs.steps] if len(xs.steps) == size else xs.rows() if ys.width > 1 else [*zip(*xs.rows(), strict=True)]
+    if len(lines[0]) != size or not all(is_numeric(step) or step.failed for step in (*ys.steps, *xs.steps)):
+        raise spreadsheet_error(BAD_VALUE, "LINEST needs ranges of numbers, of one length.")
+    y = [as_number(c, step) for step in ys.steps]
+    terms = [[as_number(c, step) for step in line] for line in reversed(lines)] + [[b.one] * size] * constant
+
+    def dot(one: Sequence[Step], other: Sequence[Step]) -> Number:
+        return _total(c, list(map(b.multiply, one, other)))
+
+    # Gauss-Jordan on the normal equations, beside the identity. They are positive definite, so need no pivoting.
+    rows = [
+        [*(dot(line, other) for other in (*terms, y)), *(Number(b, b.number(int(n == m))) for m in range(len(terms)))]
+        for n, line in enumerate(terms)
+    ]
+    for n in range(len(terms)):
+        pivot = [entry / rows[n][n] for entry in rows[n]]
+        rows = [pivot if row is rows[n] else [a - row[n] * p for a, p in zip(row, pivot, strict=True)] for row in rows]
+    fitted = [row[len(terms)] for row in rows]
+    absent = b.fail(spreadsheet_error(NOT_AVAILABLE))
+    table = [[found.step for found in fitted] + [b.zero] * (not constant)]
+    if statistics:
+        freedom = size - len(terms)
+        residual = dot(y, y) - _total(c, [(k * dot(line, y)).step for k, line in zip(fitted, terms, strict=True)])
+        whole, spread = _moment(c, y, y) if constant else dot(y, y), residual / freedom
+        explained = whole - residual
+        table += [
+            [(spread * row[len(terms) + 1 + n]).apply(ops.SQRT).step for n, row in enumerate(rows)],
+            [(explained / whole).step, spread.apply(ops.SQRT).step],
+            [(explained / len(lines) / spread).step, b.number(freedom)],
+            [explained.step, residual.step],
+        ]
+    width = len(lines) + 1
+    return Cells(len(table), width, [step for row in table for step in (*row, *[absent] * (width - len(row)))])
+
+
+def _criterion(c: Evaluator, written: Step) -> tuple[str, Step]:
+    """A sign and what to compare with, from a value or from a text such as ">=5"."""
+    if is_blank(written):
+        return "=", c.b.zero
+    if rank_of(written) != 1:
+        return "=", as_number(c, written) if is_numeric(written) else written
+    sign, rest = _CRITERION.fullmatch(c.assume(written)).groups()  # type: ignore[union-attr]
+    if (number := number_in(rest)) is not None:
+        return sign or "=", c.b.number(number)
+    if rest.upper() in ("TRUE", "FALSE"):
+        return sign or "=", c.b.constant(rest.upper() == "TRUE")
+    return sign or "=", c.b.constant(BLANK if sign and not rest else rest)
+
+
+def _meets(c: Evaluator, step: Step, sign: str, wanted: Step) -> bool:
+    if sign == "<>":
+        is_numeral = is_numeric(wanted) and rank_of(step) == 1
+        return is_numeral or not _meets(c, step, "=", wanted)
+    if iserror(c, step) or iserror(c, wanted):
+        return sign == "=" and error_code(step.exact) == (error_code(wanted.exact) or wanted.exact)
+    if sign == "=" and wanted.kind is Kind.TEXT:
+        if is_blank(wanted) or is_blank(step):
+            return is_blank(step) and wanted.exact == ""
+        return step.kind is Kind.TEXT and bool(wildcards(wanted.exact).fullmatch(c.assume(step)))
+    if sign == "=" and is_numeric(wanted) and rank_of(step) == 1:
+        number = number_in(c.assume(step))
+        return number is not None and holds(c, c.b.compare("==", c.b.number(number), wanted))
+    return not is_blank(step) and rank_of(step) == rank_of(wanted) and holds(c, compared(c, step, sign, wanted))
+
+
+def _candidates(xs: Cells, sign: str, wanted: Step) -> Sequence[int] | None:
+    """The only places that can meet a plain text, so that a long list is not searched again for each formula."""
+    is_plain = rank_of(wanted) == 1 and wanted.exact and {"*", "?", "~", "#"}.isdisjoint(wanted.exact)
+    if sign != "=" or xs.places is None or not is_plain:
+        return None
+    return xs.places.get(lookup_key(wanted), [])
+
+
+def _matching(c: Evaluator, criteria: Sequence[Any]) -> list[int]:
+    tests = [(xs, *_criterion(c, written)) for xs, written in zip(criteria[::2], criteria[1::2], strict=True)]
+    if len({len(xs.steps) for xs, _, _ in tests}) > 1:
+        raise spreadsheet_error(BAD_VALUE, "The ranges differ in size.")
+    known = [_candidates(*test) for test in tests]
+    places = set(range(len(tests[0][0].steps))) if all(found is None for found in known) else None
+    for found in (found for found in known if found is not None):
+        places = set(found) if places is None else places.intersection(found)
+    rest = [test for test, found in zip(tests, known, strict=True) if found is None]
+    return [n for n in sorted(places or ()) if all(_meets(c, xs.steps[n], sign, wanted) for xs, sign, wanted in rest)]
+
+
+def _chosen(c: Evaluator, xs: Grid, criteria: Sequence[Any]) -> Task[Cells]:
+    if xs.height * xs.width != len(criteria[0].steps):
+        raise spreadsheet_error(BAD_VALUE, "The ranges differ in size.")
+    steps = []
+    for place in _matching(c, criteria):
+        steps.append((yield from xs.at(*divmod(place, xs.width))))
+    return Cells(len(steps), 1, steps)
+
+
+@function(repeated=_CRITERIA)
+def countifs(c: Evaluator, *criteria: Any) -> int:
+    return len(_matching(c, criteria))
+
+
+@function(repeated=_CRITERIA)
+def sumifs(c: Evaluator, xs: Grid, where: Cells, criterion: Step, *more: Any) -> Task[Number]:
+    return sum_(c, (yield from _chosen(c, xs, (where, criterion, *more))))
+
+
+@function(repeated=_CRITERIA)
+def averageifs(c: Evaluator, xs: Grid, where: Cells, criterion: Step, *more: Any) -> Task[Number]:
+    return average(c, (yield from _chosen(c, xs, (where, criterion, *more))))
+
+
+@function(repeated=_CRITERIA)
+def minifs(c: Evaluator, xs: Grid, where: Cells, criterion: Step, *more: Any) -> Task[Number]:
+    return min_(c, (yield from _chosen(c, xs, (where, criterion, *more))))
+
+
+@function(repeated=_CRITERIA)
+def maxifs(c: Evaluator, xs: Grid, where: Cells, criterion: Step, *more: Any) -> Task[Number]:
+    return max_(c, (yield from _chosen(c, xs, (where, criterion, *more))))
