@@ -67,6 +67,11 @@ class Signature:
         extra = count - len(self.takes)
         return count >= self.fewest and (extra <= 0 or bool(self.repeated and not extra % len(self.repeated)))
 
+    @property
+    def takes_ranges(self) -> bool:
+        """Whether a call is worth remembering. Texts are joined range by range to make the keys of a lookup."""
+        return not set(self.takes + self.repeated) <= {*_SINGLE, "Value", "Lazy"} or self.repeated == ("str",)
+
     def takes_range(self, place: int) -> bool:
         return self.type_at(place) not in _SINGLE
 
