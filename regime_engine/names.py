@@ -7,8 +7,10 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
+from attrs import frozen
+
 Plain: TypeAlias = Fraction | datetime.date | str | bool
-Key: TypeAlias = "int | Fraction | datetime.date | str | tuple[Key, ...]"
+Key: TypeAlias = "int | Fraction | datetime.date | str | Slice | tuple[Key, ...]"
 SCALES = {"": 1, "%": 100, "bp": 10_000}
 
 
@@ -22,13 +24,49 @@ class Member(NamedTuple):
 SD = Member("sd", is_column=False)
 
 
+@frozen
+class Slice:
+    """In a name, `*` or a range in the place of a key. No element has one in its own key."""
+
+    keys: range | None = None
+
+    def fits(self, key: object) -> bool:
+        return self.keys is None or (type(key) is int and key in self.keys)
+
+    def __str__(self) -> str:
+        return "*" if self.keys is None else f"{self.keys.start}..{self.keys.stop - 1}"
+
+
+def key_parts(key: Key) -> tuple[Key, ...]:
+    return key if type(key) is tuple else (key,)
+
+
+def is_slice(part: Key | Member) -> bool:
+    return type(part) is Slice or (type(part) is tuple and Slice in map(type, part))
+
+
+def _covers(pattern: Key | Member, part: Key | Member) -> bool:
+    if type(pattern) is tuple and type(part) is tuple:
+        return len(pattern) == len(part) and all(map(_covers, pattern, part))
+    return pattern == part or (type(pattern) is Slice and pattern.fits(part))
+
+
+def _filled(pattern: Key, key: Key) -> Key:
+    given = iter(key_parts(key))
+    return tuple(next(given) if type(part) is Slice else part for part in pattern) if type(pattern) is tuple else key
+
+
 class Ref(NamedTuple):
-    """A `NAME`: `tamrp`, `old.term`, `rab[3]` or `bonds["Vector"].premium`."""
+    """A `NAME`: `tamrp`, `old.term`, `rab[3]`, `dep["IT", *]` or `bonds["Vector"].premium`."""
 
     name: str
     path: tuple[Key | Member, ...] = ()
 
     def child(self, part: Key | Member) -> Ref:
+        """An element of a slice has the name that it has in the whole series."""
+        for place, pattern in enumerate(() if isinstance(part, Member) else self.path):
+            if is_slice(pattern):
+                return Ref(self.name, (*self.path[:place], _filled(pattern, part), *self.path[place + 1 :]))  # type: ignore[arg-type]
         return Ref(self.name, (*self.path, part))
 
     @property
@@ -46,7 +84,7 @@ class Ref(NamedTuple):
         mine = self.path[:-1] if self.is_sd else self.path
         if len(mine) == 1 and isinstance(mine[0], Member):  # A table's column.
             return other.path[1:2] == mine or other == self
-        return other.path[: len(mine)] == mine
+        return len(other.path) >= len(mine) and all(map(_covers, mine, other.path))
 
     def __str__(self) -> str:
         return self.name + "".join(f".{p.name}" if isinstance(p, Member) else f"[{written(p)}]" for p in self.path)

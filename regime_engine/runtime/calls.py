@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from types import GeneratorType
+from typing import Any, TypeGuard
 
 from regime_engine.compiler.calls import bind, fewest_calls
 from regime_engine.compiler.scopes import LIBRARY, Function
@@ -12,10 +13,11 @@ from regime_engine.functions import Builtin, Takes
 from regime_engine.functions.registry import Sample
 from regime_engine.places import Span
 from regime_engine.runtime.derivatives import derivative, sd
+from regime_engine.runtime.elementwise import elementwise
 from regime_engine.runtime.expander import Expander, expands
 from regime_engine.runtime.loops import sampled
 from regime_engine.runtime.nodes import Aside, Frame, Local
-from regime_engine.steps.series import Series, Value, as_series, as_step, failure_of
+from regime_engine.steps.series import Series, Value, as_series, failure_of
 from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
@@ -62,22 +64,44 @@ def _invariant(ex: Expander, call: tree.Call, function: Builtin, frame: Frame) -
 def _built_in(
     ex: Expander, call: tree.Call, function: Builtin, arguments: Sequence[tree.Expr | None], frame: Frame
 ) -> Task[Value]:
-    assert function.body
-    given: list[object] = []
+    given: list[Any] = []
     if function.variadic:
-        given.append((yield from _several(ex, call, frame)))
-    for parameter, argument in zip(function.parameters, arguments, strict=True) if not given else ():
+        values = []
+        for operand in call.arguments:
+            values.append((yield from ex.value(operand, frame)))
+        return (yield from _several(ex, call, function, frame, values))
+    mapped: dict[int, Span] = {}
+    for parameter, argument in zip(function.parameters, arguments, strict=True):
         if argument is None:
             assert parameter.default is not None
             given.append(ex.b.constant(parameter.default))
         elif parameter.takes is Takes.ONE:
-            given.append((yield from ex.step(argument, frame)))
-        elif parameter.takes is Takes.SAMPLE and type(argument) is tree.Comprehension:
+            value = yield from ex.value(argument, frame)
+            if type(value) is not Step:
+                mapped[len(given)] = argument.span
+            given.append(value)
+        elif parameter.takes is Takes.SAMPLE and _is_list(argument) and argument not in ex.conversions:
             given.append((yield from sampled(ex, argument, frame)))
         else:
             series = as_series((yield from ex.value(argument, frame)), argument.span)
             ex.b.span = argument.span
             given.append(series if parameter.takes is Takes.SERIES else (yield from ex.sample(series)))
+    if not mapped:
+        return (yield from _body(ex, call, function, frame, given))
+
+    def element(*steps: Step) -> Task[Value]:
+        items = dict(zip(mapped, steps, strict=True))
+        return _body(ex, call, function, frame, [items.get(place, whole) for place, whole in enumerate(given)])
+
+    return (yield from elementwise(ex, element, [given[place] for place in mapped], list(mapped.values()), call.span))
+
+
+def _is_list(expr: tree.Expr) -> TypeGuard[tree.Comprehension]:
+    return type(expr) is tree.Comprehension and expr.key is None
+
+
+def _body(ex: Expander, call: tree.Call, function: Builtin, frame: Frame, given: Sequence[object]) -> Task[Value]:
+    assert function.body
     ex.b.span, ex.owner = call.span, frame.owner
     try:
         result = function.body(ex, *given)
@@ -88,15 +112,17 @@ def _built_in(
     return value
 
 
-def _several(ex: Expander, call: tree.Call, frame: Frame) -> Task[Sample]:
-    steps = []
-    for argument in call.arguments:
-        value = yield from ex.value(argument, frame)
-        ex.b.span = argument.span
-        if isinstance(value, Series) and len(call.arguments) == 1:
-            return (yield from ex.sample(value))
-        steps.append(as_step(ex.b, value, argument.span))
-    return Sample(range(1, len(steps) + 1), steps)
+def _several(ex: Expander, call: tree.Call, function: Builtin, frame: Frame, values: list[Value]) -> Task[Value]:
+    """`max(xs)` is the largest element, and `max(0, xs)` puts a floor under each."""
+    spans = [argument.span for argument in call.arguments]
+
+    def of_steps(*steps: Step) -> Task[Value]:
+        return _body(ex, call, function, frame, [Sample(range(1, len(steps) + 1), steps)])
+
+    if len(values) == 1 and isinstance(values[0], Series):
+        ex.b.span = spans[0]
+        return (yield from _body(ex, call, function, frame, [(yield from ex.sample(values[0]))]))
+    return (yield from elementwise(ex, of_steps, values, spans, call.span))
 
 
 def inside(ex: Expander, function: Function, arguments: Sequence[tree.Expr | None], frame: Frame) -> Frame:
@@ -110,6 +136,8 @@ def inside(ex: Expander, function: Function, arguments: Sequence[tree.Expr | Non
 
 def _passed(ex: Expander, argument: tree.Expr | None, frame: Frame) -> Local:
     assert argument
+    if argument in ex.conversions:
+        return ex.thunk(argument, frame)
     if type(argument) is tree.Literal:
         return ex.b.constant(argument.value)
     if type(argument) is tree.Name and argument.name in frame.local:

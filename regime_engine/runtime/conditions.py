@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Collection, Iterable, Iterator
-from functools import partial
+from functools import partial, reduce
 
 from attrs import frozen
 
@@ -14,11 +14,12 @@ from regime_engine.names import Key, written
 from regime_engine.operators import definitions as ops
 from regime_engine.places import Span
 from regime_engine.runtime.definitions import node_of
+from regime_engine.runtime.elementwise import check_keys, elementwise, lazy_series
 from regime_engine.runtime.expander import Expander, expands, truth
-from regime_engine.runtime.nodes import Frame
-from regime_engine.steps.series import Row, Series, Value, as_step
+from regime_engine.runtime.nodes import Frame, Node
+from regime_engine.steps.series import Row, Series, Value, as_step, is_series
 from regime_engine.steps.step import Step
-from regime_engine.steps.tasks import Task
+from regime_engine.steps.tasks import Task, done
 from regime_engine.syntax import tree
 
 Lazy = Callable[[], Task[Value]]
@@ -28,14 +29,19 @@ def choose(ex: Expander, branches: Iterable[tuple[Lazy, Lazy]], otherwise: Lazy,
     """The arm of the first test that holds."""
     kept: list[tuple[Step, Value]] = []
     decided = False
-    for test, arm in branches:
-        condition = truth(ex, (yield from ex.guess(test) if decided else ex.attempt(test())), span)
+    remaining = iter(branches)
+    for test, arm in remaining:
+        tested = yield from ex.guess(test) if decided else ex.attempt(test())
+        if span and is_series(tested):
+            result: Value = _by_element(ex, tested, arm, partial(choose, ex, list(remaining), otherwise, span), span)
+            break
+        condition = truth(ex, tested, span)
         if condition.live:
             needed = not decided and (condition.open or condition.value is True)
             kept.append((condition, (yield from ex.attempt(arm()) if needed else ex.guess(arm))))
             decided = decided or condition.value is True or condition.failed
         elif condition.failed:
-            result: Value = ex.b.fail(condition.value)
+            result = ex.b.fail(condition.value)
             break
         elif condition.value:
             result = yield from ex.guess(arm) if decided else ex.attempt(arm())
@@ -46,6 +52,27 @@ def choose(ex: Expander, branches: Iterable[tuple[Lazy, Lazy]], otherwise: Lazy,
     for condition, value in reversed(kept):
         result = merge(ex, condition, value, result)
     return result
+
+
+def _by_element(ex: Expander, tests: Series, if_true: Lazy, if_false: Lazy, span: Span) -> Series:
+    """A series of conditions chooses for each key."""
+    tests, arms, checked = ex.settle(tests), (ex.wrap(if_true), ex.wrap(if_false)), set()
+
+    def part(arm: Node, key: Key) -> Task[Value]:
+        value = yield from ex.read(arm)
+        if not is_series(value):
+            return value
+        value = ex.settle(value)
+        if arm not in checked:
+            check_keys(tests.keys, value.keys, "the condition", "its arm", span)
+            checked.add(arm)
+        return (yield from value.item(key))
+
+    def element(key: Key) -> Task[Value]:
+        branch = partial(tests.item, key), partial(part, arms[0], key)
+        return choose(ex, [branch], partial(part, arms[1], key), span)
+
+    return lazy_series(ex, tests, element)
 
 
 def merge(ex: Expander, condition: Step, if_true: Value, if_false: Value) -> Value:
@@ -134,7 +161,8 @@ def _either(
 
 
 def _test(ex: Expander, condition: tree.Expr, frame: Frame) -> Task[Value]:
-    return truth(ex, (yield from ex.value(condition, frame)), condition.span)
+    value = yield from ex.value(condition, frame)
+    return value if is_series(value) else truth(ex, value, condition.span)
 
 
 def _compared(ex: Expander, symbol: str, step: Step, label: tree.Literal) -> Task[Value]:
@@ -155,19 +183,28 @@ def _if(ex: Expander, expr: tree.If, frame: Frame) -> Task[Value]:
 @expands(tree.Logic)
 def _logic(ex: Expander, expr: tree.Logic, frame: Frame) -> Task[Value]:
     b, settles = ex.b, expr.operators[0] == "or"
-    result = b.constant(not settles)
-    for operand in expr.operands:
+    result, join = b.constant(not settles), b.either if settles else b.both
+    for place, operand in enumerate(expr.operands):
         if result.value is settles or result.failed:
             if not result.live:
                 break
-            test = as_step(b, (yield from ex.guess(partial(_test, ex, operand, frame))), operand.span)
+            test = yield from ex.guess(partial(_test, ex, operand, frame))
         elif result.live:
-            test = as_step(b, (yield from ex.attempt(_test(ex, operand, frame))), operand.span)
+            test = yield from ex.attempt(_test(ex, operand, frame))
         else:
-            result = truth(ex, (yield from ex.value(operand, frame)), operand.span)
-            continue
-        result = b.either(result, test) if settles else b.both(result, test)
+            test = yield from _test(ex, operand, frame)
+        if not isinstance(test, Step):
+            tests = [test]
+            for later in expr.operands[place + 1 :]:
+                tests.append((yield ex.attempt(_test(ex, later, frame))))
+            spans = [part.span for part in expr.operands[place:]]
+            return (yield from elementwise(ex, partial(_joined, ex, join, expr.span, result), tests, spans, expr.span))
+        result = join(result, test)
     return result
+
+
+def _joined(ex: Expander, join: Callable[[Step, Step], Step], span: Span, *tests: Step) -> Task[Value]:
+    return done(reduce(join, (truth(ex, test, span) for test in tests)))
 
 
 @expands(tree.Match)

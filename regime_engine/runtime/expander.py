@@ -15,7 +15,7 @@ from regime_engine.operators.numbers import Kind
 from regime_engine.places import Span
 from regime_engine.runtime.nodes import Aside, Case, Fixed, Frame, Local, Node, Setting
 from regime_engine.steps.builder import Builder, wrong_kind
-from regime_engine.steps.series import Series, Value, as_step
+from regime_engine.steps.series import Series, Value, as_step, is_missing
 from regime_engine.steps.step import REAL, VARIES, Step
 from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
@@ -50,6 +50,7 @@ class Expander:
 
     def __init__(self, program: Program, watch_ties: bool, live: Callable[[Node], bool] | None) -> None:
         self.program = program
+        self.conversions = program.conversions
         self.b = Builder(watch_ties)
         self.live = live
         self.noise: Callable[[Expander, Node, Step], Task[Step]] | None = None
@@ -84,10 +85,21 @@ class Expander:
     # Expanding
 
     def value(self, expr: tree.Expr, frame: Frame) -> Task[Value]:
-        return _HANDLERS[type(expr)](self, expr, frame)
+        task = _HANDLERS[type(expr)](self, expr, frame)
+        return self._converted(task, expr) if expr in self.conversions else task
+
+    def _converted(self, task: Task[Value], expr: tree.Expr) -> Task[Value]:
+        """The value in the unit that its reader works in."""
+        value = yield from task
+        if isinstance(value, Series):
+            return Series(value.keys, lambda key: self._converted(value.item(key), expr), value.masks, value.columns)
+        if not isinstance(value, Step) or is_missing(value):
+            return value
+        self.b.span = expr.span
+        return self.b.multiply(value, self.b.number(self.conversions[expr].factor))
 
     def step(self, expr: tree.Expr, frame: Frame) -> Task[Step]:
-        value = yield from _HANDLERS[type(expr)](self, expr, frame)
+        value = yield from self.value(expr, frame)
         return value if type(value) is Step else as_step(self.b, value, expr.span)
 
     def thunk(self, expr: tree.Expr, frame: Frame) -> Node:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 from regime_engine.compiler.literal_checks import choices_of
 from regime_engine.compiler.scopes import Definition
@@ -10,20 +12,27 @@ from regime_engine.errors.evaluation import RepeatedKey, WrongKind
 from regime_engine.names import Key, written
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Kind, whole
+from regime_engine.operators.operator import Operator
+from regime_engine.places import Span
 from regime_engine.runtime.conditions import choose
 from regime_engine.runtime.definitions import column, has_key, no_such_key, node_of
+from regime_engine.runtime.elementwise import arithmetic
 from regime_engine.runtime.expander import Expander, expands
 from regime_engine.runtime.loops import joined_key, key_of
-from regime_engine.runtime.nodes import Frame, Node
+from regime_engine.runtime.nodes import Compared, Frame, Node
 from regime_engine.runtime.references import standard_error
+from regime_engine.runtime.slices import is_slicing, range_ends, sliced, written_key
+from regime_engine.steps.builder import Builder
 from regime_engine.steps.series import Row, Series, Value, as_series, as_step, described, failure_of, key_value
-from regime_engine.steps.step import Step, kind_of
+from regime_engine.steps.step import REAL, Step, kind_of
 from regime_engine.steps.tasks import Task, done
 from regime_engine.syntax import tree
 
 
 def _at_hand(ex: Expander, expr: tree.Expr, frame: Frame) -> Step | None:
     """A literal, or a value that is already known. Most operands are, and then need no task."""
+    if expr in ex.conversions:
+        return None
     if type(expr) is tree.Literal:
         return ex.b.constant(expr.value)
     if type(expr) is not tree.Name:
@@ -54,63 +63,97 @@ def _group(ex: Expander, expr: tree.Group, frame: Frame) -> Task[Value]:
     return (yield ex.value(expr.operand, frame))  # type: ignore[no-any-return]
 
 
+def _applied(ex: Expander, op: Operator, expr: tree.Expr, frame: Frame) -> Task[Value]:
+    """One operator on the expression's parts."""
+    operands = []
+    for part in expr.parts():
+        operands.append(_at_hand(ex, part, frame) or (yield ex.value(part, frame)))
+    ex.b.span = expr.span
+    if type(operands[0]) is type(operands[-1]) is Step:
+        return ex.b.make(op, *operands)
+    return (yield from arithmetic(ex, partial(ex.b.make, op), operands, _spans(expr), expr.span))
+
+
+def _spans(expr: tree.Expr) -> list[Span]:
+    return [part.span for part in expr.parts()]
+
+
 @expands(tree.Minus)
 def _minus(ex: Expander, expr: tree.Minus, frame: Frame) -> Task[Value]:
-    operand: Step = yield ex.step(expr.operand, frame)
-    ex.b.span = expr.span
-    return ex.b.negate(operand)
+    return _applied(ex, ops.NEGATE, expr, frame)
 
 
 @expands(tree.Not)
 def _not(ex: Expander, expr: tree.Not, frame: Frame) -> Task[Value]:
-    operand: Step = yield ex.step(expr.operand, frame)
-    ex.b.span = expr.span
-    return ex.b.make(ops.NOT, operand)
+    return _applied(ex, ops.NOT, expr, frame)
+
+
+@expands(tree.Power)
+def _power(ex: Expander, expr: tree.Power, frame: Frame) -> Task[Value]:
+    return _applied(ex, ops.POWER, expr, frame)
 
 
 @expands(tree.Sum)
-def _sum(ex: Expander, expr: tree.Sum, frame: Frame) -> Task[Value]:
-    b, terms = ex.b, []
-    for sign, operand in zip(("+", *expr.operators), expr.operands, strict=True):
-        term = _at_hand(ex, operand, frame) or (yield from ex.step(operand, frame))
+@expands(tree.Product)
+def _chain(ex: Expander, expr: tree.Chain, frame: Frame) -> Task[Value]:
+    operands: list[Any] = []
+    single = True
+    for part in expr.operands:
+        operand = _at_hand(ex, part, frame) or (yield from ex.value(part, frame))
+        single = single and type(operand) is Step
+        operands.append(operand)
+    operation = _sum if type(expr) is tree.Sum else _product
+    if single:
+        return operation(ex.b, expr, *operands)
+    return (yield from arithmetic(ex, partial(operation, ex.b, expr), operands, _spans(expr), expr.span))
+
+
+def _sum(b: Builder, expr: tree.Chain, first: Step, *others: Step) -> Step:
+    terms = [first]
+    for sign, operand, term in zip(expr.operators, expr.operands[1:], others, strict=True):
         b.span = operand.span
         terms.append(term if sign == "+" else b.negate(term))
     b.span = expr.span
     return b.add(*terms)
 
 
-@expands(tree.Product)
-def _product(ex: Expander, expr: tree.Product, frame: Frame) -> Task[Value]:
-    b, first = ex.b, expr.operands[0]
-    result = _at_hand(ex, first, frame) or (yield from ex.step(first, frame))
-    for symbol, operand in zip(expr.operators, expr.operands[1:], strict=True):
-        factor = _at_hand(ex, operand, frame) or (yield from ex.step(operand, frame))
+def _product(b: Builder, expr: tree.Chain, result: Step, *others: Step) -> Step:
+    for symbol, operand, factor in zip(expr.operators, expr.operands[1:], others, strict=True):
         b.span = operand.span if symbol == "/" and factor.exact == 0 else expr.span
         result = b.make(ops.MULTIPLY if symbol == "*" else ops.DIVIDE, result, factor)
     return result
 
 
-@expands(tree.Power)
-def _power(ex: Expander, expr: tree.Power, frame: Frame) -> Task[Value]:
-    base, exponent = (yield from ex.step(expr.left, frame)), (yield ex.step(expr.right, frame))
-    ex.b.span = expr.span
-    return ex.b.make(ops.POWER, base, exponent)
-
-
 @expands(tree.Compare)
 def _compare(ex: Expander, expr: tree.Compare, frame: Frame) -> Task[Value]:
     b, result = ex.b, ex.b.true
-    left = _at_hand(ex, expr.operands[0], frame) or (yield from ex.step(expr.operands[0], frame))
-    for symbol, operand in zip(expr.operators, expr.operands[1:], strict=True):
+    left = _at_hand(ex, expr.operands[0], frame) or (yield from ex.value(expr.operands[0], frame))
+    for place, operand in enumerate(expr.operands[1:]):
         if result.open or result.value is True:
-            right = _at_hand(ex, operand, frame) or (yield from ex.step(operand, frame))
+            right = _at_hand(ex, operand, frame) or (yield from ex.value(operand, frame))
         elif result.live:
-            right = as_step(b, (yield from ex.guess(partial(ex.value, operand, frame))), operand.span)
+            right = yield from ex.guess(partial(ex.value, operand, frame))
         else:
             break
+        if type(left) is not Step or type(right) is not Step:
+            operands = [left, right]
+            for later in expr.operands[place + 2 :]:
+                operands.append((yield ex.value(later, frame)))
+            operation = partial(_compared, ex, result, expr.operators[place:])
+            return (yield from arithmetic(ex, operation, operands, _spans(expr)[place:], expr.span))
         b.span = expr.span
+        result, left = _compared(ex, result, expr.operators[place : place + 1], left, right), right
+    return result
+
+
+def _compared(ex: Expander, result: Step, symbols: Sequence[str], left: Step, *others: Step) -> Step:
+    b = ex.b
+    for symbol, right in zip(symbols, others, strict=True):
         differs = left.kind is not right.kind and symbol in ("==", "!=") and _mixes(ex, left, right)
-        result, left = b.both(result, b.constant(symbol == "!=") if differs else b.compare(symbol, left, right)), right
+        test = b.constant(symbol == "!=") if differs else b.compare(symbol, left, right)
+        if b.watch_ties and test.flags & REAL:
+            ex.current.note(Compared(test))
+        result, left = b.both(result, test), right
     return result
 
 
@@ -147,16 +190,7 @@ def _series(ex: Expander, expr: tree.SeriesOf, frame: Frame) -> Task[Value]:
 
 @expands(tree.Range)
 def _range(ex: Expander, expr: tree.Range, frame: Frame) -> Task[Value]:
-    ends = []
-    for end in (expr.left, expr.right):
-        step = yield from ex.step(end, frame)
-        ex.b.span = end.span
-        if step.kind is Kind.DATE:
-            raise WrongKind(
-                "A range runs over whole numbers, not dates.", expr.span, "Write `dates(a, b)`, or `a <= x <= b`."
-            )
-        ends.append(whole(ex.assume(step, Kind.NUMBER), "Each end of a range"))
-    low, high = ends
+    low, high = yield from range_ends(ex, expr, frame)
     ex.b.span = expr.span
     ex.afford(high - low + 1)
     return Series(range(1, high - low + 2), lambda key: done(ex.b.number(low + key - 1)), ready=True)  # type: ignore[operator]
@@ -166,7 +200,7 @@ def _range(ex: Expander, expr: tree.Range, frame: Frame) -> Task[Value]:
 def _membership(ex: Expander, expr: tree.Membership, frame: Frame) -> Task[Value]:
     b, among = ex.b, tree.ungrouped(expr.right)
     x = yield from ex.step(expr.left, frame)
-    if isinstance(among, tree.Range) and x.kind is not Kind.DATE:
+    if isinstance(among, tree.Range) and x.kind is not Kind.DATE and not {among, expr.right} & ex.conversions.keys():
         low, high = (yield ex.step(among.left, frame)), (yield ex.step(among.right, frame))
         b.span = expr.span
         for end in (low, high):
@@ -176,7 +210,7 @@ def _membership(ex: Expander, expr: tree.Membership, frame: Frame) -> Task[Value
             b.both(b.compare("<=", low, x), b.compare("<=", x, high)), b.compare("==", b.make(ops.FLOOR, x), x)
         )
     else:
-        series = as_series((yield ex.value(among, frame)), among.span)
+        series = as_series((yield ex.value(expr.right, frame)), among.span)
         b.span = expr.span
         xs = yield from ex.sample(series)
         mixed = any(step.kind is x.kind for step in xs.steps)
@@ -193,8 +227,9 @@ def _membership(ex: Expander, expr: tree.Membership, frame: Frame) -> Task[Value
 def _index(ex: Expander, expr: tree.Index, frame: Frame) -> Task[Value]:
     subject: Value = yield ex.value(expr.subject, frame)
     parts: list[Value] = []
-    for written_key in expr.keys:
-        parts.append((yield ex.value(written_key, frame)))
+    slicing = is_slicing(expr)
+    for label in () if slicing else expr.keys:
+        parts.append(_at_hand(ex, label, frame) or (yield ex.value(label, frame)))
     if not isinstance(subject, Series):
         hint = (
             f"Read a cell as `.{next(iter(subject.columns))}`." if isinstance(subject, Row) else "Leave out the `[…]`."
@@ -203,10 +238,12 @@ def _index(ex: Expander, expr: tree.Index, frame: Frame) -> Task[Value]:
         return ex.b.fail(failure_of(subject) or WrongKind(message, expr.span, hint))
     ex.b.span = expr.span
     series = ex.settle(subject)
+    if slicing:
+        return sliced(ex, series, (yield from written_key(ex, expr, frame)), expr.subject.span.text, expr.span)
     steps = [part for part in parts if isinstance(part, Step)]
     if len(steps) == len(parts) and any(s.open or (s.live and len(series.keys) <= _MOST_LIVE_KEYS) for s in steps):
         return (yield from _live_index(ex, expr, series, steps))
-    key = joined_key([key_of(ex, part, written_key.span) for part, written_key in zip(parts, expr.keys, strict=True)])
+    key = joined_key([key_of(ex, part, label.span) for part, label in zip(parts, expr.keys, strict=True)])
     if not has_key(series, key):
         error = no_such_key(expr.subject.span.text, series, key, expr.span)
         if frame.owner and frame.owner.path and frame.owner.name == frame.scope.prefix + expr.subject.span.text:

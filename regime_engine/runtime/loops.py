@@ -68,6 +68,8 @@ def _turns_over(ex: Expander, loop: tree.Loop, source: Series, outer: Frame, kee
 
 @expands(tree.Comprehension)
 def _comprehension(ex: Expander, expr: tree.Comprehension, frame: Frame) -> Task[Value]:
+    if expr.key:
+        return (yield from _keyed(ex, expr, expr.key, frame))
     passes = yield from turns(ex, expr.loops, frame, masked=True)
     nodes: list[Node | None] = [None] * len(passes)
     masks: dict[Key, Step] = {place: mask for place, (_, mask) in enumerate(passes, 1) if mask is not ex.b.true}
@@ -80,6 +82,21 @@ def _comprehension(ex: Expander, expr: tree.Comprehension, frame: Frame) -> Task
 
     keys = range(1, len(passes) + 1)
     return Series(keys, item, {key: masks.get(key, ex.b.true) for key in keys} if masks else None)
+
+
+def _keyed(ex: Expander, expr: tree.Comprehension, label: tree.Expr, frame: Frame) -> Task[Value]:
+    nodes: dict[Key, Node] = {}
+    for inner, _ in (yield from turns(ex, expr.loops, frame)):
+        parts = []
+        for part in label.items if isinstance(label, tree.ListOf) and label.items else (label,):
+            parts.append(key_of(ex, (yield ex.value(part, inner)), part.span))
+        if (key := joined_key(parts)) in nodes:
+            message = f"This would give two elements the key {written(key)}."
+            raise RepeatedKey(
+                message, label.span, "Use a key that differs in each pass, such as `[c, y]` for two loops."
+            )
+        nodes[key] = ex.thunk(expr.item, inner)
+    return Series(nodes, lambda key: ex.read(nodes[key]))
 
 
 def sampled(ex: Expander, expr: tree.Comprehension, frame: Frame) -> Task[Sample]:
@@ -113,7 +130,8 @@ def key_of(ex: Expander, value: Value, span: Span) -> Key:
     if isinstance(value, Row):
         return value.key()
     if isinstance(value, Series) and isinstance(value.keys, range) and value.ready:
-        raise WrongKind("A range cannot be a key.", span, "For several elements, write `[xs[k] for k in 2025..2030]`.")
+        hint = "For a part of a series, write the range out, as `xs[2026..2030]`, or `{ y: xs[y] for y in years }`."
+        raise WrongKind("A range cannot be a key.", span, hint)
     if isinstance(value, Series) and value.ready and value.columns is None and 1 < len(value.keys) <= _MOST_INDICES:
         return joined_key([key_of(ex, run(value.item(part)), span) for part in value.keys])  # As `keys` gives it.
     ex.b.span = span

@@ -163,6 +163,6 @@ def _addressable(ex: Expander, node: Node, value: Value) -> Value:
 def _element(series: Series, key: Key, ex: Expander, node: Node) -> Task[Value]:
     value = yield from series.item(key)
     origin = node.reads[-1]
-    if origin.ref is None and origin.expr and origin.frame.case is node.frame.case:
+    if origin.ref is None and origin.expr and origin.value is value and origin.frame.case is node.frame.case:
         node.expr, node.frame = origin.expr, origin.frame
     return value

@@ -98,13 +98,20 @@ class Ignored:
 
 
 @frozen
+class Compared:
+    """A note of a comparison of values that can move by a little, which may have settled a condition."""
+
+    step: Step
+
+
+@frozen
 class Aside:
     """A note of work that the value itself does not rest on: an arm not taken, or a guard."""
 
     node: Node
 
 
-Note: TypeAlias = Fixed | Ignored | Aside | RegimeWarning
+Note: TypeAlias = Fixed | Ignored | Compared | Aside | RegimeWarning
 
 
 @define(eq=False, repr=False, weakref_slot=False)

@@ -10,14 +10,15 @@ from regime_engine.compiler.scopes import Definition, target_root
 from regime_engine.errors import did_you_mean
 from regime_engine.errors.evaluation import BadUncertainty, WrongKind
 from regime_engine.errors.program import UnknownName
-from regime_engine.names import SD, Key, Member, Ref, as_key
+from regime_engine.names import SD, Key, Member, Ref, Slice, as_key, is_slice
 from regime_engine.operators import definitions as ops
 from regime_engine.places import Span
 from regime_engine.runtime.definitions import column, has_key, no_such_key, node_of
 from regime_engine.runtime.distributions import sd_node
 from regime_engine.runtime.expander import Expander
-from regime_engine.runtime.loops import joined_key, key_of
+from regime_engine.runtime.loops import joined_key
 from regime_engine.runtime.nodes import Case, Frame, Node
+from regime_engine.runtime.slices import sliced, written_key
 from regime_engine.steps.series import Row, Series, Value, described, failure_of
 from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
@@ -25,6 +26,7 @@ from regime_engine.syntax import tree
 from regime_engine.syntax.literals import read_literal
 
 _KEY = r'"(?:[^"\\]|\\.)*"|[^,\[\]"]+'
+_RANGE = re.compile(r"(-?\d{1,18})\s*\.\.\s*(-?\d{1,18})")
 _PART = re.compile(rf"\s*(?:\.\s*(\w+)|\[\s*((?:{_KEY})(?:\s*,\s*(?:{_KEY}))*)\s*\])")
 
 
@@ -66,6 +68,10 @@ def parse_name(program: Program, text: str) -> Ref:
 
 
 def _key(text: str) -> Key:
+    if text == "*":
+        return Slice()
+    if ends := _RANGE.fullmatch(text):
+        return Slice(range(int(ends[1]), int(ends[2]) + 1))
     literal = read_literal(text)
     return text if literal is None or isinstance(literal.value, bool) else as_key(literal.value)
 
@@ -80,10 +86,7 @@ def locate(ex: Expander, target: tree.Expr, frame: Frame) -> Task[Ref]:
         if isinstance(part, tree.Field):
             parts.append(Member(part.name.name))
         elif isinstance(part, tree.Index):
-            keys = []
-            for key in part.keys:
-                keys.append(key_of(ex, (yield ex.value(key, frame)), key.span))
-            parts.append(joined_key(keys))
+            parts.append((yield from written_key(ex, part, frame)))
     return _canonical(definition, parts)
 
 
@@ -95,6 +98,8 @@ def reach(ex: Expander, ref: Ref, case: Case, span: Span | None = None) -> Task[
         return (yield from standard_error(ex, outer, case, span))
     if isinstance(part, Member):
         return (yield from column(ex, outer, part.name, span))
+    if is_slice(part) and isinstance(outer, Series):
+        return sliced(ex, ex.settle(outer), part, str(ref.parent), span)
     return (yield from holding(ex, outer, ref, span).item(part))
 
 

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 from regime_engine.compiler.checks import unknown_scenario
 from regime_engine.compiler.literal_checks import (
@@ -19,16 +20,17 @@ from regime_engine.compiler.literal_checks import (
 from regime_engine.compiler.scopes import Definition
 from regime_engine.errors import RegimeError, RegimeWarning, did_you_mean, listed, raise_all
 from regime_engine.errors.program import BadSetting, UnknownName
-from regime_engine.names import Member, Ref
+from regime_engine.names import Key, Member, Ref, is_slice
 from regime_engine.operators.numbers import Kind
 from regime_engine.places import Source, Span
 from regime_engine.runtime.changes import Change, Changes
 from regime_engine.runtime.definitions import column
+from regime_engine.runtime.elementwise import check_keys
 from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.named_values import UNIT_KINDS, compare_fraction
 from regime_engine.runtime.nodes import Case, Frame, Node, Setting
 from regime_engine.runtime.references import holding, locate, node_at, parse_name, reach
-from regime_engine.steps.series import Series, Value
+from regime_engine.steps.series import Series, Value, as_series
 from regime_engine.steps.step import Step, kind_of
 from regime_engine.steps.tasks import Task, run
 from regime_engine.syntax import tree
@@ -70,13 +72,45 @@ def written_settings(
     ex: Expander, settings: Iterable[tree.Setting], frame: Frame, by_caller: bool = False
 ) -> Task[list[Setting]]:
     """The settings of one pair of brackets, with their right-hand sides read in the frame."""
-    found: dict[Ref, Setting] = {}
+    targets: dict[Ref, list[Setting]] = {}
     for written in settings:
         ref = yield from locate(ex, written.target, frame)
-        if ref in found:
+        if ref in targets:
             raise BadSetting(f"`{ref}` is set twice here.", written.target.span, "Keep one of them.")
-        found[ref] = yield from setting(ex, ref, ex.thunk(written.value, frame), written.span, by_caller)
-    return sorted(found.values(), key=lambda found: len(found.ref.path))
+        targets[ref] = yield from _settings_of(ex, ref, ex.thunk(written.value, frame), written.span, by_caller)
+    # One element's own setting wins over that of a slice or a series that it is in.
+    order = sorted(targets, key=lambda ref: (len(ref.path), not _is_several(ex, ref)))
+    return list({found.ref: found for ref in order for found in targets[ref]}.values())
+
+
+def _is_several(ex: Expander, ref: Ref) -> bool:
+    """Whether the target is a slice or a table's column, which are set element by element."""
+    part = ref.path[0] if len(ref.path) == 1 + ref.is_sd else None
+    is_column = isinstance(part, Member) and part.is_column and ex.program.definitions[ref.name].kind == "table"
+    return is_column or any(map(is_slice, ref.path))
+
+
+def _settings_of(ex: Expander, ref: Ref, source: Node, span: Span | None, by_caller: bool) -> Task[list[Setting]]:
+    """A setting for the target, or for each element of a slice or a column. One value goes to them all."""
+    if not _is_several(ex, ref):
+        return [(yield from setting(ex, ref, source, span, by_caller))]
+    whole = ref.parent if ref.is_sd else ref
+    target = as_series((yield ex.force(ex.wrap(lambda: reach(ex, whole, source.frame.case, span)))), span)
+    value = yield ex.force(source)
+    if isinstance(value, Series):
+        check_keys(target.keys, (value := ex.settle(value)).keys, f"`{whole}`", "its new value", span)
+
+    def element(key: Key) -> Task[Value]:
+        ex.note_read(source)
+        return (yield from value.item(key))  # type: ignore[no-any-return]
+
+    found = []
+    for key in target.keys:
+        is_column = len(whole.path) == 1 and isinstance(whole.path[0], Member)
+        own = Ref(ref.name, (key, *ref.path)) if is_column else ref.child(key)
+        given = ex.wrap(partial(element, key), source.frame) if isinstance(value, Series) else source
+        found.append((yield from setting(ex, own, given, span, by_caller)))
+    return found
 
 
 def changed(ex: Expander, case: Case, settings: Sequence[Setting]) -> Case:
@@ -100,7 +134,7 @@ def check_target(ex: Expander, found: Setting, case: Case) -> Task[None]:
     if isinstance(definition.declaration, tree.Table):
         keys = [name.name for name in definition.declaration.by]
         if len(value.path) != 2 or not isinstance(value.path[1], Member) or value.path[1].name in keys:
-            hint = f"Set one cell, as `{ref.name}[key].column`, or replace the table with `--data`."
+            hint = f"Set a column, as `{ref.name}.column`, or a cell, as `{ref.name}[key].column`, or use `--data`."
             raise BadSetting(f"`{ref}` cannot be set: a table's rows and keys are fixed.", span, hint)
     elif any(isinstance(part, Member) for part in value.path):
         raise BadSetting(f"`{ref}` cannot be set here.", span, "Set the cell in the table that it comes from.")
@@ -138,11 +172,12 @@ def callers_case(ex: Expander, changes: Changes) -> tuple[Case, dict[Setting, Ch
     context = declared
     for change in changes.settings:
         with _blaming(change):
-            found = _setting(ex, change, context)
-        origins.pop(found, None)
-        origins[found] = change
-        if ex.program.definitions[found.ref.name].kind in ("option", "date"):
-            context = changed(ex, context, [found])  # They decide what the later changes replace.
+            made = _settings(ex, change, context)
+        for found in made:
+            origins.pop(found, None)
+            origins[found] = change
+            if ex.program.definitions[found.ref.name].kind in ("option", "date"):
+                context = changed(ex, context, [found])  # They decide what the later changes replace.
     settings = list(origins)
     if changes.scenario is not None:
         settings = _scenario(ex, changes.scenario, changed(ex, declared, settings)) + settings
@@ -197,24 +232,31 @@ def _scenario(ex: Expander, name: str, case: Case) -> list[Setting]:
     return run(written_settings(ex, found[0].settings, Frame(found[1], case), by_caller=True))
 
 
-def _setting(ex: Expander, change: Change, case: Case) -> Setting:
+def _settings(ex: Expander, change: Change, case: Case) -> list[Setting]:
     ref = parse_name(ex.program, change.name)
     definition = ex.program.definitions[ref.name]
     if definition.kind != "table":  # `weight.a`, as a nested file of inputs spells `weight["a"]`.
         ref = Ref(ref.name, tuple(p.name if isinstance(p, Member) and p.is_column else p for p in ref.path))
     unit = definition.unit_at(ref.path)
-    if definition.kind == "table" and len(ref.path) < 2:
+    several = _is_several(ex, ref)
+    if definition.kind == "table" and len(ref.path) < 2 and not several:
         raise BadSetting(f"`{ref}` cannot be set.", hint=f"Set one cell, as `{ref.name}[key].column`, or use `--data`.")
     # A formula is not worked out just to be replaced by a number.
     old = run(node_at(ex, ref, case)) if definition.is_input or not _NUMBER.fullmatch(change.text) else None
     replaced = old and old.value
     kind = Kind.NUMBER if ref.is_sd else UNIT_KINDS.get(unit) or (replaced.kind if isinstance(replaced, Step) else None)
-    expr = _value(change, definition, kind, isinstance(replaced, Series))
+    expr = _value(
+        change,
+        definition,
+        kind,
+        isinstance(replaced, Series) or (several and change.text.lstrip().startswith(("[", "{"))),
+    )
     if isinstance(replaced, Series | Step) and not ref.is_sd and not (isinstance(replaced, Step) and replaced.failed):
         _check_shape(ref, expr, isinstance(replaced, Series))
     raise_all([*bare_rates(str(ref), unit, expr), *bad_choices(definition, expr)])
-    found = run(setting(ex, ref, ex.thunk(expr, Frame(ex.program.root, case)), None, by_caller=True))
-    for warning in found.source.notes:
+    source = ex.thunk(expr, Frame(ex.program.root, case))
+    found = run(_settings_of(ex, ref, source, None, by_caller=True))
+    for warning in source.notes:
         if isinstance(warning, RegimeWarning):
             warning.where = change.place
     return found

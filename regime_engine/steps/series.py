@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 from attrs import frozen
 
@@ -43,6 +43,11 @@ class Row:
     cell: Callable[[str], Task[Value]]
 
 
+def is_series(value: object) -> TypeGuard[Series]:
+    """A series of values, which a table is not."""
+    return type(value) is Series and value.columns is None
+
+
 def series_of(items: Mapping[Key, Value]) -> Series:
     return Series(items, lambda key: done(items[key]), ready=True)
 
@@ -66,7 +71,7 @@ def described(value: Value) -> str:
 def as_step(b: Builder, value: Value, span: Span | None) -> Step:
     if isinstance(value, Step):
         return value
-    hint = "Pick an element as `xs[key]`, use a function such as `sum`, or index the formula: `let y[k in keys(xs)]`."
+    hint = "Pick an element as `xs[key]`, or use a function such as `sum` or `all`."
     if isinstance(value, Row) or value.columns is not None:
         hint = f"Pick a column, such as `.{next(iter(value.columns or ()), 'name')}`."
     return b.fail(WrongKind(f"Expected a single value here, but this is {described(value)}.", span, hint))
