@@ -99,7 +99,7 @@ def test_value(formula, expected):
         ('present(t["q"].size + 1)', MissingCell),
         ("present(absent)", MissingInput),
         ("count(k for k in 1..3 where k > absent)", MissingInput),
-        ("xs + 1", WrongKind),
+        ("1..xs", WrongKind),
         ("true + 1", WrongKind),
         ('"a" + 0', WrongKind),
         ('"A" < "B"', WrongKind),

@@ -92,8 +92,8 @@ def test_refusals(formula, message):
 def test_slices_on_the_command_line(tmp_path):
     write(tmp_path, {"t.regime": f'regime "t"{MODEL}output o = sum(capex.amount)'})
     shown = command("run", "t.regime", "d[y,*]", "d[x,2027..2028]", "--json", folder=tmp_path).json["values"]
-    assert shown['d["y", *]']["value"] == {"2026": 10, "2027": 20, "2028": 30}
-    assert shown['d["x", 2027..2028]']["value"] == {"2027": 2, "2028": 3}
+    assert shown["d[y,*]"]["value"] == {"2026": 10, "2027": 20, "2028": 30}
+    assert shown["d[x,2027..2028]"]["value"] == {"2027": 2, "2028": 3}
     changed = command("run", "t.regime", "--set", "capex[Lines,*].amount=1", "--json", folder=tmp_path)
     assert changed.json["values"]["o"]["value"] == 14
 
