@@ -83,6 +83,7 @@ def run(setup: Setup, names: Sequence[str] = ()) -> Run:
 
 def _run(session: Session, names: Sequence[str]) -> Run:
     asked = [str(name).strip() for name in names] or session.program.outputs
+    session.afford(asked)
     laid_out = [] if names else schedules(session)
     if not asked and not laid_out:
         hint = "Name the values that you want, or make a `let` an `output`."

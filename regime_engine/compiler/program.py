@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from attrs import field, frozen
@@ -107,20 +108,19 @@ class Program:
         return frozenset().union(*(part for part in components if any(found.name in self.circular for found in part)))
 
     @cached_property
-    def calls_and_cases(self) -> tuple[frozenset[str], bool]:
-        """The names that a run may call, and whether it may meet a `with` or an `at`. Claims do not count."""
+    def constructs(self) -> frozenset[str | type[tree.Expr]]:
+        """The kinds of expression that a run may meet, and the names that it may call. Claims do not count."""
         modules = {scope.module for scope in self.root.with_used()}
         modules |= {function.scope.module for function in self.root.library.values()}
         parts = [
             part
             for module in modules
-            for found in {*module.in_force(), *module.values.values(), *module.functions.values()}
-            if not isinstance(found, SharedFormula | tree.Claim)
+            for found in chain(module.in_force(), module.values.values(), module.functions.values())
+            if not isinstance(found, (SharedFormula, tree.Claim))
             for expr, _ in body_of(found) + spread_of(found)
             for part in tree.walk(expr)
         ]
-        calls = frozenset(part.path[-1].name for part in parts if type(part) is tree.Call)
-        return calls, any(type(part) is tree.Cased for part in parts)
+        return frozenset(part.path[-1].name if type(part) is tree.Call else type(part) for part in parts)
 
     @property
     def outputs(self) -> list[str]:

@@ -12,6 +12,7 @@ from typing import TypeAlias, TypeVar
 from attrs import evolve, field, frozen
 
 from regime_engine.compiler.program import Guard, Program
+from regime_engine.compiler.sizes import fewest_values
 from regime_engine.errors import RegimeError, RegimeWarning
 from regime_engine.errors.evaluation import CheckFailed, Cycle, UnreachedChange
 from regime_engine.errors.program import Usage
@@ -127,6 +128,13 @@ class Session:
     def ref(self, name: str | None) -> Ref:
         """None stands for the regime's first output."""
         return parse_name(self.program, self.program.first_output if name is None else str(name))
+
+    def afford(self, names: Iterable[str]) -> None:
+        """Refuse at once results that could never fit together."""
+        if tree.Range in self.program.constructs:
+            found = [self.program.definitions[ref.name] for ref in map(self.ref, names) if not ref.path]
+            self.ex.b.span = found[0].declaration.name.span if found else None
+            self.ex.afford(fewest_values(found, {ref.name for ref in self.case.settings}))
 
     def ask(self, name: str | Ref | None) -> Answer:
         """Expand a value. Nothing is raised if it fails: see `vouch`."""

@@ -36,33 +36,34 @@ Parser = Callable[[Span], tree.Expr]
 class SharedFormula(tree.Formula):
     """A formula that is its template with other operands: names and numbers as written, in written order."""
 
-    __slots__ = ("_body", "_end", "_parse", "_tree", "operands", "template")
+    __slots__ = ("_parse", "_tree", "operands", "template")
     template: tree.Formula
     operands: tuple[str, ...]
-    _body: int
-    _end: int
     _parse: Parser
     _tree: tree.Expr | None
     indices, spread, symbol, description, citations, override = (), None, None, "", (), False
     __setattr__ = object.__setattr__  # Only so that `value` can be kept once it is parsed.
 
     def __init__(self, *state: Any) -> None:
-        self.template, self.operands, self._body, self._end, self._parse, self._tree = state[:6]
-        self.name, self.kind, self.unit = state[6:]  # type: ignore[misc]
+        self.template, self.operands, self._parse, self._tree, self.name, self.kind, self.unit = state  # type: ignore[misc]
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        shared = self.template, self.operands, self._body, self._end, self._parse, self._tree
-        return SharedFormula, (*shared, self.name, self.kind, self.unit)
+        return SharedFormula, (self.template, self.operands, self._parse, self._tree, self.name, self.kind, self.unit)
+
+    def _line(self) -> re.Match[str]:
+        source, start, _ = self.name.span
+        line = _LINE.match(source.text, start - len(self.kind) - 1)
+        assert line
+        return line
 
     @property
     def span(self) -> Span:
-        source, start, _ = self.name.span
-        return Span(source, start - len(self.kind) - 1, self._end)
+        return Span(self.name.span.source, *self._line().span())
 
     @property
     def value(self) -> tree.Expr:
         if self._tree is None:
-            self._tree = self._parse(Span(self.name.span.source, self._body, self._end))
+            self._tree = self._parse(Span(self.name.span.source, *self._line().span(4)))
         return self._tree
 
     @property
@@ -94,9 +95,11 @@ def shared_after(source: Source, end: int, templates: Templates, parse: Parser) 
         kind, name, label, body = line.groups()
         parts = _OPERAND.split(body)
         template, operands = templates.get((label, *parts[::2])), tuple(map(intern, parts[1::2]))
-        if not template or name in KEYWORDS or not KEYWORDS.isdisjoint(operands) or _DATE_LIKE.search(body):
+        if not template or name in KEYWORDS or not KEYWORDS.isdisjoint(operands):
+            break
+        if ("-" in body or "/" in body) and _DATE_LIKE.search(body):
             break
         unit = template.unit and tree.Unit(Span(source, *line.span(3)), template.unit.name, template.unit.quoted)
-        declared, (start, end) = tree.Name(Span(source, *line.span(2)), intern(name)), line.span(4)
-        found.append(SharedFormula(template, operands, start, end, parse, None, declared, intern(kind), unit))
+        declared, end = tree.Name(Span(source, *line.span(2)), intern(name)), line.end()
+        found.append(SharedFormula(template, operands, parse, None, declared, intern(kind), unit))
     return found

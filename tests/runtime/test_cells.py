@@ -97,3 +97,22 @@ def test_compiled_arithmetic_hides_no_zero_divisor():
 def test_a_change_that_only_a_check_reads_is_still_reported():
     model = regime('param a = 1\nparam b = 2\nlet c = a + b\noutput d = a * 2\ncheck c > 0 else "c"')
     assert [warning.code for warning in model.set(b=3).run().warnings] == ["unreached-change"]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "let a[k in 1..n] = k\nlet b[k in 1..n] = k\nlet c[k in 1..n] = k\noutput d = sum(a) + sum(b) + sum(c)",
+        "output a[k in 1..n] = k\noutput b[k in 1..n] = k\noutput c[k in 1..n] = k",
+        "let a[k in 1..n] = k\nlet b[k in keys(a)] = 2 * a[k]\nlet c = b + 1\noutput d = mean(c)",
+    ],
+)
+def test_ranges_that_add_up_past_the_limit_are_counted_before_any_work(body):
+    with pytest.raises(RegimeError, match="needs 2,700,000 values"):
+        regime(f"param n: integer = 900000\n{body}").run()
+    assert regime(f"param n: integer = 900000\n{body}").set(n=3).run().ok
+
+
+def test_long_series_that_are_barely_read_are_not_refused():
+    series = "".join(f"let {name}[k in 1..900000] = k\n" for name in "abc")
+    assert regime(f"{series}output d = a[1] + b[2] + (if a[1] > 1 then sum(c) else 4)").value() == 7

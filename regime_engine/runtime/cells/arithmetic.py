@@ -60,7 +60,7 @@ def elementwise(function: Callable[[list[Any]], Any], values: Sequence[Any]) -> 
     if not arrays or any(found.table for found in arrays):
         raise Declined
     keys = arrays[0].keys
-    if any(found.keys is not keys and list(found.keys) != list(keys) for found in arrays[1:]):
+    if any(found.keys is not keys and set(found.keys) != set(keys) for found in arrays[1:]):
         raise Declined
     return memoised(keys, lambda key: function([v.get(key) if isinstance(v, Array) else v for v in values]))
 
@@ -83,7 +83,8 @@ class Kernel:
                 return symbols[shape]
             op, parts = shape
             assert op.expression
-            return op.expression(*map(build, parts))
+            options = {"evaluate": False} if op is ops.ADD else {}  # Evaluating a sum imports sympy's tensors.
+            return op.expression(*map(build, parts), **options)
 
         return build(self.shape)
 

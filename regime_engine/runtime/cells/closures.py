@@ -12,15 +12,21 @@ from attrs import evolve, field, frozen
 
 from regime_engine import limits
 from regime_engine.compiler.calls import bind
+from regime_engine.compiler.literal_checks import RATE_SUFFIX
 from regime_engine.compiler.program import Program
 from regime_engine.compiler.scopes import Definition, Function, Scope
 from regime_engine.functions import Builtin, Takes
+from regime_engine.names import Slice
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Rational, as_rational
 from regime_engine.runtime.cells import values as v
 from regime_engine.runtime.cells.arithmetic import apply, compare, kernel, shape_of
 from regime_engine.runtime.cells.builtins import DIRECT
 from regime_engine.runtime.cells.values import Array, Closure, Declined, Environment, Thunk
+from regime_engine.runtime.named_values import UNIT_KINDS
+from regime_engine.runtime.slices import is_slicing, sliced
+from regime_engine.steps.series import Series
+from regime_engine.steps.step import kind_of
 from regime_engine.syntax import tree
 
 Passes = Callable[[Environment], Iterator[Environment]]
@@ -40,6 +46,22 @@ def _local(slot: int) -> Local:
         return value.force() if type(value) is Thunk else value
 
     return Local(read, slot)
+
+
+def admitted(unit: str | None, value: Any) -> Any:
+    """A single value that suits its unit. A rate above 100% may be a bare number, which draws a warning."""
+    kind = kind_of(v.single(value))
+    if UNIT_KINDS.get(unit, kind) is not kind or (unit == "integer" and value.denominator != 1):
+        raise Declined
+    if unit in RATE_SUFFIX and abs(value) > 1:
+        raise Declined
+    return value
+
+
+def _admitting(unit: str, closure: Closure) -> Closure:
+    if unit in UNIT_KINDS:
+        return lambda env: admitted(unit, closure(env))
+    return lambda env: value if isinstance(value := closure(env), Array) else admitted("number", value)
 
 
 def _declines(env: Environment) -> Any:
@@ -144,7 +166,7 @@ class Compiler:
     @_compile.register
     def _membership(self, expr: tree.Membership) -> Closure:
         x, among = self.compile(expr.left), tree.ungrouped(expr.right)
-        if isinstance(among, tree.Range):
+        if isinstance(among, tree.Range) and self.program.conversions.keys().isdisjoint((among, expr.right)):
             span = self.span_of(among)
             return lambda env: (v.integer(x(env)) in span(env)) is not expr.negated
         series = self.compile(expr.right)
@@ -223,13 +245,32 @@ class Compiler:
     @_compile.register
     def _index(self, expr: tree.Index) -> Closure:
         subject = self.compile(expr.subject)
-        if any(isinstance(tree.ungrouped(key), tree.Wildcard | tree.Range) for key in expr.keys):
-            return _declines
+        if is_slicing(expr):
+            return self._slice(subject, [self._pattern(key) for key in expr.keys])
         keys = [self.compile(key) for key in expr.keys]
         if len(keys) == 1:
             only = keys[0]
             return lambda env: v.element(v.array(subject(env)), v.key_of(only(env)))
         return lambda env: v.element(v.array(subject(env)), v.joined([v.key_of(key(env)) for key in keys]))
+
+    def _pattern(self, key: tree.Expr) -> Closure:
+        if isinstance(key, tree.Range):
+            span = self.span_of(key)
+            return lambda env: Slice(span(env))
+        if isinstance(key, tree.Wildcard):
+            return lambda env: Slice()
+        value = self.compile(key)
+        return lambda env: v.key_of(value(env))
+
+    @staticmethod
+    def _slice(subject: Closure, pattern: list[Closure]) -> Closure:
+        def part(env: Environment) -> Array:
+            if (whole := v.array(subject(env))).table:
+                raise Declined
+            found = sliced(env[CELLS].ex, Series(whole.keys, whole.get), v.joined([p(env) for p in pattern]), "", None)
+            return Array(found.keys, found.item)
+
+        return part
 
     def loops(self, loops: Sequence[tree.Loop]) -> tuple[Passes, Compiler]:
         """The environment of each pass, and the compiler for what lies inside the loops."""
@@ -344,10 +385,12 @@ class Compiler:
         for parameter, argument in zip(function.declaration.parameters, arguments, strict=True):
             outer, expr = (self, argument) if argument else (inner, parameter.default)
             assert expr
-            if isinstance(expr, tree.Name) and expr.name in outer.local and expr not in self.program.conversions:
+            is_passed_on = not parameter.unit and expr not in self.program.conversions
+            if is_passed_on and isinstance(expr, tree.Name) and expr.name in outer.local:
                 local = outer.local[expr.name]
             else:
-                passed.append((slot := next(self.slots), outer.compile(expr)))
+                given, slot = outer.compile(expr), next(self.slots)
+                passed.append((slot, _admitting(parameter.unit.name, given) if parameter.unit else given))
                 local = _local(slot)
             inner = inner.binding(parameter.name.name, local)
         body = inner.compile(function.declaration.body)

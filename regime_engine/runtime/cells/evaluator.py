@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from enum import Enum, auto
+from functools import partial
 from typing import Any
 
 from attrs import define, field
@@ -20,7 +21,7 @@ from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Rational, as_rational
 from regime_engine.runtime.cells import values as v
 from regime_engine.runtime.cells.builtins import Scratch
-from regime_engine.runtime.cells.closures import FIRST_LOCAL, Compiler
+from regime_engine.runtime.cells.closures import FIRST_LOCAL, Compiler, admitted
 from regime_engine.runtime.cells.values import Array, Declined, Environment
 from regime_engine.runtime.definitions import by_steps
 from regime_engine.runtime.expander import Exhausted, Expander
@@ -29,7 +30,7 @@ from regime_engine.runtime.nodes import Case, Frame, Node
 from regime_engine.runtime.references import reach
 from regime_engine.runtime.tables import cells_of, row_indices
 from regime_engine.steps.series import Series, Value
-from regime_engine.steps.step import Step, kind_of
+from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
 from regime_engine.syntax.literals import read_literal
@@ -188,16 +189,9 @@ class Cells:
     def _admitted(self, ref: Ref, unit: str | None, value: Any) -> Any:
         """The value of a name, if it is of the declared kind. A series gets a cell for each element."""
         if isinstance(value, Array) and not value.table:
-            get = value.get
-            if unit in UNIT_KINDS:
-                return self._array(
-                    value.keys, ref, lambda key: self._admitted(ref.child(key), unit, v.single(get(key)))
-                )
-            return self._array(value.keys, ref, lambda key: v.single(get(key)))
-        kind = kind_of(v.single(value))
-        if UNIT_KINDS.get(unit, kind) is not kind or (unit == "integer" and value.denominator != 1):
-            raise Declined
-        return value
+            get, admit = value.get, partial(admitted, unit) if unit in UNIT_KINDS else v.single
+            return self._array(value.keys, ref, lambda key: admit(get(key)))
+        return admitted(unit, value)
 
     def _array(self, keys: Collection[Key], ref: Ref, compute: Callable[[Any], Any] | None) -> NamedArray:
         memo = Memo(self, compute, ref)
@@ -324,6 +318,5 @@ class ShortCut:
 
 def suits(program: Program) -> bool:
     """A `derivative` needs the steps, and a `require` under a `with` needs to know what each value rests on."""
-    calls, re_evaluates = program.calls_and_cases
     requires = any(guard.declaration.kind == "require" for guard in program.guards.all)
-    return calls.isdisjoint(("derivative", "sd")) and not (re_evaluates and requires)
+    return program.constructs.isdisjoint(("derivative", "sd")) and not (requires and tree.Cased in program.constructs)
