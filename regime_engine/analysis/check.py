@@ -12,6 +12,7 @@ from attrs import evolve, frozen
 
 from regime_engine.analysis.citations import citations_in
 from regime_engine.analysis.results import About, Result
+from regime_engine.analysis.schedules import schedules
 from regime_engine.analysis.verification.claims import claims
 from regime_engine.analysis.verification.figures import printed, value_of
 from regime_engine.compiler.literal_checks import choices_of
@@ -146,6 +147,17 @@ def _problems_in_case(setup: Setup, is_base_case: bool) -> Iterator[Problem]:
         note for node in reached(a.reader for a in answers) for note in node.notes if isinstance(note, RegimeWarning)
     )
     yield from _in_claims(session) if is_base_case else ()
+    yield from _in_schedules(session, is_base_case)
+
+
+def _in_schedules(session: Session, is_base_case: bool) -> Iterator[Problem]:
+    try:
+        for schedule in schedules(session):
+            yield from schedule.findings
+            failures = (answer.failure for answer in schedule.answers)
+            yield from (failure for failure in failures if failure and _is_fault(failure, is_base_case))
+    except RegimeError as error:
+        yield from error.errors
 
 
 def _in_spread(session: Session, answer: Answer) -> Iterator[RegimeError]:

@@ -24,16 +24,19 @@ from regime_engine.compiler.scopes import LIBRARY, Definition, Scope
 from regime_engine.display import Block, Code, Paragraph, Table, as_markdown
 from regime_engine.errors import RegimeError
 from regime_engine.functions import BUILTINS, Builtin
-from regime_engine.lsp.occurrences import Occurrence, table_behind
-from regime_engine.names import Ref
-from regime_engine.places import Source
+from regime_engine.lsp.occurrences import Occurrence, declared_units, table_behind
+from regime_engine.names import Ref, written
+from regime_engine.places import Source, Span
 from regime_engine.runtime.session import Setup
 from regime_engine.syntax import tree
+from regime_engine.syntax.builders.tables import FILE_OPTIONS
 from regime_engine.syntax.lexer import DECLARING, DISTRIBUTIONS, KEYWORDS, NAMING, PATTERNS, UNITS, next_declaration
 from regime_engine.syntax.parser import parse, parse_expression
 
 _DOTTED = r"\w+(?:\[[^\]]*\]|\.\w+)*"
 _UNIT_PLACE = r"\b(?:let|output|param|judgement|assume) +\w+(?:\[.*\])? *: *$|^\s*\|.*: *$"
+_LISTED_UNIT_PLACE = r"\s*(?:override +)?(?:fn +\w+\([^)]*|table\b.*)\w *: *"
+_LABEL_PLACE = r'(?::|^\s*unit .*=.*?) *"(?:[^"]*[*/(])?[^"*/(]*$'
 _LONGEST_CONTEXT = 500
 
 
@@ -42,35 +45,53 @@ def completions(program: Program, offset: int) -> list[Item]:
     start = max(source.text.rfind("\n", 0, offset) + 1, offset - _LONGEST_CONTEXT)
     line = re.sub(PATTERNS["STRING"], " _ ", source.text[start:offset])
     before = re.sub(r"\w+$", "", line)
+    if '"' in line and "#" not in line and re.search(_LABEL_PLACE, line):
+        return _labels(scope, source, offset)
     if '"' in line or "#" in line or re.search(r"(?<![\w.])[0-9][\w.]*$", line.rpartition("..")[2]):
         return []
     if path := re.search(r"(?:^\s*use|\bextends) +((?:\w+\.)*)$", before):
         return _words(_regimes(source, path[1]), Kind.Module)
     if before.endswith("@"):
         return _declared(scope.module.sources)
-    if re.search(_UNIT_PLACE, before):
-        return _words(UNITS, Kind.Unit)
+    around = _declaration_around(source, offset)
+    so_far = re.sub(r"\w+$", "", re.sub(PATTERNS["STRING"], "_", source.text[around.start : offset]))
+    if re.search(_UNIT_PLACE, before) or re.fullmatch(_LISTED_UNIT_PLACE, so_far, re.DOTALL):
+        return _words([*UNITS, *map(written, declared_units(scope))], Kind.Unit)
+    if re.search(r"= *file\([^()]*,\s*\Z", so_far):
+        return _words(FILE_OPTIONS, Kind.Property)
     if re.search(r"~ *$", before):
         return _words(DISTRIBUTIONS, Kind.Function)
     if re.fullmatch(r"(override +)?", before):
         return _words(DECLARING, Kind.Keyword)
     if re.fullmatch(rf"\s*(override +)?({'|'.join(NAMING)}) +", before):
         return _declared(scope.module.values) if "override" in before else []
-    around = _declaration_around(source, offset)
     if subject := re.search(rf"({_DOTTED})\.$", before):
-        return _members(scope, subject[1], around)
+        return _members(scope, subject[1], around.text)
     if re.search(r"\bwith +$", before):
         return _declared(scope.module.scenarios)
-    return _in_scope(scope, around)
+    if re.match(r"\s*(override +)?schedule\b", so_far):
+        return [*_declared(scope.module.values), *_words(["total"], Kind.Keyword)]
+    return _in_scope(scope, around.text)
 
 
-def _declaration_around(source: Source, offset: int) -> str:
+def _labels(scope: Scope, source: Source, offset: int) -> list[Item]:
+    """An editor would not take `$m` for one word, so only the rest of a label is inserted."""
+    typed = re.split(r'["*/(]', source.text[max(0, offset - _LONGEST_CONTEXT) : offset])[-1]
+    units = declared_units(scope)
+    return [
+        Item(label, kind=Kind.Unit, detail=one_line(line.span.text), insert_text=label[len(stem) :])
+        for label, line in sorted(units.items())
+        if label.startswith(stem := re.sub(r"\w+$", "", typed))
+    ]
+
+
+def _declaration_around(source: Source, offset: int) -> Span:
     start = 0
     while (end := next_declaration(source, source.text.find("\n", start) + 1 or len(source.text))) <= offset:
         if end == len(source.text):
             break
         start = end
-    return source.text[start:end]
+    return Span(source, start, end)
 
 
 def _in_scope(scope: Scope, around: str) -> list[Item]:
@@ -160,7 +181,7 @@ def _blocks(program: Program, found: Occurrence, is_sound: bool) -> Iterator[Blo
     meaning, scope = found.meaning, found.scope
     if isinstance(meaning, Builtin):
         yield from (Code(meaning.signature), Paragraph(meaning.help))
-    elif isinstance(meaning, tree.File):
+    elif isinstance(meaning, tree.File | tree.UnitDeclaration):
         yield from (Code(_code(meaning)), Paragraph(meaning.description))
     elif isinstance(meaning, tree.Named):
         yield Code(_code(meaning))

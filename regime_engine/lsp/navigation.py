@@ -28,6 +28,8 @@ _SYMBOLS = {
     tree.Use: types.SymbolKind.Module,
     tree.Scenario: types.SymbolKind.Object,
     tree.SourceDeclaration: types.SymbolKind.File,
+    tree.Schedule: types.SymbolKind.Array,
+    tree.UnitDeclaration: types.SymbolKind.TypeParameter,
 }
 
 
@@ -65,15 +67,25 @@ def references(snapshot: Snapshot, program: Program, found: Occurrence) -> list[
 def outline(snapshot: Snapshot, file: tree.File) -> list[types.DocumentSymbol]:
     return [
         types.DocumentSymbol(
-            name=each.name.name,
+            name=name,
             kind=_SYMBOLS.get(type(each), types.SymbolKind.Variable),
             range=snapshot.range(each.span),
-            selection_range=snapshot.range(each.name.span),
+            selection_range=snapshot.range(span),
             detail=getattr(each, "kind", None),
         )
         for each in file.declarations
-        if isinstance(each, tree.Named)
+        for name, span in _headings(each)
+        if name.strip()
     ]
+
+
+def _headings(declaration: tree.Declaration) -> list[tuple[str, Span]]:
+    match declaration:
+        case tree.Named(name=heading) | tree.UnitDeclaration(unit=heading):
+            return [(heading.name, heading.span)]
+        case tree.Schedule():
+            return [(declaration.title, declaration.span)]
+    return []
 
 
 Edit = tuple[Span, str]
@@ -135,7 +147,13 @@ def _edit(each: Occurrence, new: str) -> Edit:
 
 
 def _is_file_column(column: Occurrence) -> bool:
-    return any(column.meaning in table.columns for table in column.scope.module.every(tree.FileTable))
+    """Whether its name is looked for in the data. What is in the header, or in the cells under it, has no label."""
+    table = next(each for each in column.scope.module.every(tree.Table) if column.meaning in each.columns)
+    name, across = column.name.name, getattr(table, "across", None)
+    if not across:
+        return isinstance(table, tree.FileTable)
+    keys = [key.name for key in table.by]
+    return name != across.name and (name in keys or keys == [across.name])
 
 
 def _applied(source: Source, edits: list[Edit]) -> str:

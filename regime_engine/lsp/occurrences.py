@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from regime_engine.places import Span
 from regime_engine.syntax import tree
 
 _MOST_STEPS = 50
+_LABEL = re.compile(r'[^*/^()"\s](?:[^*/^()"]*[^*/^()"\s])?')
 _PICKING = ("first", "last")
 
 
@@ -96,7 +98,7 @@ class Symbol(NamedTuple):
 @frozen(eq=False)
 class Occurrence:
     name: tree.Name
-    meaning: Declarer | tree.File | Builtin | None
+    meaning: Declarer | tree.File | tree.UnitDeclaration | Builtin | None
     """None for a column of a table that the text does not show."""
     scope: Scope
     """The scope that holds the meaning."""
@@ -107,7 +109,7 @@ class Occurrence:
 
     @property
     def declared_at(self) -> Span | None:
-        if isinstance(self.meaning, tree.File):
+        if isinstance(self.meaning, tree.File | tree.UnitDeclaration):
             return self.meaning.span
         return None if self.meaning is None or isinstance(self.meaning, Builtin) else self.meaning.name.span
 
@@ -125,8 +127,10 @@ def occurrences(program: Program) -> list[Occurrence]:
     """In written order."""
     scope, layers = program.root, program.root.module.layers
     found = [Occurrence(part, layers[-2], scope) for part in layers[-1].extends if len(layers) > 1]
+    units = declared_units(scope)
     for declaration in layers[-1].declarations:
         found += _in_declaration(scope, declaration)
+        found += _labels(scope, declaration, units) if units else ()
     return sorted(found, key=lambda each: each.name.span.start)
 
 
@@ -149,12 +153,33 @@ def _in_declaration(scope: Scope, declaration: tree.Declaration) -> Iterator[Occ
             yield from _in_expression(scope, expr, bound)
 
 
+def declared_units(scope: Scope) -> dict[str, tree.UnitDeclaration]:
+    lines = [line for inner in scope.with_used() for line in inner.module.every(tree.UnitDeclaration)]
+    return {line.unit.name: line for line in reversed(lines)}
+
+
+def _labels(
+    scope: Scope, declaration: tree.Declaration, units: Mapping[str, tree.UnitDeclaration]
+) -> Iterator[Occurrence]:
+    """Each declared label within the units that are written, such as the two in `"$/MWh"`."""
+    parts = (declaration, *getattr(declaration, "columns", ()), *getattr(declaration, "parameters", ()))
+    for unit in filter(None, (getattr(part, field, None) for part in parts for field in ("unit", "base"))):
+        source, start, end = unit.span
+        for label in _LABEL.finditer(source.text, start, end):
+            if label[0] in units:
+                yield Occurrence(tree.Name(Span(source, *label.span()), label[0]), units[label[0]], scope)
+
+
 def _declared(scope: Scope, declaration: tree.Declaration) -> Iterator[Occurrence]:
     if isinstance(declaration, tree.Named):
         yield _named(scope, declaration.name, declaration)
     if isinstance(declaration, tree.Table):
-        for name in (*(column.name for column in declaration.columns), *declaration.by):
-            yield _column(scope, name, declaration)
+        names = (
+            *(column.name for column in declaration.columns),
+            *declaration.by,
+            getattr(declaration, "across", None),
+        )
+        yield from (_column(scope, name, declaration) for name in names if name)
     if isinstance(declaration, tree.Use) and (used := scope.uses.get(declaration.name.name)):
         yield from (
             Occurrence(part, used.module.file, used) for part in declaration.path if part is not declaration.name

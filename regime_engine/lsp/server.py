@@ -154,7 +154,7 @@ def _outline(snapshot: Snapshot, params: types.DocumentSymbolParams) -> list[typ
     return navigation.outline(snapshot, _program(snapshot, params).root.module.file)
 
 
-@_answers(types.TEXT_DOCUMENT_COMPLETION, types.CompletionOptions(trigger_characters=[".", "@"]))
+@_answers(types.TEXT_DOCUMENT_COMPLETION, types.CompletionOptions(trigger_characters=[".", "@", '"']))
 def _completion(snapshot: Snapshot, params: types.CompletionParams) -> list[types.CompletionItem]:
     program = _program(snapshot, params)
     return completions(program, snapshot.offset(program.root.module.file.source, params.position))

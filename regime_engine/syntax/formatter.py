@@ -97,8 +97,9 @@ def meaning(node: tree.Node) -> Iterator[object]:
     while pending:
         item = pending.pop()
         if isinstance(item, tree.Node):
-            yield type(item)
-            pending += [getattr(item, each.name) for each in fields(type(item)) if not each.name.endswith("span")]
+            kind = tree.Formula if isinstance(item, tree.Formula) else type(item)  # Spacing decides if it is shared.
+            yield kind
+            pending += [getattr(item, each.name) for each in fields(kind) if not each.name.endswith("span")]
         elif isinstance(item, Span):
             yield item.text
         elif isinstance(item, tuple):
@@ -181,6 +182,10 @@ def _breaks_for(indent: int, line: list[Piece], is_first: bool) -> list[Piece]:
         return []
     if cited < len(line):
         return [line[cited]]
+    if is_first and any(piece.type == "table" for piece in line[:2]):
+        if columns := [piece for before, piece in pairwise(line) if before.type == "{" and not before.depth]:
+            return columns
+        line = line[next((place for place, piece in enumerate(line) if piece.type == "="), 0) :]  # Not within `by`.
     places: dict[tuple[int, int], list[Piece]] = {}
     for before, piece in pairwise(line):
         kind = _kind_of_break(before, piece, line, is_first)
@@ -201,7 +206,7 @@ def _kind_of_break(before: Piece, piece: Piece, line: list[Piece], is_first: boo
         return None
     if before.type in ("=", ":") and not before.depth and is_first:
         opens_block = line[-1].type in ("{", "}", "[", "]") and piece.type in ("{", "[", "match", "dated")
-        return None if opens_block or piece.type == "STRING" or line[0].type == "table" else "head"
+        return None if opens_block or piece.type == "STRING" or line[0].type in ("table", "=") else "head"
     if before.type == ",":
         return ","
     if before.type in BRACKETS:

@@ -51,15 +51,17 @@ class RegimeLexer(Lexer):
 def _is_keyword(previous: Token, word: Token, following: Token) -> bool:
     if word.text in ("before", "from", "until") and following.type == "DATE":
         return True
-    if word.text == "because" and following.type == "STRING":
+    if word.text in ("because", "symbol") and following.type == "STRING":
         return True
+    if word.text == "total":  # It marks a row of a schedule.
+        return previous.type in ("{", ",") and following.type == "NAME" and following.text not in ("at", "with", "for")
     return word.text in KEYWORDS and previous.type in _BEFORE_KEYWORDS
 
 
 def _style(previous: Token, token: Token, following: Token) -> Any:
     if token.type != "NAME":
         keyword = style.Keyword.Declaration if token.type in DECLARING else style.Keyword
-        return _STYLES.get(token.type, keyword if token.type in KEYWORDS else style.Error)
+        return _STYLES.get(token.type, keyword if token.type in (*KEYWORDS, "total") else style.Error)
     if previous.type == "@":
         return style.Name.Decorator
     if following.type == "(":

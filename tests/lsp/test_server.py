@@ -171,6 +171,13 @@ async def test_references_reach_files_that_are_not_open(editor, declarations, li
         (CHILD + "let x = 1.‸", set(), {"beta"}),
         (CHILD + "let x = 1 # le‸", set(), {"leverage"}),
         (CHILD + 'let x = "le‸"', set(), {"leverage"}),
+        (CHILD + 'unit "$"\nunit "MWh"\nlet x: "$/‸', {"$", "MWh"}, {"leverage"}),
+        (CHILD + 'unit "$"\nfn f(a: percent, b: ‸', {'"$"', "percent"}, {"sum"}),
+        (CHILD + 'table t = file("f.csv") {\n    a: text from "A",\n    b: ‸', {"percent"}, {"leverage"}),
+        (CHILD + 'table t = file("f.csv", ‸', {"across", "missing", "block", "frequency"}, {"leverage"}),
+        (CHILD + 'schedule "s" { beta, ‸', {"total", "leverage"}, {"sum"}),
+        (CHILD + "‸", {"unit", "circular", "schedule"}, {"near"}),
+        (CHILD + "circular equity ‸", {"near"}, {"schedule"}),
     ],
 )
 async def test_completion(editor, text, offered, withheld):
@@ -199,6 +206,19 @@ async def test_rename_follows_overrides_and_uses_into_other_folders(editor):
 @pytest.mark.parametrize(
     ("before", "after"),
     [
+        (
+            'let ‸a = a\ncircular a near 1\nschedule "s" { -a, total a }',
+            'let new = new\ncircular new near 1\nschedule "s" { -new, total new }',
+        ),
+        ("let x = { ‸y: y for y in 1..2 }", "let x = { new: new for new in 1..2 }"),
+        (
+            'table t by y = file("f.csv", across = ‸y) { y: integer, a: number }',
+            'table t by new = file("f.csv", across = new) { new: integer, a: number }',
+        ),
+        (
+            "table t by y across y { y: integer, ‸a: number }\n| Item | 1 |",
+            'table t by y across y { y: integer, new: number from "a" }\n| Item | 1 |',
+        ),
         ("fn f(‸a) = a\nlet a = f(a = 1)", "fn f(new) = new\nlet a = f(new = 1)"),
         ("let ‸f = f(1)\nfn f(a) = a", "let new = f(1)\nfn f(a) = a"),
         ("use base\nlet x = ‸base.net(base.beta)", "use base as new\nlet x = new.net(new.beta)"),
@@ -249,6 +269,14 @@ async def test_prepare_rename_marks_the_name(editor):
 async def test_formatting(editor, before, after):
     params = types.DocumentFormattingParams(editor.type(before)["text_document"], types.FormattingOptions(4, True))
     assert edited(before, await editor.client.text_document_formatting_async(params) or []) == after
+
+
+async def test_a_label_leads_to_its_unit(editor):
+    at = editor.type('regime "t"\nunit "$"\nunit "$ real"\nparam index: "$/$ re‸al" = 1\nschedule "Prices" { index }')
+    found = await editor.client.text_document_definition_async(types.DefinitionParams(**at))
+    assert marked(editor.texts["t.regime"], found.range) == 'unit "$ real"'
+    outline = await editor.client.text_document_document_symbol_async(types.DocumentSymbolParams(at["text_document"]))
+    assert [each.name for each in outline] == ["$", "$ real", "index", "Prices"]
 
 
 async def test_outline(editor):

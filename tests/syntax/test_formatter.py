@@ -145,3 +145,14 @@ def test_a_file_with_errors_is_not_laid_out():
 def test_a_layout_that_would_read_differently_is_refused():
     with pytest.raises(CannotFormat):
         body("table t\n| a: text | b: text |\n|1|#|#note")
+
+
+def test_formulas_may_come_to_share_a_shape_once_they_are_spaced_alike():
+    text = 'regime "t"\nlet a=1+2\nlet b=3+4\nlet c=5+6\nlet d=7\n'
+    assert format_source(Source("t", text)) == text.replace("=", " = ").replace("+", " + ")
+
+
+def test_a_long_table_opens_out_its_columns_first():
+    head = 'table capex by class, year = file("capex.csv", across = year, missing = [-99.99]) {'
+    columns = 'class: text from "Asset class", year: integer, amount: "$m"'
+    assert format_source(Source("t", f'regime "t"\n{head} {columns} }}')) == f'regime "t"\n{head}\n    {columns},\n}}\n'

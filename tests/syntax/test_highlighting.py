@@ -23,13 +23,21 @@ def read_json(name):
 
 def test_pygments_knows_every_keyword():
     found = styles(EVERYTHING)
-    assert {word for style, word in found if style in token.Keyword} - set(UNITS) == KEYWORDS
+    assert {word for style, word in found if style in token.Keyword} - set(UNITS) == {*KEYWORDS, "total"}
     assert token.Error not in dict(found)
 
 
 def test_pygments_tells_a_keyword_from_the_same_word_as_a_name():
     words = [style for style, word in styles("output output = output + 1 output b = 2") if word == "output"]
     assert words == [token.Keyword.Declaration, token.Name, token.Name, token.Keyword.Declaration]
+
+
+def test_total_is_a_keyword_only_before_a_row():
+    rule = read_json("regime.tmLanguage.json")["repository"]["total"]["match"]
+    text = 'schedule "s" { total, total sum, total total } let x = max(1, total at day)'
+    starts = [start for start, style, word in RegimeLexer().get_tokens_unprocessed(text) if style is token.Keyword]
+    assert [found.start(1) for found in re.finditer(rule, text)] == starts[:2] == [22, 33]
+    assert [text[start : start + 2] for start in starts[2:]] == ["at"]
 
 
 @pytest.mark.parametrize("seed", range(20))
