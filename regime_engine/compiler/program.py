@@ -168,10 +168,9 @@ class Program:
         from regime_engine.tables.files import read_file
 
         if not isinstance(declaration, tree.FileTable):
-            span = declaration.span
-            declaration = tree.FileTable(
-                span, declaration.name, declaration.by, declaration.columns, tree.Literal(span, "")
-            )
+            assert isinstance(declaration, tree.InlineTable)
+            shape = declaration.span, declaration.name, declaration.by, declaration.columns
+            declaration = tree.FileTable(*shape, tree.Literal(declaration.span, ""), across=declaration.across)
         wanted_at = None if file else declaration.path.span
         file = file or self.files.data_file(str(declaration.path.value), declaration.path.span, self.file)
         return read_file(declaration, self.files.data(file, wanted_at), file)

@@ -158,6 +158,10 @@ class Scope:
         lead = aliases[0].name if len(aliases) == 1 and aliases[0].name not in self.uses else None
         if lead == LIBRARY:
             return self.library.get(name)
+        if lead == "sheet":
+            from regime_engine.functions.sheet import FUNCTIONS  # Few regimes need it.
+
+            return FUNCTIONS.get(name)
         if lead == "parent":
             older = self.module.inherited(functions, name, last.span.source)
             return Function(self.prefix + older, functions[older], self) if older else None

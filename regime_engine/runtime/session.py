@@ -221,7 +221,8 @@ class Session:
         nodes = reached(readers)
         pins = {node.pin for node in nodes}
         read = {node.ref.name for node in nodes if node.ref}
-        idle = [str(change) for found, change in self.origins.items() if change and found not in pins]
+        reaching = {change for found, change in self.origins.items() if found in pins}
+        idle = [str(change) for change in dict.fromkeys(self.origins.values()) if change and change not in reaching]
         idle += [f"{table} from {file}" for table, file in self.ex.data.items() if table not in read]
         from_scenario = [found for found, change in self.origins.items() if change is None]
         if from_scenario and pins.isdisjoint(from_scenario):

@@ -22,6 +22,7 @@ from regime_engine.operators.numbers import Rational, as_rational
 from regime_engine.runtime.cells import values as v
 from regime_engine.runtime.cells.arithmetic import apply, compare, kernel, shape_of
 from regime_engine.runtime.cells.builtins import DIRECT
+from regime_engine.runtime.cells.sheet import sheet_call
 from regime_engine.runtime.cells.values import Array, Closure, Declined, Environment, Thunk
 from regime_engine.runtime.named_values import UNIT_KINDS
 from regime_engine.runtime.slices import is_slicing, sliced
@@ -334,6 +335,8 @@ class Compiler:
             return self._inlined(function, arguments) if next(self.inlined) < _MOST_INLINED else _declines
         if function.body is None:
             return _declines
+        if getattr(function, "is_lazy", False):
+            return sheet_call(function.name, [self.compile(argument) for argument in call.arguments])
         if function.name == "present" and isinstance(cell := arguments[0], tree.Field):
             return self._present(cell)
         closure = self._built_in(function, arguments)

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 from attrs import define, frozen
 
+from regime_engine.functions.blank import Blank
 from regime_engine.names import Key
 from regime_engine.operators.numbers import Inexact, Rational, as_fraction
 
@@ -16,7 +17,7 @@ Environment: TypeAlias = list[Any]
 Closure: TypeAlias = Callable[[Environment], Any]
 
 NUMBERS = frozenset({Rational, Inexact})
-SINGLE = NUMBERS | {bool, str, datetime.date}
+SINGLE = NUMBERS | {bool, str, datetime.date, Blank}
 
 
 class Declined(Exception):
