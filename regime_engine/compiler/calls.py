@@ -29,7 +29,12 @@ _SPREADSHEET = {
     "log10": "`ln(x) / ln(10)`",
     "int": "`floor(x)`",
     "ceiling": "`ceil(x)`",
-    "mod": "`a - b * floor(a / b)`",
+    "mod": "`mod(a, b)`",
+    "price": "`bond_price(settlement, maturity, coupon, yield)`",
+    "yield": "`bond_yield(settlement, maturity, coupon, price)`",
+    "accrint": "`accrued_interest(settlement, maturity, coupon)`",
+    "networkdays": "`count(business_days(a, b))`",
+    "workday": "`add_business_days(date, n)`",
     "round": "`round(x, step)`. The step is `0.01` for two decimals, and `0.01%` for two of a percentage",
     "mround": "`round(x, step)`",
     "roundup": '`round(x, 0.01, mode = "up")`',
@@ -78,6 +83,10 @@ def bind(call: tree.Call, function: Function | Builtin) -> list[tree.Expr | None
         return BadArguments(message, node.span, hint or f"The form is `{signature(function)}`.")
 
     name = function.name
+    if types := getattr(function, "types", None):  # The `sheet` library.
+        if call.named or not types.accepts(len(call.arguments)):
+            raise fault(f"`{name}` cannot take these arguments.")
+        return list(call.arguments)
     if isinstance(function, Builtin) and function.variadic:
         if call.named or not call.arguments:
             raise fault(f"`{name}` takes several values, or one series.")
@@ -106,6 +115,10 @@ def unknown_function(scope: Scope, call: tree.Call, library: list[str]) -> Regim
     name = ".".join(part.name for part in call.path)
     known = [*BUILTINS, *scope.module.functions, *(f"{LIBRARY}.{word}" for word in library)]
     known += [f"{alias}.{word}" for alias, used in scope.uses.items() for word in used.module.functions]
+    if call.path[0].name == "sheet":
+        from regime_engine.functions.sheet import FUNCTIONS
+
+        known += [function.name for function in FUNCTIONS.values()]
     if name.lower() in _SPREADSHEET:
         hint = f"Write {_SPREADSHEET[name.lower()]}."
     elif name.lower() in library:

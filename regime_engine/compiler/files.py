@@ -42,6 +42,10 @@ class Files:
         """The same for every path to one file."""
         return file if "\0" in file else os.path.realpath(self.directory / file)
 
+    def provide(self, file: str, text: str) -> None:
+        """From now on this is the file's source, as a workbook's is the regime imported from it."""
+        self._texts[self.identity(file)] = text
+
     def exists(self, file: str) -> bool:
         return self.identity(file) in self._texts or os.path.isfile(self.directory / file)  # noqa: PTH113 (never raises)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any, TypeVar
 
 from attrs import evolve, field, frozen
@@ -39,8 +40,14 @@ class Module:
 
     def every(self, kind: type[D]) -> list[D]:
         """The declarations of one kind. A child does not take over its parent's claims."""
-        layers = self.layers[-1:] if issubclass(kind, tree.Claim) else self.layers
-        return [found for layer in layers for found in layer.declarations if isinstance(found, kind)]
+        layers = self._not_formulas if not issubclass(tree.Formula, kind) else [f.declarations for f in self.layers]
+        layers = layers[-1:] if issubclass(kind, tree.Claim) else layers
+        return [found for declarations in layers for found in declarations if isinstance(found, kind)]
+
+    @cached_property
+    def _not_formulas(self) -> list[tuple[tree.Declaration, ...]]:
+        """Those of each layer. They are few, even in a regime of very many formulas."""
+        return [tuple(d for d in layer.declarations if not isinstance(d, tree.Formula)) for layer in self.layers]
 
     def in_force(self) -> Iterator[tree.Declaration]:
         for names in (self.values, self.functions, self.scenarios, self.sources):

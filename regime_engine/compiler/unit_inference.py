@@ -40,10 +40,11 @@ SIGNATURES: dict[str, dict[tuple[str, ...], int | Fraction]] = {
     **dict.fromkeys(  # noqa: RUF024
         ("sum", "mean", "median", "quantile", "stdev", "sort", "first", "last", "between"), {_XS: 1}
     ),
-    **dict.fromkeys(("count", "keys"), {_XS: 0}),  # noqa: RUF024
+    **dict.fromkeys(("count", "keys", "returns"), {_XS: 0}),  # noqa: RUF024
     **dict.fromkeys(("slope", "slope_se"), {_YS: 1, _XS: -1}),  # noqa: RUF024
     **dict.fromkeys(("correlation", "r_squared"), {_YS: 0, _XS: 0}),  # noqa: RUF024
     "round": {("x", "step"): 1},
+    "mod": {("x", "y"): 1},
     "sqrt": {_X: Fraction(1, 2)},
     "variance": {_XS: 2},
     "covariance": {_XS: 1, _YS: 1},
@@ -210,8 +211,10 @@ class Inference:
         trial._join([expr.left, expr.right], {**local, expr.name.name: Measure(Unit.named(name))}, None)
         for clash in trial.findings.clashes:
             if power := dict(clash.powers).get(name):
-                unit = Unit.named(name) / clash ** (1 / power)
-                return wanted if wanted and system.factor(unit, wanted.unit) else Measure(unit) if unit else FACTOR
+                [unit] = system.aligned([Unit.named(name) / clash ** (1 / power)])
+                if not system.dimension(unit):
+                    return FACTOR
+                return wanted if wanted and system.factor(unit, wanted.unit) else Measure(unit)
         return BARE
 
     # Calls
@@ -224,9 +227,29 @@ class Inference:
             for argument in call.parts():
                 self.check(_arms(argument) or [argument], local)
             return Vague.UNKNOWN
+        if function.name.startswith("sheet."):
+            for argument in call.arguments:
+                self.require(argument, local, PURE, f"`{function.name}`")
+            return BARE if self.findings.system.sizes else Vague.UNKNOWN
+        if function.name == "column":
+            return self._column(call, function, local)
         if function.variadic:
             return self.findings.join([self._argument(part, local, wanted) for part in call.arguments], wanted)
         return Vague.ANY if function.name == "error" else self._built_in(call, function, local, wanted)
+
+    def _column(self, call: tree.Call, function: Builtin, local: Local) -> Type:
+        """A column whose name is worked out may be any of those that have a unit."""
+        table, name = filter(None, bind(call, function))
+        self.check([name], local)
+        if not isinstance(found := self.infer(table, local), Columns):
+            return Vague.UNKNOWN
+        if isinstance(word := literal_value(name), str):
+            return dict(found.measures).get(word, Vague.UNKNOWN)
+        measures = dict.fromkeys(measure for _, measure in found.measures if not measure.is_bare)
+        if len(measures) > 1 and self.findings.system.sizes:
+            message = "The columns that this may pick have different units."
+            self.findings.problems.append(UnitNeeded(message, call.span, "Pick among them with `match`."))
+        return next(iter(measures), BARE) if len(measures) < 2 else Vague.UNKNOWN
 
     def _argument(self, expr: tree.Expr, local: Local, wanted: Measure | None) -> Operand:
         is_list = isinstance(expr, tree.ListOf | tree.SeriesOf)
@@ -241,7 +264,8 @@ class Inference:
             operands = [self._argument(given.pop(word), local, hint) for word in group if word in given]
             if name in ("floor", "ceil"):  # They round to a whole number of some unit.
                 operands.append((tree.Literal(call.path[0].span, Fraction(1)), BARE))
-            factors += [(self.findings.join(operands, hint), power)] if power else []
+            joined = self.findings.join(operands, hint)
+            factors += [(joined, power)] if power else []
         for expr in given.values():
             self.require(expr, local, PURE, f"`{name}`")
         types = [self._raised(found, power) for found, power in factors]

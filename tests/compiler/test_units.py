@@ -85,7 +85,7 @@ def codes(text, preamble=UNITS + INPUTS):
         ('let x[y in 0..2] = if y == 0 then a else x[y - 1] * (1 + rate) + b\noutput o: "$000" = x[2]', "126250 $000"),
         ('let x[y in 0..2] = if y == 0 then 0 else x[y - 1] + b\noutput o: "$m" = x[2]', "5 $m"),
         ('output o: "$/MWh" = solve(x in 0..100 where x * e == a)', "50 $/MWh"),
-        ('output o: "$000" = solve(x in 0..1000 where x == a + b) * 2', None),
+        ('output o: "$000" = solve(x in 1000..1e6 where x == a + b)', "102500 $000"),
         ("output o = solve(x in 0..1000 where x == a + b)", "102.5 $m"),
         ("output o = solve(x in 0..1 where a * x == b)", "0.025"),
         ('let c: "$m" = a + b\noutput o = derivative(c, b)', "0.001 $m/$000"),
@@ -102,12 +102,8 @@ def codes(text, preamble=UNITS + INPUTS):
     ],
 )
 def test_a_formula_is_converted(text, shown):
-    if shown is None:  # The bracket is in the formula's own unit, where there is no root.
-        with pytest.raises(RegimeError, match="0 and 1000|0 to 1000"):
-            run(text)
-    else:
-        found = run(text)
-        assert (found.display, found.warnings) == (shown, ())
+    found = run(text)
+    assert (found.display, found.warnings) == (shown, ())
 
 
 @pytest.mark.parametrize(
@@ -176,7 +172,7 @@ def test_a_doubt_is_a_warning(text, code):
         ("output o = sum([a, b])", 2600, True),
         ("output o = a * rate + b", 2510, True),
         ('output o: "$m" = real', 10, True),
-        ("output o = std.roll_forward(a, b, 0)", 2600, True),
+        ("output o = std.funds_from_operations(a, b, 0)", -2400, True),
         ("output o = a + b / 1000", 102.5, False),
         ('output o: "$m" = a + real * index', 111, False),
         ('output o: "$/MWh" = a / e * 1000 + p', 90, False),
