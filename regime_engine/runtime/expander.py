@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from regime_engine import limits, progress
@@ -72,10 +73,23 @@ class Expander:
         self._cases: dict[object, Case] = {}
         self.current = Node(None, Frame(program.root, self.case({})))
         self._stack: list[Node] = []
+        self._later: list[tuple[Node, int]] = []
 
     def case(self, settings: Mapping[Ref, Setting], guarded: bool = True, drawn: bool = True) -> Case:
         key = (frozenset(settings.values()), guarded, drawn)
         return self._cases.get(key) or self._cases.setdefault(key, Case(settings, guarded, drawn))
+
+    @contextmanager
+    def trying(self, case: Case, trial: Case) -> Iterator[None]:
+        """While a trial has unknowns of its own, a `with` that leads back to the case leads to the trial."""
+        key = (frozenset(case.settings.values()), case.guarded, case.drawn)
+        self._cases[key] = trial
+        self.unknowns += 1
+        try:
+            yield
+        finally:
+            self._cases[key] = case
+            self.unknowns -= 1
 
     @property
     def recurring(self) -> bool:
@@ -120,6 +134,19 @@ class Expander:
         reader.reads.append(node)
         reader.needs |= node.needs
 
+    def read_later(self, node: Node) -> None:
+        """Note a read of a node that is expanded only once nothing is in progress."""
+        self.current.reads.append(node)
+        self._later.append((node, self.unknowns))
+
+    def _catch_up(self) -> Task[None]:
+        while self._later:
+            waiting, self._later = self._later, []
+            for node, unknowns in waiting:
+                self.unknowns = unknowns
+                yield self.force(node)
+        self.unknowns = 0
+
     def fetch(self, local: Local) -> Task[Value]:
         if isinstance(local, Node):
             return (yield from self.read(local))
@@ -145,6 +172,8 @@ class Expander:
             self._stack.pop()
             self.current, node.started = reader, -1
         node.value, node.compute = value, None
+        if self._later and not self._stack:
+            yield self._catch_up()
         return value
 
     def attempt(self, task: Task[Value]) -> Task[Value]:
@@ -176,11 +205,14 @@ class Expander:
         self.warned = True
 
     def _cycle(self, node: Node) -> Cycle:
-        loop = [str(found.ref) for found in self._stack[self._stack.index(node) :] if found.ref]
-        loop += loop[:1]
+        refs = [found.ref for found in self._stack[self._stack.index(node) :] if found.ref]
+        loop = [str(ref) for ref in (*refs, *refs[:1])]
         if len(loop) > _LOOP_SHOWN:
             loop[_LOOP_SHOWN // 2 : -_LOOP_SHOWN // 2] = ["..."]
-        hint = "Break the loop, or find the value that closes it with `solve(x in low..high where …)`."
+        if any(ref.name in self.program.circular for ref in refs):
+            hint = "`circular` finds numbers. It cannot find a text, a date, a condition, or the keys of a series."
+        else:
+            hint = f"If the loop is meant, add the line `circular {refs[0].name}`, and it is solved. If not, break it."
         return Cycle(f"`{loop[0]}` needs itself: {' -> '.join(loop)}.", self.b.span, hint)
 
     # What built-in functions use too
@@ -192,7 +224,8 @@ class Expander:
         if kind and step.kind is not kind and step.kind:
             raise self.b.located(wrong_kind(step, kind))
         if step.open:
-            message = "The variable of a `solve` cannot decide which elements a series has, or what kind a value is."
+            what = "The variable of a `solve`" + (", or a `circular` value," if self.program.circular else "")
+            message = f"{what} cannot decide which elements a series has, or what kind a value is."
             raise WrongKind(message, self.b.span, "Use a fixed range, with `where` or `if` inside it.")
         if step.flags & (VARIES | REAL):
             self.current.note(Fixed(step))

@@ -52,6 +52,10 @@ def named(declared: Declared, ex: Expander, node: Node) -> Task[Value]:
         node.needs |= 1 << guards.bits[ref.name]
     if node.pin and node.pin.ref == ref:
         value = yield from ex.read(node.pin.source)
+    elif not ref.path and ref.name in ex.program.circular and not node.definition.is_input:
+        from regime_engine.runtime.circular import circular  # It imports networkx.
+
+        value = yield from ex.attempt(circular(declared, ex, node))
     else:
         value = yield from ex.attempt(declared(ex, node))
     if not isinstance(value, Step):

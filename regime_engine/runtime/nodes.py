@@ -13,7 +13,7 @@ from regime_engine.names import SD, Ref, written
 from regime_engine.operators import definitions as ops
 from regime_engine.places import Span
 from regime_engine.steps.series import Value
-from regime_engine.steps.step import Step
+from regime_engine.steps.step import Loop, Step
 from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
 
@@ -44,6 +44,8 @@ class Case:
     drawn: bool = True
     """False inside an uncertainty, which a simulation does not itself draw."""
     nodes: dict[object, Node] = field(factory=dict)
+    loops: dict[Ref, Loop] = field(factory=dict)
+    """For each value that has turned out to lie on a `circular` loop, that loop."""
 
     def pin(self, ref: Ref) -> Setting | None:
         """The setting that decides this value: its own, or that of a series that it is in."""
@@ -148,6 +150,10 @@ class Node:
         if self.pin:
             return self.pin.by_caller
         return bool(self.definition and self.definition.is_input and self.ref and not self.ref.is_sd)
+
+    @property
+    def loop(self) -> Loop | None:
+        return self.frame.case.loops.get(self.ref) if self.ref else None
 
     def note(self, note: Note) -> None:
         if not isinstance(self.notes, list):

@@ -63,8 +63,12 @@ class Builder:
 
     def unknown(self, level: int) -> Step:
         """The variable of a `solve` that lies inside `level` others."""
-        step = Step(ops.UNKNOWN, (), BoundVariable(level), None, Kind.NUMBER, REAL, 1 << level, next(self._ids))
+        step = self.one_of_unknowns(level)
         return self._steps.setdefault(step.label, step)
+
+    def one_of_unknowns(self, level: int) -> Step:
+        """A new unknown of a system of equations. They all share one level."""
+        return Step(ops.UNKNOWN, (), BoundVariable(level), None, Kind.NUMBER, REAL, 1 << level, next(self._ids))
 
     def draw(self, ref: Ref, value: Fraction) -> Step:
         return self._steps.setdefault((ops.DRAW, ref), self.leaf(ops.DRAW, ref, value, VARIES | REAL))

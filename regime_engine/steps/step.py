@@ -70,6 +70,18 @@ class Failure:
     """Whether it may go away when the live values change."""
 
 
+@frozen(eq=False)
+class Loop:
+    """Values that rest on one another, and so were solved together."""
+
+    unknowns: tuple[Ref, ...]
+    """Those that are declared `circular`."""
+    members: tuple[Ref, ...]
+    """All of them, each after those that it reads, counting from the unknowns."""
+    method: str
+    """How, in words that can follow "Solved"."""
+
+
 Label: TypeAlias = Variable | Rounding | BoundVariable | Failure | Ref | None
 """What tells a step from others of the same operator and operands. A DRAW has the Ref of its uncertain value."""
 
