@@ -145,5 +145,5 @@ def shown(value: Plain, unit: str | None = None, digits: int | None = None) -> s
         digits = max(5 if suffix else 6, size + (4 if suffix == "%" else 2))
     text = decimal_text(number, digits)
     if suffix == "%" and "e" not in text and len(text.partition(".")[2]) < 2:
-        text = f"{Decimal(text):.2f}"
+        text = fixed_text(number, 2)
     return text + suffix

@@ -107,6 +107,8 @@ class Operator:
     @cached_property
     def formula(self) -> Expr:
         assert self.expression, self
+        if self.expression is sympy.Add:  # Evaluating a sum imports sympy's tensors, which is 4% of a short run.
+            return sympy.Add(*self.operands, evaluate=False)
         return self.expression(*self.operands)
 
     @cached_property

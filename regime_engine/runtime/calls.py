@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from types import GeneratorType
 from typing import Any, TypeGuard
 
@@ -17,6 +18,7 @@ from regime_engine.runtime.elementwise import elementwise
 from regime_engine.runtime.expander import Expander, expands
 from regime_engine.runtime.loops import sampled
 from regime_engine.runtime.nodes import Aside, Frame, Local
+from regime_engine.runtime.suspect_rates import check_arguments
 from regime_engine.steps.series import Series, Value, as_series, failure_of
 from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
@@ -53,7 +55,9 @@ def _invariant(ex: Expander, call: tree.Call, function: Builtin, frame: Frame) -
     if call not in ex.shared:
         names = dict.fromkeys(part.name for part in tree.walk(call) if isinstance(part, tree.Name))
         of_names = all(isinstance(part, tree.Name) for part in call.parts())  # It cannot round, so needs no owner.
-        ex.shared[call] = any(p.takes is not Takes.ONE for p in function.parameters) and (names, of_names)
+        types = getattr(function, "types", None)
+        takes_series = types.takes_ranges if types else any(p.takes is not Takes.ONE for p in function.parameters)
+        ex.shared[call] = takes_series and (names, of_names)
     if not ex.shared[call]:
         return None
     names, of_names = ex.shared[call]
@@ -65,6 +69,9 @@ def _built_in(
     ex: Expander, call: tree.Call, function: Builtin, arguments: Sequence[tree.Expr | None], frame: Frame
 ) -> Task[Value]:
     given: list[Any] = []
+    if getattr(function, "is_lazy", False):  # The `sheet` library, whose arguments may be values or series.
+        lazy = [partial(ex.value, operand, frame) for operand in call.arguments]
+        return (yield from _body(ex, call, function, frame, [lazy]))
     if function.variadic:
         values = []
         for operand in call.arguments:
@@ -157,6 +164,8 @@ def _written(
         ex.spend(1)
         node = frame.case.nodes[key] = ex.thunk(function.declaration.body, inner)
     value = yield from ex.read(node)
+    if any(parameter.unit for parameter in function.declaration.parameters):
+        check_arguments(ex, call, function, arguments, frame, inner)
     if error := failure_of(value):
         _blame_call(error, call, function)
     return value

@@ -21,7 +21,7 @@ from regime_engine.runtime.expander import Expander, expands
 from regime_engine.runtime.loops import joined_key, key_of
 from regime_engine.runtime.nodes import Compared, Frame, Node
 from regime_engine.runtime.references import standard_error
-from regime_engine.runtime.slices import is_slicing, range_ends, sliced, written_key
+from regime_engine.runtime.slices import has_ranges, is_slicing, range_ends, sliced, written_key
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.series import Row, Series, Value, as_series, as_step, described, failure_of, key_value
 from regime_engine.steps.step import REAL, Step, kind_of
@@ -238,8 +238,8 @@ def _index(ex: Expander, expr: tree.Index, frame: Frame) -> Task[Value]:
         return ex.b.fail(failure_of(subject) or WrongKind(message, expr.span, hint))
     ex.b.span = expr.span
     series = ex.settle(subject)
-    if slicing:
-        return sliced(ex, series, (yield from written_key(ex, expr, frame)), expr.subject.span.text, expr.span)
+    if slicing or has_ranges(series, parts):
+        return sliced(ex, series, (yield from written_key(ex, expr, frame, True)), expr.subject.span.text, expr.span)
     steps = [part for part in parts if isinstance(part, Step)]
     if len(steps) == len(parts) and any(s.open or (s.live and len(series.keys) <= _MOST_LIVE_KEYS) for s in steps):
         return (yield from _live_index(ex, expr, series, steps))

@@ -130,7 +130,7 @@ def key_of(ex: Expander, value: Value, span: Span) -> Key:
     if isinstance(value, Row):
         return value.key()
     if isinstance(value, Series) and isinstance(value.keys, range) and value.ready:
-        hint = "For a part of a series, write the range out, as `xs[2026..2030]`, or `{ y: xs[y] for y in years }`."
+        hint = "A range picks a part of a series only where it stands for one index, as in `xs[2026..2030]`."
         raise WrongKind("A range cannot be a key.", span, hint)
     if isinstance(value, Series) and value.ready and value.columns is None and 1 < len(value.keys) <= _MOST_INDICES:
         return joined_key([key_of(ex, run(value.item(part)), span) for part in value.keys])  # As `keys` gives it.

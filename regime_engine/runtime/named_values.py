@@ -16,6 +16,7 @@ from regime_engine.operators.numbers import Kind, snapped
 from regime_engine.places import Span
 from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.nodes import Node
+from regime_engine.runtime.suspect_rates import check_formula
 from regime_engine.steps.series import Series, Value, described
 from regime_engine.steps.step import REAL, VARIES, Step, Variable, kind_of
 from regime_engine.steps.tasks import Task
@@ -66,6 +67,8 @@ def named(declared: Declared, ex: Expander, node: Node) -> Task[Value]:
         or node.definition.kind == "option"
     ):
         value = _admitted(ex, node, value)
+    if node.unit in RATE_SUFFIX and not node.definition.is_input and not ref.is_sd:
+        check_formula(ex, node, value)
     if ex.noise and case.drawn and value.kind is Kind.NUMBER:
         value = yield from ex.noise(ex, node, value)
     if value.failed and value.exact not in ex.explained:

@@ -13,12 +13,13 @@ from regime_engine.errors.program import UnknownName
 from regime_engine.names import SD, Key, Member, Ref, Slice, as_key, is_slice
 from regime_engine.operators import definitions as ops
 from regime_engine.places import Span
+from regime_engine.runtime.cited_cells import cited_cell
 from regime_engine.runtime.definitions import column, has_key, no_such_key, node_of
 from regime_engine.runtime.distributions import sd_node
 from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.loops import joined_key
 from regime_engine.runtime.nodes import Case, Frame, Node
-from regime_engine.runtime.slices import sliced, written_key
+from regime_engine.runtime.slices import is_slicing, sliced, written_key
 from regime_engine.steps.series import Row, Series, Value, described, failure_of
 from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
@@ -47,6 +48,8 @@ def _canonical(definition: Definition, parts: Sequence[Key | Member]) -> Ref:
 
 def parse_name(program: Program, text: str) -> Ref:
     """A caller's NAME. Quotes around a text key are optional, because shells tend to eat them."""
+    if "!" in text and (cell := cited_cell(program, text)):
+        return cell
     lead = re.match(r"[\w.]*", text.strip())
     words = lead[0].split(".") if lead else []
     size = next((size for size in range(len(words), 0, -1) if ".".join(words[:size]) in program.definitions), 0)
@@ -86,7 +89,7 @@ def locate(ex: Expander, target: tree.Expr, frame: Frame) -> Task[Ref]:
         if isinstance(part, tree.Field):
             parts.append(Member(part.name.name))
         elif isinstance(part, tree.Index):
-            parts.append((yield from written_key(ex, part, frame)))
+            parts.append((yield from written_key(ex, part, frame, is_slicing(part))))
     return _canonical(definition, parts)
 
 

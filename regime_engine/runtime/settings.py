@@ -24,6 +24,7 @@ from regime_engine.names import Key, Member, Ref, is_slice
 from regime_engine.operators.numbers import Kind
 from regime_engine.places import Source, Span
 from regime_engine.runtime.changes import Change, Changes
+from regime_engine.runtime.cited_cells import is_untyped_cell, refuse_link
 from regime_engine.runtime.definitions import column
 from regime_engine.runtime.elementwise import check_keys
 from regime_engine.runtime.expander import Expander
@@ -233,6 +234,7 @@ def _scenario(ex: Expander, name: str, case: Case) -> list[Setting]:
 
 
 def _settings(ex: Expander, change: Change, case: Case) -> list[Setting]:
+    refuse_link(ex.program, change.name)
     ref = parse_name(ex.program, change.name)
     definition = ex.program.definitions[ref.name]
     if definition.kind != "table":  # `weight.a`, as a nested file of inputs spells `weight["a"]`.
@@ -245,6 +247,8 @@ def _settings(ex: Expander, change: Change, case: Case) -> list[Setting]:
     old = run(node_at(ex, ref, case)) if definition.is_input or not _NUMBER.fullmatch(change.text) else None
     replaced = old and old.value
     kind = Kind.NUMBER if ref.is_sd else UNIT_KINDS.get(unit) or (replaced.kind if isinstance(replaced, Step) else None)
+    if kind is Kind.TEXT and _NUMBER.fullmatch(change.text.strip()) and is_untyped_cell(definition):
+        kind = None
     expr = _value(
         change,
         definition,

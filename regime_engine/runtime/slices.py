@@ -13,13 +13,28 @@ from regime_engine.places import Span
 from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.loops import joined_key, key_of
 from regime_engine.runtime.nodes import Frame
-from regime_engine.steps.series import Series
+from regime_engine.steps.series import Series, Value, is_series
 from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
 
 
 def is_slicing(index: tree.Index) -> bool:
     return any(type(key) is tree.Wildcard or type(key) is tree.Range for key in index.keys)
+
+
+def has_ranges(series: Series, parts: Sequence[Value]) -> bool:
+    """Whether a series among the keys is a range, as in `xs[years]`, and not the parts of one key."""
+    return any(map(is_series, parts)) and len(key_parts(next(iter(series.keys), ()))) == len(parts)
+
+
+def _as_range(ex: Expander, series: Series, span: Span) -> Task[Slice]:
+    ex.b.span = span
+    steps = (yield from ex.sample(ex.settle(series))).steps
+    keys = [key_of(ex, step, span) for step in steps]
+    first = keys[0] if keys and type(keys[0]) is int else 0
+    if keys != list(found := range(first, first + len(keys))):
+        raise WrongKind("Only a range of whole numbers picks a part.", span, "Write `{ k: xs[k] for k in ks }`.")
+    return Slice(found)
 
 
 def range_ends(ex: Expander, expr: tree.Range, frame: Frame) -> Task[list[int]]:
@@ -34,16 +49,18 @@ def range_ends(ex: Expander, expr: tree.Range, frame: Frame) -> Task[list[int]]:
     return ends
 
 
-def written_key(ex: Expander, index: tree.Index, frame: Frame) -> Task[Key]:
-    """What stands in the brackets, with a Slice for each `*` and each range."""
+def written_key(ex: Expander, index: tree.Index, frame: Frame, ranges: bool) -> Task[Key]:
+    """What stands in the brackets, with a Slice for each `*` and each range. With `ranges`, a series is one."""
     parts: list[Key] = []
     for part in index.keys:
         if isinstance(part, tree.Range):
             parts.append(Slice(range((ends := (yield range_ends(ex, part, frame)))[0], ends[1] + 1)))
         elif isinstance(part, tree.Wildcard):
             parts.append(Slice())
+        elif is_series(value := (yield ex.value(part, frame))) and ranges:
+            parts.append((yield from _as_range(ex, value, part.span)))
         else:
-            parts.append(key_of(ex, (yield ex.value(part, frame)), part.span))
+            parts.append(key_of(ex, value, part.span))
     return joined_key(parts)
 
 

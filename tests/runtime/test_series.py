@@ -15,6 +15,7 @@ MODEL = """
 param a = { 2026: 10, 2027: 20 }
 param b = { 2027: 2, 2026: 1 }
 param g = 3
+let years = 2026..2027
 let d[c in ["x", "y"], t in 2026..2028] = (if c == "x" then 1 else 10) * (t - 2025)
 table capex by class, year
     | class: text | year: integer | amount: number | life: number |
@@ -49,6 +50,8 @@ scenario cut { a = a * 0.9, capex.amount = capex.amount / 2, capex.life = capex.
         ('d["y", 2027..2028]', {2027: 20, 2028: 30}),
         ("sum(d[*, 2026..2027])", 33),
         ("a[2027..2027]", {2027: 20}),
+        ('a * d["y", years]', {2026: 100, 2027: 400}),
+        ("sum(d[k] for k in keys(d))", 66),
         ("count(a[2027..2026])", 0),
         ('capex["IT", *].amount * a', {2026: 50, 2027: 140}),
         ("capex.amount[*, 2027]", {"IT": 7, "Lines": 200}),

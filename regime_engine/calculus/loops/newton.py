@@ -17,6 +17,7 @@ from regime_engine.errors import RegimeError
 from regime_engine.names import decimal_text
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import ONE, inexact
+from regime_engine.operators.operator import Operator
 from regime_engine.progress import checkpoint
 from regime_engine.steps.evaluate import Values, recompute
 from regime_engine.steps.step import Step
@@ -73,12 +74,15 @@ class Newton:
         known = set(self.system.body)
         return [s for s in self.system.below(s for row in self.slopes for s in row.values()) if s not in known]
 
+    def _has(self, op: Operator) -> bool:
+        return any(step.op is op for step in self.system.body)
+
     # The search, in numbers
 
     def search(self) -> Point:
         """The solution that `near` leads to, or else the only one that any of several starts leads to."""
         system = self.system
-        is_small = len(system.unknowns) * len(system.body) <= _SMALL_BODY
+        is_small = len(system.unknowns) * len(system.body) <= _SMALL_BODY and not self._has(ops.ROOT)
         found: list[Point] = []
         errors: list[RegimeError] = []
         starts = (1,) if system.has_start else dict.fromkeys(_STARTS + _MORE_STARTS * is_small)
@@ -127,7 +131,9 @@ class Newton:
                 break
             if trial.miss <= tolerance * _size(trial.point):
                 return trial
-            better = self._improved(trial)
+            # Close to the solution a rounding is flat, so one way round lands on it.
+            landed = self._substituted(trial, 1) if self._has(ops.ROUND) else None
+            better = landed if landed and landed.miss < trial.miss / 100 else self._improved(trial)
             stalls += better is None
             if not (better := better or (self._substituted(trial) if stalls <= _MOST_STALLS else None)):
                 break
@@ -153,9 +159,9 @@ class Newton:
                 return moved
         return None
 
-    def _substituted(self, trial: _Trial) -> _Trial | None:
+    def _substituted(self, trial: _Trial, rounds: int = _SUBSTITUTIONS) -> _Trial | None:
         """Going round the loop, as a spreadsheet does, gets past a jump and settles a rounding."""
-        for _ in range(_SUBSTITUTIONS):
+        for _ in range(rounds):
             moved = self._trial([x + gap for x, gap in zip(trial.point, trial.gaps, strict=True)])
             if not isinstance(moved, _Trial):
                 return None
