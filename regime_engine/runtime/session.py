@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -20,12 +21,14 @@ from regime_engine.names import Key, Member, Ref
 from regime_engine.operators.numbers import Kind
 from regime_engine.runtime import calls, cases, conditions, expressions  # noqa: F401 (they register handlers)
 from regime_engine.runtime.cells.evaluator import ShortCut, suits
+from regime_engine.runtime.cells.tape import Tape
+from regime_engine.runtime.cells.values import NotSmooth
 from regime_engine.runtime.changes import Change, Changes
 from regime_engine.runtime.definitions import SHORT_CUT, node_of
 from regime_engine.runtime.draws import drawn
 from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.guards import EVERYTHING, applied, quoted_values, refusal, untested
-from regime_engine.runtime.nodes import Frame, Node, reached, step_of
+from regime_engine.runtime.nodes import Frame, Node, fixed_steps, reached, step_of
 from regime_engine.runtime.references import node_at, parse_name, reach
 from regime_engine.runtime.settings import callers_case
 from regime_engine.steps.series import Row, Value, as_step, described, is_missing
@@ -34,6 +37,8 @@ from regime_engine.steps.tasks import Task, run
 from regime_engine.syntax import tree
 from regime_engine.syntax.parser import without_cycle_collection
 
+_LARGE = 8_000
+"""Past this many values, the slopes of a result are too long to write out, and take too long to build."""
 T = TypeVar("T")
 Whole: TypeAlias = "Step | dict[Key | Member, Whole]"
 """A value with every element expanded."""
@@ -117,6 +122,7 @@ class Session:
         self.case, self.origins = callers_case(self.ex, changes)
         self.frame = Frame(program.root, self.case)
         if self._short_cut:
+            self._short_cut.tape = Tape(self.b, self.case) if watch_ties else None
             self.ex.shared[SHORT_CUT] = self._short_cut
         self.warnings: list[RegimeWarning] = []
         """Those that an analysis adds, to go with every result."""
@@ -155,6 +161,15 @@ class Session:
         return Answer(
             ref, reader, node, wholes[0] if wholes else as_step(self.b, reader.value or self.b.true, None), unit
         )
+
+    def linearised(self, answer: Answer) -> tuple[Answer, bool]:
+        """A number as a straight line in the inputs, with the same value and slopes, and whether it truly is one."""
+        assert self._short_cut
+        assert self._short_cut.tape
+        if fixed_steps(reached([answer.reader], asides=True)):
+            raise NotSmooth
+        step, is_linear = self._short_cut.tape.linearised(answer.number("A sensitivity"))
+        return evolve(answer, whole=step), is_linear
 
     def _whole(self, value: Value) -> Task[Whole]:
         if isinstance(value, Step):
@@ -261,6 +276,19 @@ class Setup:
             except Cycle:
                 pass
             return question(self.session())
+
+    def linearised(self, name: str | None) -> tuple[Session, Answer, bool] | None:
+        """As `Session.linearised`, for a model that is large, smooth and without faults. Its session has no lineage."""
+        program = self.program
+        values = program.definitions.values()
+        if not suits(program) or tree.Cased in program.constructs or any(f.spread and not f.is_input for f in values):
+            return None
+        session = Session(program, self.changes, watch_ties=True, values_only=True)
+        with without_cycle_collection(), suppress(NotSmooth, RegimeError):
+            answer = session.ask(name)
+            if session.ex.spent > _LARGE and not answer.failure:
+                return session, *session.linearised(answer)
+        return None
 
     def setting(self, settings: Iterable[Change]) -> Setup:
         return Setup(self.program, evolve(self.changes, settings=(*self.changes.settings, *settings)))

@@ -1,12 +1,15 @@
 """The fast evaluator is only a short cut: every value, error, finding and warning is the general evaluator's."""
 
 import random
+from contextlib import suppress
 from fractions import Fraction
 
 import pytest
 
 from regime_engine import RegimeError
 from regime_engine.analysis.run import _run
+from regime_engine.runtime.cells.values import NotSmooth
+from regime_engine.runtime.derivatives import model_of
 from regime_engine.runtime.session import Session
 from tests.support import regime
 
@@ -116,3 +119,23 @@ def test_ranges_that_add_up_past_the_limit_are_counted_before_any_work(body):
 def test_long_series_that_are_barely_read_are_not_refused():
     series = "".join(f"let {name}[k in 1..900000] = k\n" for name in "abc")
     assert regime(f"{series}output d = a[1] + b[2] + (if a[1] > 1 then sum(c) else 4)").value() == 7
+
+
+def slopes(session, answer):
+    model = model_of(session.b, answer.reader, answer.whole, session.case)
+    inputs = {variable.ref: steps for variable, steps in model.instances.items() if variable.is_input}
+    found = zip(inputs, model.slopes(list(inputs.values())), strict=True)
+    return {ref: slope.step and float(slope.step.value) for ref, slope in found if not slope.step or slope.step.value}
+
+
+def test_the_tape_gives_the_slopes_that_the_steps_give():
+    compared = 0
+    for seed in range(200):
+        setup = regime(generated(seed).replace("with (a = 1)", "").replace("a = 3", "a = 3.1")).setup
+        quick = Session(setup.program, setup.changes, watch_ties=True, values_only=True)
+        with suppress(NotSmooth):
+            if not (answer := quick.ask("z[3]")).failure:
+                found, general = slopes(quick, quick.linearised(answer)[0]), setup.session(watch_ties=True)
+                assert found == pytest.approx(slopes(general, general.ask("z[3]"))), generated(seed)
+                compared += bool(found)
+    assert compared > 40

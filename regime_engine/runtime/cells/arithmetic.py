@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from typing import Any, TypeAlias
 
-from attrs import define
+from attrs import define, field
 
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import SAFE_BITS, Rational
+from regime_engine.operators.numbers import SAFE_BITS, Inexact, Rational, inexact
 from regime_engine.operators.operator import Expr, Operator, placeholders, rational_function
-from regime_engine.runtime.cells.values import NUMBERS, Array, Declined, memoised
+from regime_engine.runtime.cells.values import NUMBERS, Array, Declined, NotSmooth, Traced, memoised, untraced
 from regime_engine.syntax import tree
 
 Shape: TypeAlias = "int | tuple[Operator, tuple[Shape, ...]]"
@@ -52,6 +52,9 @@ def apply(op: Operator, values: Sequence[Any]) -> Any:
     """An operator on numbers, or element by element on series with the same keys."""
     if NUMBERS.issuperset(map(type, values)):
         return op.evaluate(*values)
+    if NUMBERS.issuperset(map(type, plain := [untraced(value) for value in values])):
+        is_simple = op in (ops.NEGATE, ops.MULTIPLY, ops.DIVIDE)
+        return Traced(op.evaluate(*plain), kernel((op, (0, 1)[: op.arity]), op.arity) if is_simple else op, values)
     return elementwise(lambda items: apply(op, items), values)
 
 
@@ -65,13 +68,14 @@ def elementwise(function: Callable[[list[Any]], Any], values: Sequence[Any]) -> 
     return memoised(keys, lambda key: function([v.get(key) if isinstance(v, Array) else v for v in values]))
 
 
-@define(slots=False)
+@define(slots=False, eq=False)
 class Kernel:
     """One shape. sympy takes a millisecond to compile it, so until it has earned that it goes operator by operator."""
 
     shape: Shape
     arity: int
     uses: int = 0
+    _gradients: dict[tuple[int, ...], tuple[Callable[..., Any], bool]] = field(factory=dict)
 
     @cached_property
     def expression(self) -> Expr:
@@ -96,13 +100,37 @@ class Kernel:
         if self.uses < _USES_TO_COMPILE:
             self.uses += self.arity <= _MOST_OPERANDS
         elif _EXACT.issuperset(map(type, values)):
-            try:
-                result = self.function(*values)
-            except ZeroDivisionError:
-                raise Declined from None
-            if result.numerator.bit_length() < SAFE_BITS > result.denominator.bit_length():
+            if (result := self._exactly(values)) is not None:
                 return result
+        else:
+            plain = [x.value if type(x) is Traced else x for x in values]
+            if _EXACT.issuperset(map(type, plain)) and (result := self._exactly(plain)) is not None:
+                return Traced(result, self, values)
         return _stepwise(self.shape, values)
+
+    def _exactly(self, values: list[Any]) -> Any:
+        try:
+            result = self.function(*values)
+        except ZeroDivisionError:
+            raise Declined from None
+        return result if result.numerator.bit_length() < SAFE_BITS > result.denominator.bit_length() else None
+
+    def edges(self, operands: Sequence[Any]) -> list[tuple[Any, Any, bool]]:
+        """Each traced operand, the slope in it, and whether that slope rests on no traced operand."""
+        places = tuple([place for place, operand in enumerate(operands) if type(operand) is Traced])
+        gradient, is_linear = self._gradients.get(places) or self._gradient(places)
+        values = [x.value if type(x) is Traced else x for x in operands]
+        slopes = (
+            gradient(*values) if Inexact not in map(type, values) else map(inexact, gradient(*map(Rational, values)))
+        )
+        return [(operands[place], slope, is_linear) for place, slope in zip(places, slopes, strict=True)]
+
+    def _gradient(self, places: tuple[int, ...]) -> tuple[Callable[..., Any], bool]:
+        symbols = placeholders(self.arity)
+        moving = [symbols[place] for place in places]
+        partials = [self.expression.diff(symbol) for symbol in moving]
+        self._gradients[places] = rational_function(symbols, partials), not any(p.has(*moving) for p in partials)
+        return self._gradients[places]
 
 
 def _stepwise(shape: Shape, values: list[Any]) -> Any:
@@ -117,6 +145,10 @@ def kernel(shape: Shape, arity: int) -> Kernel:
 
 
 def compare(symbol: str, left: Any, right: Any) -> Any:
+    if type(left) is Traced or type(right) is Traced:
+        left, right = untraced(left), untraced(right)
+        if compare("==", left, right):
+            raise NotSmooth
     kind = type(left)
     if kind is not type(right) and not (kind in NUMBERS and type(right) in NUMBERS):
         raise Declined

@@ -10,9 +10,21 @@ from regime_engine.compiler.program import Program
 from regime_engine.functions import Builtin, Takes
 from regime_engine.functions.registry import Sample
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import SAFE_BITS, Rational
+from regime_engine.operators.numbers import SAFE_BITS, Rational, equal
 from regime_engine.runtime.cells.arithmetic import apply
-from regime_engine.runtime.cells.values import NUMBERS, Array, Declined, TableRow, array, memoised, single, value_of
+from regime_engine.runtime.cells.tape import Tape
+from regime_engine.runtime.cells.values import (
+    NUMBERS,
+    Array,
+    Declined,
+    NotSmooth,
+    Traced,
+    array,
+    memoised,
+    single,
+    untraced,
+    value_of,
+)
 from regime_engine.runtime.expander import Expander
 from regime_engine.steps.series import Series, Value
 from regime_engine.steps.step import Step
@@ -33,7 +45,15 @@ def _sum(xs: Any) -> Any:
 def _extreme(op: Any) -> Callable[..., Any]:
     def extreme(*values: Any) -> Any:
         given = list(values[0].values()) if len(values) == 1 and isinstance(values[0], Array) else values
-        return op.evaluate(*given) if given and NUMBERS.issuperset(map(type, given)) else None
+        if not (given and NUMBERS.issuperset(map(type, plain := list(map(untraced, given))))):
+            return None
+        result = op.evaluate(*plain)
+        if Traced not in map(type, given):
+            return result
+        best = [value for value, number in zip(given, plain, strict=True) if equal(number, result)]
+        if len(set(map(id, best))) > 1 and Traced in map(type, best):
+            raise NotSmooth
+        return best[0]
 
     return extreme
 
@@ -55,49 +75,54 @@ DIRECT: dict[str, Callable[..., Any]] = {
 
 
 class Scratch:
-    """An evaluator whose steps are thrown away."""
+    """An evaluator whose steps are thrown away, unless they are on a tape."""
 
-    def __init__(self, program: Program) -> None:
-        self.program, self.calls = program, 0
-        self.ex = Expander(program, False, None)
+    def __init__(self, program: Program, tape: Tape | None) -> None:
+        self.program, self.tape, self.calls = program, tape, 0
+        self.ex = self._fresh()
+
+    def _fresh(self) -> Expander:
+        ex = Expander(self.program, False, None)
+        ex.b = self.tape.b if self.tape else ex.b
+        return ex
 
     def call(self, function: Builtin, values: Sequence[Any]) -> Any:
         assert function.body
         self.calls += 1
-        if self.calls % _CALLS_PER_SCRATCH == 0 or self.ex.warned:
-            self.ex = Expander(self.program, False, None)
+        if self.calls % _CALLS_PER_SCRATCH == 0 or self.ex.warned or self.ex.current.notes:
+            self.ex = self._fresh()
         ex = self.ex
         ex.spent = 0
-        if function.variadic:
-            several = values[0] if len(values) == 1 and isinstance(values[0], Array) else None
-            keys, items = (several.keys, several.values()) if several else (range(1, len(values) + 1), values)
-            given: list[Any] = [Sample(list(keys), [ex.b.constant(single(item)) for item in items])]
+        if not function.variadic:
+            given = [self._argument(ex, p.takes, value) for p, value in zip(function.parameters, values, strict=True)]
+        elif len(values) == 1 and isinstance(values[0], Array):
+            given = [self._argument(ex, Takes.SAMPLE, values[0])]
         else:
-            given = [_argument(ex, p.takes, value) for p, value in zip(function.parameters, values, strict=True)]
+            given = [Sample(range(1, len(values) + 1), [self._step(ex, value) for value in values])]
         result = function.body(ex, *given)
-        return _plain(ex, run(result) if isinstance(result, GeneratorType) else result)
+        return self._plain(ex, run(result) if isinstance(result, GeneratorType) else result)
 
+    def _step(self, ex: Expander, value: Any) -> Step:
+        return self.tape.step(value) if self.tape and type(value) is Traced else ex.b.constant(single(value))
 
-def _argument(ex: Expander, takes: Takes, value: Any) -> Any:
-    if takes is Takes.ONE:
-        return ex.b.constant(single(value))
-    series = array(value)
-    if takes is Takes.SAMPLE:
-        return Sample(list(series.keys), [ex.b.constant(single(item)) for item in series.values()])
-    return _general(ex, series)
+    def _argument(self, ex: Expander, takes: Takes, value: Any) -> Any:
+        if takes is Takes.ONE:
+            return self._step(ex, value)
+        series = array(value)
+        if takes is Takes.SAMPLE:
+            return Sample(list(series.keys), [self._step(ex, item) for item in series.values()])
+        return self._general(ex, series)
 
+    def _general(self, ex: Expander, value: Any) -> Value:
+        if isinstance(value, Array) and not value.table:
+            return Series(value.keys, lambda key: done(self._general(ex, value.get(key))), ready=value.is_ready)
+        return self._step(ex, value)
 
-def _general(ex: Expander, value: Any) -> Value:
-    if type(value) is TableRow or (isinstance(value, Array) and value.table):
-        raise Declined
-    if isinstance(value, Array):
-        return Series(value.keys, lambda key: done(_general(ex, value.get(key))), ready=value.is_ready)
-    return ex.b.constant(value)
-
-
-def _plain(ex: Expander, value: Value) -> Any:
-    if isinstance(value, Step) and not ex.warned:
-        return single(value.exact)
-    if not isinstance(value, Series) or value.masks is not None or value.columns is not None or ex.warned:
-        raise Declined
-    return memoised(value.keys, lambda key: _plain(ex, run(value.item(key))))
+    def _plain(self, ex: Expander, value: Value) -> Any:
+        if ex.warned or ex.current.notes:  # Such as that a traced value decides the result's shape.
+            raise Declined
+        if isinstance(value, Step):
+            return single(self.tape.traced(value) if self.tape and not value.failed else value.exact)
+        if not isinstance(value, Series) or value.masks is not None or value.columns is not None:
+            raise Declined
+        return memoised(value.keys, lambda key: self._plain(ex, run(value.item(key))))

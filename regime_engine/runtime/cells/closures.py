@@ -51,10 +51,11 @@ def _local(slot: int) -> Local:
 
 def admitted(unit: str | None, value: Any) -> Any:
     """A single value that suits its unit. A rate above 100% may be a bare number, which draws a warning."""
-    kind = kind_of(v.single(value))
-    if UNIT_KINDS.get(unit, kind) is not kind or (unit == "integer" and value.denominator != 1):
+    plain = v.untraced(v.single(value))
+    kind = kind_of(plain)
+    if UNIT_KINDS.get(unit, kind) is not kind or (unit == "integer" and (plain is not value or plain.denominator != 1)):
         raise Declined
-    if unit in RATE_SUFFIX and abs(value) > 1:
+    if unit in RATE_SUFFIX and abs(plain) > 1:
         raise Declined
     return value
 

@@ -16,19 +16,20 @@ from attrs import define, field
 from regime_engine.compiler.program import Program
 from regime_engine.compiler.scopes import Definition
 from regime_engine.errors import RegimeError
-from regime_engine.names import Key, Ref
+from regime_engine.names import Key, Member, Ref
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Rational, as_rational
 from regime_engine.runtime.cells import values as v
 from regime_engine.runtime.cells.builtins import Scratch
 from regime_engine.runtime.cells.closures import FIRST_LOCAL, Compiler, admitted
+from regime_engine.runtime.cells.tape import Tape
 from regime_engine.runtime.cells.values import Array, Declined, Environment
 from regime_engine.runtime.definitions import by_steps
 from regime_engine.runtime.expander import Exhausted, Expander
 from regime_engine.runtime.named_values import UNIT_KINDS
 from regime_engine.runtime.nodes import Case, Frame, Node
 from regime_engine.runtime.references import reach
-from regime_engine.runtime.tables import cells_of, row_indices
+from regime_engine.runtime.tables import cells_of, plain_columns, row_indices
 from regime_engine.steps.series import Series, Value
 from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
@@ -40,6 +41,8 @@ _DEEPEST = 40
 _MOST_RESTARTS = 16
 """A long sum of cells that are each deferred would take quadratic time, so it is declined."""
 _LISTED_KEYS = 1_000
+_CELLS = (Member(""),)
+"""The path of a memo whose keys are a table's rows and columns."""
 _MOST_CASES = 64
 """Past this many, the cases are those of a recursion, and each is too small to be worth compiling."""
 
@@ -100,7 +103,9 @@ class Memo:
         return value
 
     def ref_of(self, key: Any) -> Ref:
-        return self.ref.child(key) if self.ref else Ref(key)
+        if self.ref is None:
+            return Ref(key)
+        return Ref(self.ref.name, key) if self.ref.path == _CELLS else self.ref.child(key)
 
 
 @define(eq=False)
@@ -109,13 +114,13 @@ class NamedArray(Array):
 
 
 class Cells:
-    def __init__(self, ex: Expander, case: Case) -> None:
-        self.ex, self.case, self.program = ex, case, ex.program
+    def __init__(self, ex: Expander, case: Case, tape: Tape | None) -> None:
+        self.ex, self.case, self.program, self.tape = ex, case, ex.program, tape
         self.depth = 0
         self.passes = 0
         """The passes of loops that the cells in progress have been charged for."""
         self.invariants: dict[object, Any] = {}
-        self.scratch = Scratch(ex.program)
+        self.scratch = Scratch(ex.program, tape)
         self.log = Node(None, Frame(ex.program.root, case), value=ex.b.true)
         """Reads whatever any cell has read from the general evaluator, and so stands for them all in its lineage."""
         self._values = Memo(self, self._definition)
@@ -141,7 +146,7 @@ class Cells:
             self.ex.spent -= 1
             return as_rational(literal.value)
         declaration = found.declaration
-        if name in self._set or found in self.program.on_loops:
+        if name in self._set or found in self.program.on_loops or (self.tape and found.is_input):
             raise Declined
         if type(declaration) is SharedFormula and not (declaration.is_parsed and self.program.conversions):
             value = self._shared(found, declaration)
@@ -237,7 +242,8 @@ class Cells:
 
     def _plain(self, ref: Ref, value: Value) -> Any:
         if isinstance(value, Step):
-            return None if value.failed or value.live else value.exact
+            plain = self.tape.traced(value) if self.tape else value.exact
+            return None if value.failed or value.live else plain
         if not isinstance(value, Series) or value.masks is not None:
             return None
         if value.columns is None:
@@ -245,11 +251,17 @@ class Cells:
         definition = self.program.definitions[ref.name]
         return self._table(definition) if definition.kind == "table" and not ref.path else None
 
-    def _table(self, definition: Definition) -> Array | None:
-        if definition.name in self._set:
-            return None
+    def _table(self, definition: Definition) -> Array:
+        assert isinstance(definition.declaration, tree.Table)
         columns, rows = cells_of(self.ex, definition).columns, row_indices(self.ex, definition)
-        table = v.Table(columns, lambda key, name: as_rational(columns[name][rows[key]]))
+        is_set, general = definition.name in self._set, Memo(self, None, Ref(definition.name, _CELLS))
+        plain = plain_columns(definition.declaration, is_set) if is_set or self.tape else columns
+
+        def cell(key: Key, name: str) -> Any:
+            value = as_rational(columns[name][rows[key]])
+            return value if name in plain or (value is None and not is_set) else general.get((key, Member(name)))
+
+        table = v.Table(columns, cell)
         return Array(rows, lambda key: v.TableRow(key, table), True, table)
 
     # For the general evaluator
@@ -282,6 +294,8 @@ class Cells:
         return value if isinstance(value, Array) else self._step(value)
 
     def _step(self, value: Any) -> Step:
+        if self.tape and type(value) is v.Traced:
+            return self.tape.step(value)
         b = self.ex.b
         return b.leaf(ops.CONSTANT, None, value) if type(value) is Rational else b.constant(value)
 
@@ -307,12 +321,13 @@ class Cells:
 class ShortCut:
     """Gives a declared value from the cells of its case."""
 
+    tape: Tape | None = None
     cases: dict[Case, Cells] = field(factory=dict)
 
     def __call__(self, ex: Expander, node: Node) -> Task[Value]:
         case = node.frame.case
         if case not in self.cases and len(self.cases) < _MOST_CASES:
-            self.cases[case] = Cells(ex, case)
+            self.cases[case] = Cells(ex, case, self.tape)
         return self.cases[case].value(node) if case in self.cases else by_steps(ex, node)
 
 

@@ -17,11 +17,31 @@ Environment: TypeAlias = list[Any]
 Closure: TypeAlias = Callable[[Environment], Any]
 
 NUMBERS = frozenset({Rational, Inexact})
-SINGLE = NUMBERS | {bool, str, datetime.date, Blank}
 
 
 class Declined(Exception):
     """The cell is left to the general evaluator."""
+
+
+class NotSmooth(Exception):
+    """The slopes meet a kink, a jump or a rounding, which only the general evaluator can treat."""
+
+
+@define(eq=False, weakref_slot=False)
+class Traced:
+    """A number that rests on an input, while slopes are wanted."""
+
+    value: Any
+    rule: Any
+    """The Kernel or the Operator that gave it from the operands, or else its Step."""
+    operands: Sequence[Any] = ()
+
+
+SINGLE = NUMBERS | {bool, str, datetime.date, Blank, Traced}
+
+
+def untraced(value: Any) -> Any:
+    return value.value if type(value) is Traced else value
 
 
 @define(eq=False)
