@@ -67,7 +67,7 @@ class Newton:
             args = [smooth.get(arg, arg) for arg in step.args]
             smooth[step] = args[0] if step.op is ops.ROUND else b.rebuild(step, args)
         unknowns = set(system.unknowns)
-        return [gradient(b, smooth.get(f, f), unknowns, lambda s: not s.open & system.bit) for f in system.formulas]
+        return [gradient(b, smooth.get(f, f), unknowns, lambda s: s.open < system.bit) for f in system.formulas]
 
     @cached_property
     def _slope_steps(self) -> list[Step]:
