@@ -56,6 +56,22 @@ def chain(depth: int) -> str:
     return "\n".join([*lines, f"output total = v{depth}", ""])
 
 
+def indexed(size: int) -> str:
+    return f'regime "Series"\nparam g = 2%\nlet x[k in 1..{size}] = k * (1 + g) + 3\noutput total = sum(x)\n'
+
+
+def indexed_total(size: int) -> float:
+    return size * (size + 1) / 2 * 1.02 + 3 * size
+
+
+def level_flows(count: int) -> str:
+    """A bond at par with a coupon of 0.1%, so that this is its yield, and its present value at that rate is zero."""
+    return f"""regime "Flows"
+let flows[t in 0..{count}] = if t == 0 then -1000 else if t == {count} then 1001 else 1
+output total = std.irr(flows) + std.npv(0.1%, flows, "start")
+"""
+
+
 def daily_yields(rows: int) -> str:
     """Yields that alternate between 4.25% and 4.75%, so that an even number of them has a mean of 4.5%."""
     first = datetime.date(1962, 1, 2)
