@@ -69,6 +69,16 @@ class Ref(NamedTuple):
                 return Ref(self.name, (*self.path[:place], _filled(pattern, part), *self.path[place + 1 :]))  # type: ignore[arg-type]
         return Ref(self.name, (*self.path, part))
 
+    def path_to(self, element: Ref) -> tuple[Key | Member, ...]:
+        """The keys and columns that lead from this value to one of its elements."""
+        opened = []
+        for pattern, key in zip(self.path, element.path, strict=False):
+            if is_slice(pattern):
+                pairs = zip(key_parts(pattern), key_parts(key), strict=True)  # type: ignore[arg-type]
+                free = tuple(part for written, part in pairs if type(written) is Slice)
+                opened.append(free if len(free) > 1 else free[0])
+        return (*opened, *element.path[len(self.path) :])
+
     @property
     def parent(self) -> Ref:
         return Ref(self.name, self.path[:-1])

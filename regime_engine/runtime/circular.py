@@ -15,7 +15,7 @@ import networkx
 from attrs import define, evolve, field
 
 from regime_engine.calculus.loops.solving import solve
-from regime_engine.calculus.loops.system import Equation
+from regime_engine.calculus.loops.system import Equation, System
 from regime_engine.compiler.scopes import Definition
 from regime_engine.errors.evaluation import WrongKind
 from regime_engine.names import Key, Ref
@@ -156,7 +156,9 @@ def _solve(ex: Expander, group: Group, case: Case) -> Task[Value]:
         start = (yield from _start(ex, starts[near], near, ref)) if near else None
         span = definition.declaration.name.span
         equations.append(Equation(ref, unknown, as_step(ex.b, formula.value or unknown, span), start, span))
-    solved.values, loops = solve(ex.b, equations, ex.assume, bool(ex.live or ex.noise or ex.b.watch_ties))
+    may_move = bool(ex.live or ex.noise or ex.b.watch_ties)
+    system_of = partial(System, ex.b, assume=ex.assume, watch=ex.assumptions.setdefault, may_move=may_move)
+    solved.values, loops = solve(ex.b, equations, system_of)
     case.loops.update((ref, loop) for loop in loops for ref in (*loop.unknowns, *loop.members))
     return ex.b.true
 

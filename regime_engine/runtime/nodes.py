@@ -9,6 +9,7 @@ from attrs import define, field, frozen
 
 from regime_engine.compiler.scopes import Definition, Scope
 from regime_engine.errors import RegimeWarning
+from regime_engine.errors.evaluation import NoDerivative
 from regime_engine.names import SD, Ref, written
 from regime_engine.operators import definitions as ops
 from regime_engine.places import Span
@@ -62,6 +63,16 @@ class Case:
             return False
         pin = step.variable.override
         return bool(step.variable.is_input or (isinstance(pin, Setting) and self.settings.get(pin.ref) is pin))
+
+    def check_movable(self, ref: Ref, span: Span | None = None) -> None:
+        """Refuse a slope in a value that a solved loop decides. A loop's only unknown can be moved as a whole."""
+        for member, loop in self.loops.items():
+            if ref.contains(member) and loop.unknowns != (member,):
+                message = f"`{member}` is decided by the `circular` loop through `{loop.unknowns[0]}`, so it cannot move alone."
+                hint = (
+                    f"Name an input of the loop, or cut the loop by giving `{member}` a value with `--set` or `with`."
+                )
+                raise NoDerivative(message, span, hint)
 
     def sets(self, name: str) -> bool:
         return any(ref.name == name for ref in self.settings)

@@ -185,7 +185,7 @@ class Newton:
         steps, moves = self._turns(start, 5 if is_live else 2)
         if is_live:
             sizes = [b.number(Fraction(decimal_text(abs(x) or _size(point), 2))) for x in point]
-            system.assume(b.compare("<", self._squares(map(b.divide, moves, sizes)), b.number(_SETTLED)))
+            system.watch(b.compare("<", self._squares(map(b.divide, moves, sizes)), b.number(_SETTLED)))
         return steps
 
     def _root(self, value: Fraction) -> Step | None:
@@ -198,7 +198,7 @@ class Newton:
             root = b.root(unknown, residual, *(b.number(Fraction(decimal_text(end, 3))) for end in ends))
             if not root.failed and _are_close([value], [root.value], _SAME**3):
                 if root.live:
-                    system.assume(b.after(root, b.true))
+                    system.watch(b.after(root, b.true))
                 return root
         return None
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import networkx
 from attrs import evolve
@@ -18,7 +17,7 @@ from regime_engine.steps.step import Loop, Step, ordered
 
 
 def solve(
-    b: Builder, equations: Sequence[Equation], assume: Callable[[Step], Any], may_move: bool
+    b: Builder, equations: Sequence[Equation], system_of: Callable[[list[Equation]], System]
 ) -> tuple[dict[Ref, Step], list[Loop]]:
     """Each unknown's value, which is a failure if its system has no single solution, and the loops."""
     solved: dict[Step, Step] = {}
@@ -26,7 +25,7 @@ def solve(
     for group, is_loop in _in_order(equations):
         b.span = group[0].span
         formulas = _substituted(b, group, solved)
-        system = System(b, [evolve(e, formula=f) for e, f in zip(group, formulas, strict=True)], assume, may_move)
+        system = system_of([evolve(e, formula=f) for e, f in zip(group, formulas, strict=True)])
         point: Sequence[Step] = formulas
         if is_loop and any(formula.open & system.bit for formula in formulas):
             point, method = _solution(system)

@@ -39,6 +39,8 @@ class System:
     equations: Sequence[Equation]
     assume: Callable[[Step], Any]
     """Records that the solution's steps hold only while this one keeps its value."""
+    watch: Callable[[Step], Any]
+    """As `assume`, where only the way of finding the solution is in doubt, and not the equations."""
     may_move: bool
     """Whether anything will be differentiated or given other values. If not, only the numbers are needed."""
 
