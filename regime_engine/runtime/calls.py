@@ -55,7 +55,9 @@ def _invariant(ex: Expander, call: tree.Call, function: Builtin, frame: Frame) -
     if call not in ex.shared:
         names = dict.fromkeys(part.name for part in tree.walk(call) if isinstance(part, tree.Name))
         of_names = all(isinstance(part, tree.Name) for part in call.parts())  # It cannot round, so needs no owner.
-        types = getattr(function, "types", None)
+        if types := getattr(function, "types", None):  # Nor can the `sheet` library, but for its roundings.
+            paths = (part.path for part in tree.walk(call) if isinstance(part, tree.Call))
+            of_names = all(path[0].name == "sheet" and "round" not in path[-1].name and path[1:] for path in paths)
         takes_series = types.takes_ranges if types else any(p.takes is not Takes.ONE for p in function.parameters)
         ex.shared[call] = takes_series and (names, of_names)
     if not ex.shared[call]:

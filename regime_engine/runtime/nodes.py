@@ -68,7 +68,7 @@ class Case:
         """Refuse a slope in a value that a solved loop decides. A loop's only unknown can be moved as a whole."""
         for member, loop in self.loops.items():
             if ref.contains(member) and loop.unknowns != (member,):
-                message = f"`{member}` is decided by the `circular` loop through `{loop.unknowns[0]}`, so it cannot move alone."
+                message = f"`{member}` lies on a `circular` loop, so it cannot move alone."
                 hint = (
                     f"Name an input of the loop, or cut the loop by giving `{member}` a value with `--set` or `with`."
                 )
