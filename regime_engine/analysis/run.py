@@ -11,7 +11,7 @@ from attrs import evolve, frozen
 
 from regime_engine.analysis.citations import cited, joined
 from regime_engine.analysis.results import About, Quantity, Result, figure, unit_label
-from regime_engine.analysis.schedules import Schedule, grids, schedules
+from regime_engine.analysis.schedules import Schedule, grids, schedules, unscheduled
 from regime_engine.display import Block, Table, as_csv
 from regime_engine.errors.program import NoOutput
 from regime_engine.names import fixed_text, notation
@@ -35,10 +35,7 @@ class Run(Result):
         return {"values": values, "schedules": [schedule.to_dict() for schedule in self.schedules]}
 
     def unscheduled(self) -> list[Quantity]:
-        """The series that no schedule shows as they are."""
-        rows = (row for schedule in self.schedules for row in schedule.rows)
-        shown = {row.of for row in rows if row.is_whole}
-        return [value for name, value in self.values.items() if isinstance(value.value, dict) and name not in shown]
+        return unscheduled(self.values.values(), self.schedules)
 
     def body(self, unrounded: bool = False) -> Sequence[Block]:
         series = self.unscheduled()

@@ -306,6 +306,12 @@ def _wrong_total(
 # Series that no schedule lays out
 
 
+def unscheduled(values: Iterable[Quantity], laid_out: Iterable[Schedule]) -> list[Quantity]:
+    """The series among the values that no schedule shows whole."""
+    whole = {row.of for schedule in laid_out for row in schedule.rows if row.is_whole}
+    return [value for value in values if isinstance(value.value, dict) and value.name not in whole]
+
+
 def grids(series: Iterable[Quantity], least_rows: int = 2) -> list[Schedule]:
     """Series with the same keys, each set as a schedule without a title."""
     by_keys: dict[frozenset[Key], list[tuple[Quantity, Mapping[str, Mapping[Key, Quantity]]]]] = defaultdict(list)

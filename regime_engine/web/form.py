@@ -1,4 +1,4 @@
-"""The form: a field for each input, and what the user has typed, which travels in the address."""
+"""The form: a field for each input, and the command line that gives the same case."""
 
 from __future__ import annotations
 
@@ -6,72 +6,18 @@ import os
 import re
 import shlex
 import subprocess
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from urllib.parse import parse_qsl
+from collections.abc import Iterator, Sequence
 
 from attrs import frozen
 
 from regime_engine.analysis.contents import Item
-from regime_engine.analysis.results import Quantity
+from regime_engine.analysis.results import Quantity, unit_label
 from regime_engine.api.regime import Regime
 from regime_engine.compiler.modules import AS_AT
 from regime_engine.errors import RegimeError
 from regime_engine.names import bare, shown
+from regime_engine.web.entries import Entries, Reading
 from regime_engine.web.file_watcher import Flag
-
-FIELD = "set:"
-
-
-@frozen
-class Entries:
-    """A blank entry changes nothing. None can name a file."""
-
-    scenario: str
-    fields: Mapping[str, str]
-    """The text in each input's own field, by NAME."""
-    others: Sequence[tuple[str, str]]
-    """The rows in which both the NAME and the value are typed."""
-
-    @classmethod
-    def of(cls, query: str) -> Entries:
-        pairs = parse_qsl(query, keep_blank_values=True)
-        names, values = ([text for key, text in pairs if key == wanted] for wanted in ("name", "value"))
-        return cls(
-            dict(pairs).get("scenario", ""),
-            {key.removeprefix(FIELD): text for key, text in pairs if key.startswith(FIELD) and text},
-            [row for row in zip(names, values, strict=False) if any(row)],
-        )
-
-    @property
-    def settings(self) -> dict[str, str]:
-        """The date comes first, where the command line puts `--at`."""
-        given = {name.strip(): text.strip() for name, text in (*self.fields.items(), *self.others)}
-        return {name: given[name] for name in sorted(given, key=AS_AT.__ne__) if name and given[name]}
-
-    @property
-    def change_something(self) -> bool:
-        return bool(self.scenario or self.settings)
-
-    def applied(self, base: Regime) -> Regime:
-        return base.changed(settings=self.settings.items(), scenario=self.scenario or None)
-
-    def flags(self, base: Sequence[Flag]) -> list[Flag]:
-        """The flags for this case: those of the base case that still count, and then the page's."""
-        own = [("--scenario", self.scenario)] if self.scenario else []
-        own += [
-            ("--at", text) if name == AS_AT else ("--set", f"{name}={text}") for name, text in self.settings.items()
-        ]
-        replaced = [("--scenario", "")] if self.scenario else []
-        replaced += [("--at", "")] if AS_AT in self.settings else []
-        replaced += [("--set", f"{name}=") for name in self.settings]
-        kept = (
-            (flag, value)
-            for flag, value in base
-            if not any(flag == other and value.startswith(start) for other, start in replaced)
-        )
-        return [*kept, *own]
-
 
 _MOST_FIELDS = 400
 _MOST_ELEMENTS = 60
@@ -88,6 +34,14 @@ class Field:
     elements: Sequence[Field] = ()
     """A series has a field for each element, and none of its own."""
 
+    unit: str = ""
+
+    @property
+    def label(self) -> str:
+        """The first sentence of its description. An option has it all, since it may take each choice in turn."""
+        text = " ".join(self.description.split())
+        return (text if self.choices else re.split(r"(?<=[^A-Z]\.) (?=[A-Z])", text)[0]).removesuffix(".")
+
     @property
     def leaves(self) -> Sequence[Field]:
         return self.elements or [self]
@@ -100,23 +54,23 @@ class Controls:
     base_scenario: str | None = None
 
 
-def controls(base: Regime | RegimeError, entries: Entries) -> Controls:
+def controls(base: Regime | RegimeError, entries: Entries, reading: Reading) -> Controls:
     """An entry whose input has gone keeps a field, so that it is neither lost nor stuck."""
-    found = _declared(base, entries) if isinstance(base, Regime) else Controls({})
+    found = _declared(base, reading) if isinstance(base, Regime) else Controls({})
     known = {leaf.name for fields in found.groups.values() for field in fields for leaf in field.leaves}
     groups = found.groups | {"Other entries": [Field(name) for name in entries.fields if name not in known]}
     scenarios = dict.fromkeys(filter(None, [*found.scenarios, entries.scenario]))
     return Controls({title: fields for title, fields in groups.items() if fields}, list(scenarios), found.base_scenario)
 
 
-def _declared(base: Regime, entries: Entries) -> Controls:
+def _declared(base: Regime, reading: Reading) -> Controls:
     contents = base.show()
     items = {item.name: item for item in contents.inputs}
-    with suppress(RegimeError):  # The error is shown with the results.
+    if reading.sound:
         # An option or the date can move other inputs. One that is itself set shows what clearing it would give back.
-        settings = entries.settings
-        items |= {item.name: item for item in entries.applied(base).show().inputs if item.name not in settings}
-    groups = {"Date": [Field(AS_AT, contents.about.as_at or "no date", description="As 2008-04-01.")]}
+        settings = reading.settings
+        items |= {item.name: item for item in reading.applied(base).show().inputs if item.name not in settings}
+    groups = {"Date": [Field(AS_AT, contents.about.as_at or "no date", description="The date that rules read")]}
     groups |= {title: [] for title in _GROUPS.values()}
     spare = _MOST_FIELDS
     for item in items.values():
@@ -129,12 +83,14 @@ def _declared(base: Regime, entries: Entries) -> Controls:
 def _fields(item: Item) -> Iterator[Field]:
     value = item.value
     if value is not None and isinstance(value.value, dict):
-        elements = [Field(leaf.name, _typed(leaf)) for leaf in value.leaves()]
+        elements = [Field(leaf.name, _typed(leaf), unit=unit_label(leaf.unit)) for leaf in value.leaves()]
         if 0 < len(elements) <= _MOST_ELEMENTS:
             yield Field(item.name, description=item.description, elements=elements)
     else:
         choices = item.choices or ((True, False) if value is not None and isinstance(value.value, bool) else ())
-        yield Field(item.name, _typed(value), [bare(choice) for choice in choices], item.description)
+        yield Field(
+            item.name, _typed(value), [bare(choice) for choice in choices], item.description, unit=unit_label(item.unit)
+        )
 
 
 def _typed(value: Quantity | None) -> str:

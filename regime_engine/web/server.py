@@ -21,8 +21,10 @@ from regime_engine.errors.records import PortUnavailable
 from regime_engine.reports.html.page import build_page
 from regime_engine.reports.html.report import PACKAGE, assets, environment
 from regime_engine.reports.html.sections import deltas_from, verified
+from regime_engine.runtime.changes import Changes
+from regime_engine.web.entries import FIELD, Entries, Reading
 from regime_engine.web.file_watcher import Start, Version, Watcher
-from regime_engine.web.form import FIELD, Entries, command_lines, controls
+from regime_engine.web.form import command_lines, controls
 
 _TEXT = "text/plain; charset=utf-8"
 
@@ -44,9 +46,11 @@ def application(watcher: Watcher, port: int) -> Any:
 
     def page() -> bytes:
         request = bottle.request
-        with until_superseded(latest, request.get_header("X-Tab")):
-            entries, complete = Entries.of(request.query_string), "complete" in request.query
-            return live_page(watcher.start, watcher.current(), entries, complete).encode(errors="replace")
+        tab, complete = request.get_header("X-Tab"), "complete" in request.query
+        current = watcher.current()  # Loading serves every tab, so it is never cancelled.
+        with until_superseded(latest, tab):
+            html = live_page(watcher.start, current, request.query_string, complete, is_update=bool(tab))
+        return html.encode(errors="replace")
 
     def version() -> str:
         bottle.response.content_type = _TEXT
@@ -73,18 +77,18 @@ def _is_own(environ: dict[str, Any], hosts: set[str]) -> bool:
 
 @contextmanager
 def until_superseded(latest: dict[str, object], tab: str | None) -> Iterator[None]:
-    """Long work stops at its next report of progress once the same tab has asked for another case."""
+    """Work stops at its next checkpoint once the same tab has asked for another case."""
     ticket = latest[tab or ""] = object()
 
-    def listen(what: str, done: int, total: int) -> None:
+    def cancel() -> None:
         if tab and latest[tab] is not ticket:
             bottle.abort(409, "A newer request took its place.")
 
-    token = progress.listener.set(listen)
+    token = progress.canceller.set(cancel)
     try:
         yield
     finally:
-        progress.listener.reset(token)
+        progress.canceller.reset(token)
 
 
 def _refusal(error: Any) -> str:
@@ -147,12 +151,20 @@ def policy() -> str:
     return assets(*_PACKAGES).policy("connect-src 'self'", "form-action 'self'")
 
 
-def live_page(start: Start, version: Version, entries: Entries, complete: bool) -> str:
-    """Unless `complete`, it leaves out what is slow: verification, and the slopes as formulas."""
-    content: dict[str, Any] = {"page": None, "error": version.base}
-    if isinstance(version.base, Regime):
+def live_page(start: Start, version: Version, query: str, complete: bool, is_update: bool = False) -> str:
+    """Unless `complete`, it leaves out what is slow: verification, and the slopes as formulas.
+
+    With a bad entry, an open page keeps the figures that it has. A new one gets those of the other entries.
+    """
+    base = version.base
+    changes = base.setup.changes if isinstance(base, Regime) else Changes()
+    entries, reading = Entries.of(query, changes), Reading()
+    content: dict[str, Any] = {"page": None, "error": None if isinstance(base, Regime) else base}
+    if isinstance(base, Regime):
+        reading = Reading.of(base, entries).blamed(base)
         try:
-            content = _report(version.base, entries, complete)
+            if not (reading.faults and is_update):
+                content = _report(base, reading, complete or bool(reading.faults))
         except RegimeError as error:
             content["error"] = error
     template = environment(*_PACKAGES).get_template("live.html")
@@ -160,22 +172,24 @@ def live_page(start: Start, version: Version, entries: Entries, complete: bool) 
         content,
         regime=start.regime,
         loaded=version.id,
-        is_broken=not isinstance(version.base, Regime),
+        is_broken=not isinstance(base, Regime),
         entries=entries,
+        reading=reading,
+        address=entries.address(changes),
         prefix=FIELD,
-        controls=controls(version.base, entries),
-        commands=command_lines(start.regime, entries.flags(start.flags)),
+        controls=controls(base, entries, reading),
+        commands=command_lines(start.regime, reading.flags(start.flags)),
         assets=assets(*_PACKAGES),
         policy=policy(),
     )
 
 
-def _report(base: Regime, entries: Entries, complete: bool) -> dict[str, Any]:
-    regime = entries.applied(base)
+def _report(base: Regime, reading: Reading, complete: bool) -> dict[str, Any]:
+    regime = reading.applied(base)
     page = build_page(regime.setup, regime.name, slope_formulas=complete)
     return {
         "page": page,
         "error": None,
         "verified": verified(regime.setup, regime.name) if complete else None,
-        "deltas": deltas_from(base.setup, page.outputs) if entries.change_something else None,
+        "deltas": deltas_from(base.setup, page.outputs) if reading.sound else None,
     }

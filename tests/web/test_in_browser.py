@@ -130,3 +130,59 @@ def test_the_form_works_without_script(browser, serve):
     expect(result(tab)).to_have_text("10.00%")
     expect(tab.locator("#figure-ke")).to_contain_text("mismatch")
     tab.close()
+
+
+def test_back_and_forward_restore_each_case(live):
+    field(live, "beta").fill("1")
+    expect(result(live)).to_have_text("10.00%")
+    live.locator(".node", has_text="spread").click()
+    field(live, "beta").fill("oops")
+    expect(field(live, "beta")).to_have_attribute("aria-invalid", "true")
+    field(live, "beta").fill("2")
+    expect(result(live)).to_have_text("16.00%")
+    steps = [(live.go_back, "1", "10.00%"), (live.go_forward, "2", "16.00%"), (live.go_back, "1", "10.00%")]
+    for move, beta, figure in [*steps, (live.go_back, "1", "10.00%"), (live.go_back, "", "7.00%")]:
+        move()
+        expect(result(live)).to_have_text(figure)
+        expect(field(live, "beta")).to_have_value(beta)
+        assert (f"set:beta={beta}" in live.url) == bool(beta)
+
+
+def test_the_address_carries_the_servers_own_changes(tab, serve):
+    tab.goto(serve({"t.regime": REGIME}, lambda regime: regime.set(rf="5%"), [("--set", "rf=5%")]).url)
+    field(tab, "beta").fill("1")
+    expect(result(tab)).to_have_text("11.00%")
+    assert tab.url.endswith("?set:rf=5%25&set:beta=1")
+
+
+def test_the_last_valid_case_and_the_search_stay(live):
+    live.fill("#search", "prem")
+    field(live, "term").select_option("3")
+    expect(result(live)).to_have_text("6.00%")
+    expect(live.locator("#search")).to_have_value("prem")
+    field(live, "beta").fill("x")
+    field(live, "premium").fill("y")
+    expect(live.locator("[aria-invalid]")).to_have_count(2)
+    expect(live.locator(".message.fault").first).to_contain_text("Type a number")
+    expect(field(live, "rf")).to_have_attribute("placeholder", "3.00%")
+    expect(result(live)).to_have_text("6.00%")
+    expect(live.locator(".command pre")).to_have_text("regime run t.regime --set term=3")
+    colours = (field(live, name).evaluate("e => getComputedStyle(e).borderColor") for name in ("beta", "term", "rf"))
+    assert len(set(colours)) == 3
+
+
+def test_on_a_phone_a_result_is_in_view_while_typing(tab, serve):
+    tab.set_viewport_size({"width": 360, "height": 640})
+    inputs = "".join(f"## The weight of bond {n}. More on it.\nparam w{n} = 1\n" for n in range(30))
+    tab.goto(serve({"t.regime": f'regime "t"\n{inputs}output y = 111 * w29'}).url)
+    tab.get_by_label("The weight of bond 29").fill("2")
+    expect(tab.locator("#glance b")).to_have_text("222")
+    expect(tab.locator("#glance b")).to_be_in_viewport()
+    expect(field(tab, "w29")).to_be_in_viewport()
+
+
+def test_wide_series_are_not_cut_off(tab, serve):
+    series = "".join(f'output a_long_name_for_a_cost_{n}[y in 2003..2014]: "$" = a * y / 7\n' for n in range(4))
+    tab.goto(serve({"t.regime": f'regime "t"\nparam a = 1\n{series}'}).url + "?set:a=2")
+    expect(tab.locator(".schedule .shift").first).to_have_text("+286.14")
+    assert tab.evaluate("[...document.querySelectorAll('#results .scroll')].every(e => e.scrollWidth <= e.clientWidth)")

@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 from http.client import HTTPConnection
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode
 
 import pytest
 
@@ -14,7 +14,7 @@ from regime_engine import progress
 from regime_engine.web.form import command_lines
 from regime_engine.web.server import until_superseded
 from tests.browsing import Document
-from tests.support import command, write
+from tests.support import command, regime, write
 
 SIMPLE = {"t.regime": 'regime "t"\nparam a = 2\noutput y = 111 * a'}
 
@@ -142,7 +142,69 @@ def test_a_file_that_was_missing_is_noticed_when_it_appears(serve, tmp_path):
 def test_an_entry_whose_input_has_gone_can_still_be_cleared(serve):
     shown = page(serve(SIMPLE), {"set:gone": "3"})
     assert "gone" in shown["trouble"]
-    assert ("input", {"name": "set:gone", "value": "3", "placeholder": ""}) in shown.tags
+    assert marked(shown) == ["set:gone"]
+
+
+FORM = """regime "t"
+as_at 2000-01-01
+option term in [3, 5] = 5
+param rf: percent = match term { 3: 3%, 5: 4% }
+param base: "$m" = 1
+param beta = 0.5
+param word = "a"
+param xs = [1, 2]
+require beta < 9 else "Beta is out of range."
+output y = rf + base + beta + sum(xs) + dated { before 2005-01-01: 0, from 2005-01-01: 1 }
+"""
+
+
+def marked(shown):
+    return [attrs["name"] for _, attrs in shown.tags if "aria-invalid" in attrs]
+
+
+@pytest.mark.parametrize(
+    ("name", "typed", "flags"),
+    [
+        ("as_at", "1 April 2008", "--at 2008-04-01"),
+        ("as_at", "30/4/2008", "--at 2008-04-30"),
+        ("base", "1000 $m", "--set base=1000"),
+        ("base", "$1,250.5m", "--set base=1250.5"),
+        ("base", "1 000 000", "--set base=1000000"),
+        ("base", "1.000 $m", "--set base=1.000"),
+        ("beta", "4,04", "--set beta=4.04"),
+        ("rf", "4,04 %", "--set rf=4.04%"),
+        ("rf", "4,04", "--set rf=4.04%"),
+        ("word", "4,04", "--set word=4,04"),
+    ],
+)
+def test_values_are_read_as_people_write_them(serve, name, typed, flags):
+    assert page(serve({"t.regime": FORM}), {f"set:{name}": typed})["pre"] == f"regime run t.regime {flags}"
+
+
+@pytest.mark.parametrize(
+    ("entries", "fields", "message"),
+    [
+        ({"set:as_at": "1/4/2008"}, ["set:as_at"], "could be 2008-01-04 or 2008-04-01"),
+        ({"set:base": "1,000"}, ["set:base"], "could be 1000 or 1.000"),
+        ({"set:base": "1000 $000"}, ["set:base"], "Type a number in $m"),
+        ({"set:base": "$1000"}, ["set:base"], "Type a number in $m"),
+        ({"set:rf": "x", "set:base": "2", "set:beta": "10"}, ["set:rf", "set:beta"], "Beta is out of range."),
+        ({"name": "", "value": "3"}, ["name", "value"], "has no name"),
+        ({"set:beta": "1", "name": " beta", "value": "3"}, ["set:beta", "name", "value"], "is set twice"),
+        ({"set:xs[1]": "1", "name": "xs", "value": "[3, 4]"}, ["set:xs[1]", "name", "value"], "is set twice"),
+    ],
+)
+def test_every_bad_entry_is_marked(serve, entries, fields, message):
+    shown = page(serve({"t.regime": FORM}), entries)
+    assert marked(shown) == fields
+    assert message in shown["trouble"]
+
+
+def test_a_link_carries_the_servers_own_changes(serve):
+    first = serve(SIMPLE, lambda regime: regime.set(a=3), [("--set", "a=3")])
+    (address,) = page(first).every("data-address")
+    assert "Base case" not in page(first, parse_qsl(address))["results"]
+    assert "y 333" in page(serve(SIMPLE), parse_qsl(address))["results"]
 
 
 def test_work_stops_when_its_own_tab_asks_again():
@@ -156,7 +218,7 @@ def test_work_stops_when_its_own_tab_asks_again():
         with until_superseded(latest, "one"):
             pass
         with pytest.raises(bottle.HTTPError):
-            progress.report("figures", 2, 3)
+            regime("output y = sum(k * k for k in 1..50000)").run()
 
 
 def test_a_busy_port(tmp_path):

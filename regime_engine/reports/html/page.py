@@ -10,21 +10,31 @@ from regime_engine.analysis.data_files import DataFile, data_files, regime_files
 from regime_engine.analysis.lineage.dependencies import dependencies
 from regime_engine.analysis.lineage.entries import Tracer
 from regime_engine.analysis.results import About
+from regime_engine.analysis.schedules import grids
 from regime_engine.analysis.verification.claims import claims
 from regime_engine.analysis.verification.figures import value_of
 from regime_engine.compiler.modules import PARENT
 from regime_engine.compiler.program import Guard
 from regime_engine.compiler.scopes import Function
-from regime_engine.errors import RegimeError
+from regime_engine.errors import RegimeError, RegimeWarning
 from regime_engine.reports.html import page_limits
 from regime_engine.reports.html.cards import Card, cards_of
 from regime_engine.reports.html.dependencies import ValueGraph
 from regime_engine.reports.html.formulas import FunctionCard, function_cards
 from regime_engine.reports.html.grids import Grid, side_by_side
 from regime_engine.reports.html.links import Link, anchor
-from regime_engine.reports.html.sections import Output, Slopes, evaluate_outputs, numbers_among, slopes_of
+from regime_engine.reports.html.schedules import Comparison, ScheduleView, comparisons
+from regime_engine.reports.html.sections import (
+    Output,
+    Slopes,
+    evaluate_outputs,
+    evaluate_schedules,
+    numbers_among,
+    series_among,
+    slopes_of,
+)
 from regime_engine.runtime.nodes import Node, step_of
-from regime_engine.runtime.session import Session, Setup
+from regime_engine.runtime.session import Remarks, Session, Setup
 from regime_engine.syntax import tree
 
 _MOST_LISTED = 30
@@ -37,7 +47,11 @@ class Page:
     about: About
     has_outputs: bool
     outputs: Sequence[Output]
+    schedules: Sequence[ScheduleView]
+    """The regime's own, and then the results that are series and in none of those."""
     series: Sequence[Grid]
+    """The results that are tables."""
+    comparisons: Sequence[Comparison]
     cards: Mapping[str, Card]
     left_out: int
     resting: Mapping[str, Sequence[str]] | None
@@ -65,24 +79,32 @@ def build_page(setup: Setup, name: str, slope_formulas: bool = True) -> Page:
     session, program = setup.session(), setup.program
     tracer = Tracer(session)
     outputs, remarks = evaluate_outputs(session)
-    guards = session.guards([output.answer.reader for output in outputs])
+    laid_out, more = evaluate_schedules(session)
+    remarks = Remarks(_once(*remarks.findings, *more.findings), _once(*remarks.warnings, *more.warnings))
+    is_small = len(session.case.nodes) <= page_limits.COMPARED_VALUES
     known = [output for output in outputs if output.value is not None]
+    rows = [answer.reader for schedule in laid_out for answer in schedule.answers if not answer.failure]
+    guards = session.guards([*(output.answer.reader for output in outputs), *rows])
+    series = series_among(known[: page_limits.RESULTS], laid_out)
+    shared = grids(series, least_rows=1)
+    gridded = {row.of for grid in shared for row in grid.rows}
     figures = _figures(session)
     others = [*(node for _, node in guards if not step_of(node).failed), *figures.values()]
-    values = ValueGraph.of(tracer, [output.answer.reader for output in known], others)
+    values = ValueGraph.of(tracer, [*(output.answer.reader for output in known), *rows], others)
     declared = data_files(setup)
     cards = cards_of(values, unread={found.table for found in declared if not found.is_read})
     data = [found for found in declared if found.is_read and program.files.exists(found.file)]
     functions = function_cards(_own_functions(session), ((c.definition.scope, c.definition.declaration) for c in cards))
+    options = {card.name: card.definition for card in cards if card.kind == "option" and card.needed and is_small}
     return Page(
         name,
         program.root.module.file.description,
         About.of(session, remarks),
         bool(program.outputs),
         outputs,
-        side_by_side(
-            found.value for found in known[: page_limits.RESULTS] if found.value is not None and found.is_series
-        ),
+        [ScheduleView.of(schedule) for schedule in (*laid_out, *shared)],
+        side_by_side(found for found in series if found.name not in gridded),
+        list(comparisons(setup, [found for found in program.definitions.values() if found.name in options])),
         {card.name: card for card in cards},
         values.left_out,
         _resting(values, known) if len(known) <= _MOST_LISTED else None,
@@ -95,6 +117,10 @@ def build_page(setup: Setup, name: str, slope_formulas: bool = True) -> Page:
         data,
         frozenset(values.entries),
     )
+
+
+def _once(*found: RegimeWarning) -> tuple[RegimeWarning, ...]:
+    return tuple({(one.code, one.message, one.place): one for one in found}.values())
 
 
 def _resting(values: ValueGraph, outputs: Sequence[Output]) -> dict[str, list[str]]:

@@ -12,3 +12,11 @@ SENSITIVITIES = 8
 SLOPES = 20
 SLOPE_CHARACTERS = 160
 CLAIMS = 500
+CHARTS = 3
+"""Of one schedule, which has a chart for each unit."""
+POINTS = 400
+"""Along one chart."""
+CHOICES = 12
+"""Of all the options that are set side by side. Each is a run of its own."""
+COMPARED_VALUES = 5_000
+"""A regime that works out more values than this is not run again for each choice."""

@@ -19,10 +19,10 @@ from markupsafe import Markup
 from regime_engine import __version__
 from regime_engine.analysis.citations import Cited, cited
 from regime_engine.analysis.data_files import file_label, outside_warnings
-from regime_engine.analysis.results import Written, displayed
+from regime_engine.analysis.results import Written, displayed, unit_label
 from regime_engine.errors import listed
 from regime_engine.errors.program import Usage
-from regime_engine.names import decimal_text, shown
+from regime_engine.names import decimal_text, fixed_text
 from regime_engine.reports.html import page_limits
 from regime_engine.reports.html.links import anchor
 from regime_engine.reports.html.mathml import typeset, typeset_text
@@ -87,6 +87,10 @@ def digits(number: Fraction | None, count: int = 4) -> str:
     return "none" if number is None else re.sub("^-", "−", decimal_text(number, count))
 
 
+def share(number: Fraction) -> str:
+    return f"{fixed_text(100 * number, 2)}%"
+
+
 def thousands(count: int) -> str:
     return f"{count:,}"
 
@@ -99,7 +103,7 @@ def source_anchor(source: Cited | tuple[str, str]) -> str:
 
 _FILTERS: Sequence[Callable[..., object]] = (
     *(anchor, source_anchor, file_label),
-    *(displayed, shown, digits, thousands),
+    *(displayed, unit_label, share, digits, thousands),
     *(clipped, listed, prose, typeset, typeset_text),
 )
 
@@ -129,7 +133,8 @@ def write_report(setup: Setup, name: str, file: str) -> Written:
         file, template.render(page=page, verified=tested, assets=inline, policy=inline.policy("form-action 'none'"))
     )
     # Verification tests every `check`, and not only those that bear on the results.
-    findings = tested.verification.findings if tested.verification else page.about.findings
+    found = (*page.about.findings, *(tested.verification.findings if tested.verification else ()))
+    findings = tuple({(finding.message, finding.place): finding for finding in found}.values())
     warnings = (*page.about.warnings, *tested.warnings, *outside_warnings(page.data, "report"))
     embedded = tuple(dict.fromkeys(file_label(found.file) for found in page.data))
     notes = (*(f"Embedded: {path}" for path in embedded), *_notes(tested))

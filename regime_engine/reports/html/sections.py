@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from regime_engine import progress
 from regime_engine.analysis.results import Quantity, displayed
+from regime_engine.analysis.schedules import Schedule, grids, schedules, unscheduled
 from regime_engine.analysis.sensitivity.slopes import Effect, Sensitivity, sensitivity
 from regime_engine.analysis.sensitivity.tornado_bars import Swings
-from regime_engine.analysis.verification.verdicts import Verification
+from regime_engine.analysis.verification.verdicts import Figure, Verification
 from regime_engine.analysis.verification.verify import verify
 from regime_engine.compiler.mentions import body_of, read_through_formulas
 from regime_engine.compiler.scopes import Definition
 from regime_engine.errors import RegimeError, RegimeWarning, listed
 from regime_engine.errors.evaluation import MissingInput, UnreachedChange, UntestedGuard
 from regime_engine.errors.records import IncompleteReport
-from regime_engine.names import Ref, decimal_text
+from regime_engine.names import Ref, decimal_text, fixed_text, notation
 from regime_engine.reports.html import page_limits
 from regime_engine.reports.html.links import named_in
 from regime_engine.runtime.session import Answer, Remarks, Session, Setup
@@ -153,6 +154,18 @@ class Verified:
         return sum(not f.holds for f in found.figures) + sum(not p.holds for p in found.identities) if found else 0
 
     @property
+    def errata(self) -> tuple[int, int]:
+        """How many printed figures, and how many identities, the regime records as the source's errors."""
+        found = self.verification
+        figures, identities = (found.figures, found.identities) if found else ((), ())
+        return sum(f.status == "erratum" for f in figures), sum(p.status == "erratum" and p.holds for p in identities)
+
+    def prints(self, name: str) -> list[Figure]:
+        """The figures that the source prints for this very value, each once."""
+        figures = self.verification.figures if self.verification else ()
+        return list({found.printed.text: found for found in figures if found.formula == name}.values())
+
+    @property
     def ok(self) -> bool:
         return self.holds_as_written or not self.failed
 
@@ -179,31 +192,70 @@ def _try_verify(setup: Setup, name: str) -> Verified:
         return Verified(error=error)
 
 
+def evaluate_schedules(session: Session) -> tuple[list[Schedule], Remarks]:
+    """A cell that lacks an input is left blank. Any other fault is raised, as by `run`."""
+    found = schedules(session)
+    readers = [answer.reader for schedule in found for answer in schedule.answers]
+    failures = (answer.failure for schedule in found for answer in schedule.answers)
+    remarks = session.remarks(
+        readers, session.guards(readers), (f for f in failures if not isinstance(f, MissingInput))
+    )
+    totals = tuple(finding for schedule in found for finding in schedule.findings)
+    warnings = tuple(
+        warning for warning in remarks.warnings if not isinstance(warning, UnreachedChange | UntestedGuard)
+    )
+    return found, Remarks(remarks.findings + totals, warnings) if found else Remarks()
+
+
+def series_among(outputs: Iterable[Output], laid_out: Sequence[Schedule]) -> list[Quantity]:
+    return unscheduled((output.value for output in outputs if output.value is not None), laid_out)
+
+
 @frozen
 class Delta:
     base: str
     change: str
 
 
-def deltas_from(base: Setup, outputs: Iterable[Output]) -> dict[str, Delta]:
+@frozen
+class Deltas:
+    """How a case differs from the base case."""
+
+    values: Mapping[str, Delta] = field(factory=dict)
     """By NAME, for each result and element that the base case has too."""
+    schedules: Sequence[Schedule] = ()
+    """Those of the base case."""
+
+
+def deltas_from(base: Setup, outputs: Iterable[Output]) -> Deltas:
+    session = base.session()
     try:
-        before = _leaves(evaluate_outputs(base.session())[0])
+        old, laid_out = evaluate_outputs(session)[0], evaluate_schedules(session)[0]
     except RegimeError:
-        return {}
+        return Deltas()
     after = _leaves(outputs)
-    return {name: Delta(old.display, _change(old, after[name])) for name, old in before.items() if name in after}
+    values = {
+        name: Delta(leaf.display, change_between(leaf.value, after[name].value, leaf.unit))
+        for name, leaf in _leaves(old).items()
+        if name in after
+    }
+    return Deltas(values, [*laid_out, *grids(series_among(old, laid_out), least_rows=1)])
 
 
 def _leaves(outputs: Iterable[Output]) -> dict[str, Quantity]:
     return {leaf.name: leaf for output in outputs if output.value is not None for leaf in output.value.leaves()}
 
 
-def _change(old: Quantity, new: Quantity) -> str:
-    if old.value == new.value:
+def change_between(old: object, new: object, unit: str | None, places: int | None = None) -> str:
+    """Under a schedule's cell it has the cell's decimals, unless those would hide it, and no label."""
+    if old == new:
         return ""
-    if not (isinstance(old.value, Fraction) and isinstance(new.value, Fraction)):
+    if not (isinstance(old, Fraction) and isinstance(new, Fraction)):
         return "changed"
-    size = abs(new.value - old.value)
-    text = f"{decimal_text(size * 100, 4)} pp" if new.unit in ("percent", "fraction") else displayed(size, new.unit)
-    return ("+" if new.value > old.value else "−") + text
+    size, (scale, suffix) = abs(new - old), notation(unit)
+    if places is None:
+        text = f"{decimal_text(size * scale, 4)}%" if suffix == "%" else displayed(size, unit)
+    else:
+        size *= scale
+        text = (fixed_text(size, places) if size * 10**places >= 1 else decimal_text(size, 1)) + suffix
+    return ("+" if new > old else "−") + (text.replace("%", " pp") if suffix else text)

@@ -7,11 +7,19 @@
   let version = byId("view").dataset.version;
   let request = new AbortController();
   let timer;
+  let isFaulty = byId("trouble").childElementCount > 0;
+  let address;
 
   function query() {
     const entries = [...new FormData(byId("case"))];
-    const hasOthers = entries.some(([key, text]) => text && (key === "name" || key === "value"));
-    return new URLSearchParams(entries.filter(([key, text]) => text || (hasOthers && (key === "name" || key === "value")))).toString();
+    return new URLSearchParams(entries.filter(([key, text]) => text || key === "name" || key === "value")).toString();
+  }
+
+  // Each case is an entry in the browser's history. One that is at fault gives way to the next.
+  function record(search, isNew) {
+    const url = `/${search && "?"}${search}${location.hash}`;
+    history[isNew && !isFaulty && search !== address ? "pushState" : "replaceState"](history.state, "", url);
+    address = search;
   }
 
   async function fetched(search, signal) {
@@ -51,14 +59,20 @@
   }
 
   // Fields are replaced only if they must be, since the user may be in the middle of using one.
-  function updateForm(page, isReloaded) {
+  function updateForm(page, isReplaced) {
     const [old, fresh] = [byId("case"), page.getElementById("case")];
     if ("broken" in fresh.dataset) return;
     const fields = (form) => [...form.querySelectorAll("input, select")];
     const shape = (form) => fields(form).map((field) => field.name).join("\n");
-    if (isReloaded || shape(old) !== shape(fresh)) return swap(page, "case");
+    if (isReplaced || shape(old) !== shape(fresh)) return swap(page, "case");
     const standing = fields(fresh);
+    const hasFigures = page.getElementById("report").childElementCount > 0;
+    const messages = [...fresh.querySelectorAll(".message")];
+    old.querySelectorAll(".message").forEach((message, index) => message.replaceWith(messages[index]));
     fields(old).forEach((field, index) => {
+      field.ariaInvalid = standing[index].ariaInvalid;
+      if (field.ariaInvalid) field.closest("details")?.setAttribute("open", "");
+      if (!hasFigures) return;
       if (field.options) field.options[0].text = standing[index].options[0].text;
       else field.placeholder = standing[index].placeholder;
     });
@@ -67,7 +81,7 @@
   function showTrouble(parts) {
     byId("trouble").replaceChildren(...parts);
     const isStale = parts.length > 0 && byId("report").childElementCount > 0;
-    if (isStale) byId("trouble").append(element("p", "small stale", "The figures below are out of date."));
+    if (isStale) byId("trouble").append(element("p", "small stale", "The figures below are out of date. They are for the last valid case."));
     byId("report").inert = isStale;
     byId("report").ariaBusy = "false";
   }
@@ -80,35 +94,39 @@
   }
 
   // The results come first. Verification and algebra can take seconds, and follow.
-  async function refresh({ hasResults = false } = {}) {
+  async function refresh({ hasResults = false, restored = null } = {}) {
     const { signal } = interrupt();
-    const search = query();
-    history.replaceState(null, "", `/${search && "?"}${search}${location.hash}`);
+    const search = restored ?? query();
     try {
       if (!hasResults) {
         byId("report").ariaBusy = "true";
         const page = await fetched(search, signal);
-        steadily(() => show(page));
+        record(page.getElementById("view").dataset.address, restored === null);
+        steadily(() => show(page, restored !== null));
       }
       if (byId("trouble").childElementCount) return;
       const page = await fetched(`${search}&complete`, signal);
       if (page.getElementById("view").dataset.version !== version) return;
-      steadily(() => ["verdict", "verification", "sensitivity"].forEach((id) => swap(page, id)));
+      const prints = [...document.querySelectorAll(".prints")].map((part) => part.id);
+      steadily(() => ["verdict", "verification", "sensitivity", ...prints].forEach((id) => swap(page, id)));
     } catch (error) {
       if (!signal.aborted) showFailure(error);
     }
   }
 
-  function show(page) {
+  function show(page, isRestored) {
     const view = page.getElementById("view");
-    updateForm(page, view.dataset.version !== byId("view").dataset.version);
+    updateForm(page, isRestored || view.dataset.version !== byId("view").dataset.version);
     version = byId("view").dataset.version = view.dataset.version;
-    swap(page, "commands");
+    isFaulty = page.getElementById("trouble").childElementCount > 0;
     if (page.getElementById("report").childElementCount) {
       const height = byId("verification")?.offsetHeight ?? 0;
       document.title = page.title;
-      swap(page, "report");
-      graph.show();
+      const [sought, isListed] = [byId("search")?.value ?? "", byId("matches")?.childElementCount > 0];
+      page.getElementById("search").value = sought;
+      for (const id of ["commands", "glance", "report"]) swap(page, id);
+      if (isListed) byId("search").dispatchEvent(new Event("input", { bubbles: true }));
+      graph.show(isRestored && location.hash.slice("#graph:".length));
       byId("verification").style.minHeight = `${height}px`; // Its table is on the way.
     }
     showTrouble([...page.getElementById("trouble").children]);
@@ -158,6 +176,12 @@
     }
   });
 
+  addEventListener("popstate", () => {
+    const search = location.search.slice(1);
+    if (search !== address) refresh({ restored: (address = search) });
+  });
+
+  record(byId("view").dataset.address, false);
   refresh({ hasResults: true });
   setTimeout(poll, POLL_MS);
 })();

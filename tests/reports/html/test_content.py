@@ -100,7 +100,7 @@ def test_results_that_are_not_numbers(report):
 
 def test_series_stand_side_by_side_and_each_element_has_its_working(report):
     page = report("param r = 10\noutput a[y in 1..12] = r * y\noutput b[y in 1..12] = a[13 - y] + 1")
-    first_rows = ["a", "b", "1", "10", "121", "2", "20", "111"]
+    first_rows = ["a", *map(str, range(10, 121, 10)), "b", "121", "111"]
     assert "".join(first_rows) in page["results"].replace(" ", "")
     assert page["v-b[2]"] == "b[2] 110+1 111 Rests on a[11]"
     assert [id for id in page.every("id") if id.startswith("v-a[")] == [f"v-a[{y}]" for y in range(1, 13)]
@@ -187,3 +187,35 @@ def test_a_long_chain_keeps_what_is_nearest_the_result(report):
 def test_a_record_gives_the_same_results(tmp_path):
     regime_engine.load("nz.edb_cpp_2011").set(term=3).record(tmp_path / "run.json")
     assert "6.4219%" in shipped_report(tmp_path / "run.json", tmp_path)[1]["results"]
+
+
+def test_errata_come_first_and_the_print_is_beside_the_result(tmp_path):
+    page = shipped_report("au.electranet_2002", tmp_path)[1]
+    assert page["verdict"] == "3 printed figures are errata. The other 3 claims hold."
+    assert page["prints-vanilla_wacc"] == "printed 10.03% (erratum)"
+
+
+def test_a_share_of_variance_has_its_true_digits(report):
+    page = report("param a = 1 +/- 3\nparam b = 1 +/- 2\noutput y = a + b")  # 9/13 and 4/13.
+    assert "69.23%" in page["sensitivity"]
+    assert "30.77%" in page["sensitivity"]
+
+
+def test_a_schedule_has_a_table_a_chart_and_workings(report):
+    rows = "param a = { 2026: 10, 2027: 20.5 }\nlet c[y in keys(a)] = 2 * a[y]\noutput o = 1\n"
+    page = report(rows + 'schedule "Revenue" { a, a, total c }')
+    assert "Revenue 20262027 a 10.0 20.5 a 10.0 20.5 c 20.0 41.0" in page["results"]
+    bars = [attrs for tag, attrs in page.tags if tag == "rect" and "x" in attrs]
+    assert float(bars[1]["height"][:-1]) / float(bars[0]["height"][:-1]) == pytest.approx(2.05)
+    assert "41" in page["v-c[2027]"]
+    assert_links_hold(page)
+    assert "is not the sum" in report(rows + 'schedule "Revenue" { a, total c }', status=1)["results"]
+
+
+def test_the_choices_of_an_option_stand_side_by_side(report):
+    page = report(
+        'option k in [1, 2, 3] = 1\nrequire k < 3 else "Too high."\noutput y = 10 * k\noutput same = 7\n'
+        "output s[n in 1..2] = k * n"
+    )
+    assert all(text in page["options"] for text in ("y 10 20", "k = 1 1 2 k = 2 2 4", "With 3 there is no result."))
+    assert "same" not in page["options"]

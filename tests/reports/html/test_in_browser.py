@@ -134,3 +134,21 @@ def test_users_text_stays_text(tab, tmp_path):
     tab.keyboard.press("Enter")
     expect(centre(tab)).to_have_text(f"y[{quoted}]")
     assert (tab.locator("script").count(), tab.locator("img").count()) == (1, 0)
+
+
+@pytest.mark.parametrize(("query", "name"), [("risk-free rate", "risk_free"), ("75th percentile", "wacc_75th")])
+def test_search_takes_prose_and_outlasts_a_reload(tab, d732, query, name):
+    tab.goto(d732)
+    tab.locator("#search").press_sequentially(query)
+    expect(tab.locator("#matches a > :first-child").first).to_have_text(name)
+    tab.reload()
+    expect(tab.locator("#search")).to_have_value(query)
+
+
+def test_the_verification_table_fits_a_phone(tab, d732):
+    tab.set_viewport_size({"width": 360, "height": 700})
+    tab.goto(d732)
+    assert tab.evaluate(
+        "[...document.querySelectorAll('.claims td')].every(c => c.getBoundingClientRect().right <= 360)"
+    )
+    expect(tab.locator(".claims td.status").first).to_be_visible()

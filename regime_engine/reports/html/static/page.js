@@ -171,19 +171,26 @@ const graph = (() => {
 (() => {
   const MOST_MATCHES = 10;
 
+  const wordsOf = (text) => text.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? [];
+  const stem = (word) => (word.length > 3 ? word.replace(/s$/, "") : word);
+
+  // People search in prose, so a value need have only half of the words. Those in its name count most.
   function matches(query) {
-    const words = query.toLowerCase().split(/\s+/).filter(Boolean);
-    const rank = (value) => {
+    const typed = query.trim().toLowerCase();
+    const words = wordsOf(query).map(stem);
+    const score = (value) => {
       const name = value.dataset.name.toLowerCase();
-      const about = [...value.querySelectorAll(":scope > :is(.description, .because, .origin)")].map((part) => part.textContent);
-      const has = (text) => words.every((word) => text.includes(word));
-      const isCard = value.matches(".card");
-      if (name === words.join(" ")) return 1;
-      if (has(name)) return isCard ? 2 : 4;
-      return has([name, ...about].join(" ").toLowerCase()) ? 3 : 0;
+      const parts = [...value.querySelectorAll(":scope > :is(.description, .because, .origin)")];
+      const [own, about] = [wordsOf(name), wordsOf(parts.map((part) => part.textContent).join(" "))];
+      const among = (known, word) => known.some((found) => found.startsWith(word));
+      const points = words.map((word) => (among(own, word) ? 3 : among(about, word) ? 1 : 0)).filter(Boolean);
+      if (!name.includes(typed) && (!points.length || 2 * points.length < words.length)) return 0;
+      const isSpelt = own.every((word) => words.includes(stem(word)));
+      const fit = 20 * (name === typed) + 10 * name.includes(typed) + 2 * isSpelt + 1.5 * (points.length === words.length);
+      return points.reduce((sum, point) => sum + point, fit) + 2.2 * value.matches(".card") + 3 * (value.dataset.kind === "result" && points.includes(3));
     };
-    const ranked = [...document.querySelectorAll("#workings [data-name]")].map((value) => [rank(value), value]);
-    return ranked.filter(([place]) => place).sort(([a], [b]) => a - b).map(([, value]) => value);
+    const scored = [...document.querySelectorAll("#workings [data-name]")].map((value) => [score(value), value]);
+    return scored.filter(([points]) => points).sort(([a], [b]) => b - a).map(([, value]) => value);
   }
 
   function search(query) {
@@ -196,6 +203,11 @@ const graph = (() => {
     if (found?.length === 0) links.push(element("span", "muted", "No value matches."));
     if (found?.length > MOST_MATCHES) links.push(element("span", "small", `and ${found.length - MOST_MATCHES} more`));
     byId("matches")?.replaceChildren(...links);
+  }
+
+  function remember() {
+    const query = byId("search")?.value ?? "";
+    if (query !== (history.state?.query ?? "")) history.replaceState({ query }, "");
   }
 
   function follow() {
@@ -212,8 +224,11 @@ const graph = (() => {
   }
 
   document.addEventListener("input", (event) => event.target.id === "search" && search(event.target.value));
+  // The entry in the browser's history keeps the query through a reload.
+  document.addEventListener("keyup", remember);
+  addEventListener("beforeunload", remember);
   document.addEventListener("click", (event) => {
-    if (event.target.id !== "search") setTimeout(search, 0, "");
+    setTimeout(search, 0, event.target.id === "search" ? event.target.value : "");
     // A link to where the address already points changes nothing, so the browser would not tell us.
     if (event.target.closest("a")?.getAttribute("href") === location.hash) follow();
   });
@@ -241,6 +256,7 @@ const graph = (() => {
   addEventListener("hashchange", follow);
 
   document.documentElement.classList.add("has-script");
+  if (byId("search")) byId("search").value = history.state?.query ?? "";
   graph.show();
   follow();
 })();
