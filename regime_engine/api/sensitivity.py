@@ -10,6 +10,7 @@ from regime_engine.runtime.changes import literal_text
 if TYPE_CHECKING:
     from regime_engine.analysis.goal_seek.solve import Solution
     from regime_engine.analysis.sensitivity.formula import ClosedForm
+    from regime_engine.analysis.sensitivity.named_formula import NamedFormula
     from regime_engine.analysis.sensitivity.slopes import Sensitivity
 
 
@@ -24,11 +25,28 @@ class Differentiating(Questions):
         rank: str = "elasticity",
         keep_rounding: bool = False,
         plot: FilePath | None = None,
+        group: bool = False,
+        order: int = 1,
+        shock: Names = (),
+        digits: int | None = None,
     ) -> Sensitivity:
-        """The slope in each input, or in each of `wrt`, as a formula and as a number."""
+        """The slope in each input, or in each of `wrt`, as a formula and as a number.
+
+        `group` moves each series as a whole, `order=2` adds the cross effects, and a `shock` is text such as "10bp".
+        """
         from regime_engine.analysis.sensitivity.slopes import sensitivity
 
-        result = sensitivity(self.setup, name, as_list(wrt), rank, keep_rounding)
+        result = sensitivity(
+            self.setup,
+            name,
+            as_list(wrt),
+            rank,
+            keep_rounding,
+            group=group,
+            order=order,
+            shocks=as_list(shock),
+            digits=digits,
+        )
         if plot:
             from regime_engine.reports.plots.tornado import tornado
 
@@ -42,6 +60,12 @@ class Differentiating(Questions):
         from regime_engine.analysis.sensitivity.formula import closed_form
 
         return closed_form(self.setup, name, as_list(wrt), as_list(keep), as_list(only), digits)
+
+    def named_slope(self, name: str | None = None, *, wrt: Names, digits: int | None = None) -> NamedFormula:
+        """One slope in the regime's own names, as a chain of any length."""
+        from regime_engine.analysis.sensitivity.named_formula import named_formula
+
+        return named_formula(self.setup, name, as_list(wrt), digits)
 
     def formula(self, name: str | None = None, *, wrt: Names = (), keep: Names = (), only: Names = ()) -> Any:
         """The sympy expression of `closed_form`."""

@@ -21,6 +21,7 @@ from regime_engine.runtime.session import Session
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.step import Step, ordered
 from regime_engine.symbolic.free_inputs import is_input, is_real_input
+from regime_engine.symbolic.polynomials import rational
 from regime_engine.symbolic.printing import PYTHON, TEXT, Printer, python_names, python_text
 from regime_engine.symbolic.simplify import Sizes, cancelled, number_text, readable
 from regime_engine.symbolic.time_limit import TooLarge, limited, results_within, within
@@ -161,17 +162,38 @@ class _Stepwise(Translation):
         return sympy.Symbol(name)
 
 
-def slope_formulas(session: Session, slopes: Sequence[Step | None]) -> list[str | None]:
-    """In Python syntax. None where there is no slope, or its formula is too long or takes too long to write."""
+class SlopeFormula(NamedTuple):
+    python: str
+    expression: Expr
+
+
+def slope_formulas(session: Session, slopes: Sequence[Step | None]) -> list[SlopeFormula | None]:
+    """None where there is no slope, or its formula is too long or takes too long to write."""
     wanted = list(dict.fromkeys(slope for slope in slopes if slope and not slope.failed))
     steps = ordered(wanted, lambda step: () if is_input(step) else step.args)
-    names = {step: str(step.variable.ref) for step in steps if is_real_input(session, step)}
-    pieces = _pieces(steps, names)
-    texts = {slope: _constant(slope.value) for slope in wanted if not pieces[slope] and type(slope.value) is Fraction}
+    symbols = _input_symbols(session, steps)
+    pieces = _pieces(steps, symbols)
+    found = {
+        slope: SlopeFormula(_constant(slope.value), rational(slope.value))
+        for slope in wanted
+        if not pieces[slope] and type(slope.value) is Fraction
+    }
     limit = _MOST_SLOPE_PIECES + 1 if len(steps) <= _SMALL_GRAPH else LONGEST
-    if hard := [slope for slope in wanted if slope not in texts and pieces[slope] <= limit]:
-        texts |= _written(session, sorted(hard, key=pieces.__getitem__), names | _named_roots(session, steps))
-    return [text if slope and len(text := texts.get(slope, "")) in range(1, LONGEST + 1) else None for slope in slopes]
+    if hard := [slope for slope in wanted if slope not in found and pieces[slope] <= limit]:
+        found |= _written(session, sorted(hard, key=pieces.__getitem__), symbols | _named_roots(session, steps))
+    short = {slope: formula for slope, formula in found.items() if 0 < len(formula.python) <= LONGEST}
+    return [short.get(slope) if slope else None for slope in slopes]
+
+
+def _input_symbols(session: Session, steps: list[Step]) -> dict[Step, Expr]:
+    """An input's values on other dates move with it in a slope, so they keep their distance from its symbol."""
+    own = {step.variable: step for step in steps if is_real_input(session, step)}
+    return {
+        step: sympy.Symbol(str(step.variable.ref)) + rational(step.value - own[step.variable].value)
+        for step in steps
+        if is_input(step) and step.variable in own and isinstance(step.value, Fraction)
+        if not own[step.variable].failed
+    }
 
 
 def _constant(value: Fraction) -> str:
@@ -180,7 +202,7 @@ def _constant(value: Fraction) -> str:
     return exact if len(exact) <= _LONGEST_NUMBER else decimal_text(value, 17)
 
 
-def _pieces(steps: list[Step], names: dict[Step, str]) -> dict[Step, int]:
+def _pieces(steps: list[Step], names: dict[Step, Expr]) -> dict[Step, int]:
     """How many names each step would show if nothing cancelled, up to just past the limit."""
     pieces: dict[Step, int] = {}
     for step in steps:
@@ -192,39 +214,39 @@ def _pieces(steps: list[Step], names: dict[Step, str]) -> dict[Step, int]:
     return pieces
 
 
-def _named_roots(session: Session, steps: list[Step]) -> dict[Step, str]:
+def _named_roots(session: Session, steps: list[Step]) -> dict[Step, Expr]:
     """The slope of a `solve` mentions its root many times, so the root goes by its name if it has one."""
     roots = {step for step in steps if step.op is ops.ROOT}
-    found: dict[Step, str] = {}
+    found: dict[Step, Expr] = {}
     for node in session.case.nodes.values() if roots else ():
         if node.ref and isinstance(node.value, Step) and node.value.op is ops.NAMED:
             inner = node.value.args[0]
             if (root := inner.args[1] if inner.op is ops.AFTER else inner) in roots:
-                found.setdefault(root, str(node.ref))
+                found.setdefault(root, sympy.Symbol(str(node.ref)))
     return found
 
 
-def _written(session: Session, slopes: list[Step], names: dict[Step, str]) -> dict[Step, str]:
+def _written(session: Session, slopes: list[Step], symbols: dict[Step, Expr]) -> dict[Step, SlopeFormula]:
     """All are first written as they come, and then simplified for as long as there is time."""
 
-    def texts() -> Iterator[tuple[int, str]]:
-        symbols = {step: sympy.Symbol(name) for step, name in names.items()}
+    def texts() -> Iterator[tuple[int, SlopeFormula]]:
         translation, exprs = Translation(session.b, slopes, symbols, _MOST_SLOPE_PIECES, local=True), {}
         for index, slope in enumerate(slopes):
             with suppress(TooLarge):
                 if (expr := translation.of(slope)) is not None:
                     exprs[index] = expr
-                    yield index, python_text(expr) if translation.sizes[expr].pieces <= LONGEST // 2 else ""
-        values = {symbol: step.value for step, symbol in symbols.items()}
+                    if translation.sizes[expr].pieces <= LONGEST // 2:
+                        yield index, SlopeFormula(python_text(expr), expr)
+        values = {symbol: step.value for step, symbol in symbols.items() if symbol.is_Symbol}
         yield from limited(limits.SYMBOLIC_SECONDS * _SIMPLIFYING_SHARE, lambda: _simplified(exprs, values))
 
     return {slopes[index]: text for index, text in results_within(limits.SYMBOLIC_SECONDS, texts)}
 
 
-def _simplified(exprs: dict[int, Expr], values: dict[Expr, Fraction]) -> Iterator[tuple[int, str]]:
+def _simplified(exprs: dict[int, Expr], values: dict[Expr, Fraction]) -> Iterator[tuple[int, SlopeFormula]]:
     sizes = Sizes()
     for index, expr in sorted(exprs.items(), key=lambda pair: sizes[pair[1]]):
         with suppress(TooLarge):  # A long one is worth the effort only if most of it cancels.
             short = cancelled(expr) if sizes[expr].pieces > _LONG_PIECES else expr
             if sizes[short].pieces <= _LONG_PIECES:
-                yield index, python_text(readable(short, values))
+                yield index, SlopeFormula(python_text(best := readable(short, values)), best)

@@ -172,7 +172,7 @@ MATHML = Notation(
         "Equality": "=",
         "Unequality": "≠",
         "And": "∧",
-        "Or": "∨",  # noqa: RUF001
+        "Or": "∨",
         "Not": "<mo>¬</mo>",
         "Pi": "<mi>π</mi>",
         "Infinity": "<mi>∞</mi>",
@@ -203,14 +203,15 @@ _FLOAT_SAFE = 10**18
 _WIDTH = 100
 
 
-def python_names(exprs: Sequence[Expr], names: Iterable[str] = ()) -> dict[str, str]:
-    """An identifier for each symbol, clear of the functions that these expressions call."""
-    wanted = sorted({symbol.name for expr in exprs for symbol in expr.free_symbols}.union(names), key=_natural)
-    blank = Printer(PYTHON, dict.fromkeys(wanted, "_"))
-    found = identifiers(wanted)
+def python_names(exprs: Sequence[Expr], names: Iterable[str] = (), reserved: Sequence[str] = ()) -> dict[str, str]:
+    """An identifier for each symbol, or else each of `names`, clear of the functions that these expressions call."""
+    symbols = {symbol.name for expr in exprs for symbol in expr.free_symbols}
+    wanted = sorted(set(names) or symbols, key=lambda name: (_natural(name), name))
+    found = identifiers(wanted, reserved)
     if PYTHON_WORDS.isdisjoint(found.values()):
         return found
-    return identifiers(wanted, (word for expr in exprs for word in re.findall(r"[a-z]+", blank(expr))))
+    blank = Printer(PYTHON, dict.fromkeys(symbols, "_"))
+    return identifiers(wanted, [*reserved, *(word for expr in exprs for word in re.findall(r"[a-z]+", blank(expr)))])
 
 
 def python_text(expr: Expr) -> str:
@@ -387,14 +388,14 @@ def wrapped(text: str) -> str:
         return "\n    ".join(wrapped(arm).replace("\n", "\n    ") for arm in arms)
     lines, start, depth = [], 0, 0
     breaks: list[tuple[int, int]] = []
-    for found in re.finditer(r'"(?:[^"\\]|\\.)*"|[()]| (?=([-+*/]|else) )|$', text):
+    for found in re.finditer(r'"(?:[^"\\]|\\.)*"|[][()]| (?=([-+*/]|else|for) )|(?<=,) |$', text):
         if found.start() - start > _WIDTH and breaks:
             _, place = min(breaks, key=lambda spot: (spot[1] - start < _WIDTH // 8, spot[0], -spot[1]))
             lines.append(text[start:place])
             start, breaks = place + 1, [spot for spot in breaks if spot[1] > place]
-        depth += (found[0] == "(") - (found[0] == ")")
-        if found[1]:
-            breaks.append((4 * depth + {"else": 0, "/": 2, "*": 3}.get(found[1], 1), found.start()))
+        depth += (found[0] in ("(", "[")) - (found[0] in (")", "]"))
+        if found[0] == " ":
+            breaks.append((4 * depth + {"else": 0, "for": 0, "/": 2, "*": 3, None: 3}.get(found[1], 1), found.start()))
     return "\n    ".join([*lines, text[start:]])
 
 

@@ -124,7 +124,7 @@ class Translation(Walk[Expr]):
             plain := spelled_out(self.b, step)
         ):
             return [plain]
-        return () if op is ops.MEASURED else args
+        return () if op is ops.MEASURED or (self.local and any(arg.kind in LABELS for arg in args)) else args
 
     def build(self, step: Step, needed: Sequence[Step]) -> Expr:
         parts = [self.forms[arg] for arg in needed]

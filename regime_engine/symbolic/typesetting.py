@@ -12,6 +12,7 @@ from attrs import frozen
 from regime_engine.compiler.program import Program
 from regime_engine.compiler.scopes import Definition
 from regime_engine.display import Cell, Code, Table
+from regime_engine.errors.program import Usage
 from regime_engine.operators.operator import Expr
 from regime_engine.symbolic.lettering import Lettering, declared_lettering, lettering, letterings
 from regime_engine.symbolic.printing import LATEX, MATHML, TEXT, Printer, wrapped
@@ -45,6 +46,8 @@ class Typesetter:
     @classmethod
     def of(cls, program: Program, digits: int | None = None) -> Typesetter:
         """A symbol that two values of the regime share is used for neither."""
+        if digits is not None and not 1 <= digits <= 17:
+            raise Usage(f"`--digits` is a number of significant digits from 1 to 17, not {digits}.")
         values = program.definitions
         declared = {name: declared_lettering(symbol) for name, found in values.items() if (symbol := _symbol(found))}
         counts = Counter(lettering(name, declared).latex() for name in values if declared)
@@ -74,7 +77,10 @@ class Typesetter:
 
     def derivative(self, name: str, wrt: Sequence[str]) -> Written:
         """The left side of a slope's equation. With nothing in `wrt` it is the name."""
-        top, below = self.name(name), [self.name(found) for found in reversed(wrt)]
+        top, below = (
+            self.name(name),
+            [self.name(f"({x})" if " at " in x and x[-1].isdigit() else x) for x in reversed(wrt)],
+        )
         if not wrt:
             return top
         for found in wrt:

@@ -14,7 +14,6 @@ from regime_engine.analysis.sensitivity.symbols import Wishes
 from regime_engine.display import Block, Code, Paragraph, Table, as_csv, as_latex
 from regime_engine.errors import listed
 from regime_engine.errors.evaluation import MissingInput, UntestedGuard
-from regime_engine.errors.program import Usage
 from regime_engine.errors.symbolic import UnusedSymbol
 from regime_engine.runtime.session import Session, Setup
 from regime_engine.steps.step import Step
@@ -64,7 +63,7 @@ class Formula(Result):
 
     def latex_with_key(self) -> str:
         """A piece of a document: the equations, a key to their symbols, and the notes."""
-        key = self.typesetter.key(self.values, self.values)
+        key = self.typesetter.key(dict.fromkeys([self.name, *self.values]), self.values)
         return as_latex([equations(self.lines), key, *self.case_lines(), self._remarks()])
 
     def mathml(self) -> str:
@@ -127,12 +126,6 @@ def _unbracketed(name: str) -> str:
     return name[1:-1] if name[0] == "(" else name
 
 
-def checked_digits(digits: int | None) -> int | None:
-    if digits is not None and not 1 <= digits <= 17:
-        raise Usage(f"`--digits` is a number of significant digits from 1 to 17, not {digits}.")
-    return digits
-
-
 def closed_form(
     setup: Setup,
     name: str | None = None,
@@ -141,7 +134,7 @@ def closed_form(
     only: Sequence[str] = (),
     digits: int | None = None,
 ) -> ClosedForm:
-    typesetter, session = Typesetter.of(setup.program, checked_digits(digits)), setup.session()
+    typesetter, session = Typesetter.of(setup.program, digits), setup.session()
     answer = session.ask(name)
     answer.number("A formula")
     # An input with no value can still be a symbol.

@@ -94,7 +94,9 @@ def _swing(effect: Effect, move: Fraction, scale: int) -> Swing:
     left, right = (effect.left, effect.right) if effect.derivative is None else (effect.derivative,) * 2
     return Swing(
         effect.input,
-        f"{displayed(effect.value, effect.unit)} ± {shown(move, effect.unit, 3)}",
+        f"all {effect.elements:,} ± {float(move):.0%}"
+        if effect.elements
+        else f"{displayed(effect.value, effect.unit)} ± {shown(move, effect.unit, 3)}",
         None if left is None else -left * move * scale,
         None if right is None else right * move * scale,
     )
