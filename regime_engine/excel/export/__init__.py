@@ -1,7 +1,7 @@
 """`export`: a regime as a workbook with live formulas.
 
-`model` expands the regime with every input live, `layout` gives each named step a cell, `formulas` spells the steps,
-and the `*_sheets` modules write the result.
+`model` expands the regime with every input live, `layout` gives each named step a cell, `roots` makes equations
+live, `formulas` spells the steps, and the `*_sheets` modules write the result.
 """
 
 from __future__ import annotations
@@ -16,14 +16,16 @@ from xlsxwriter import Workbook
 from regime_engine.analysis.results import Written
 from regime_engine.errors.program import Usage
 from regime_engine.excel.export import layout as sheets
-from regime_engine.excel.export.calculation_sheets import write_calculation, write_notes, write_workings
+from regime_engine.excel.export.calculation_sheets import write_calculation, write_notes, write_series, write_workings
 from regime_engine.excel.export.cell_writer import Book, Export
+from regime_engine.excel.export.equation_sheet import write_equations
 from regime_engine.excel.export.float_error import FloatError, too_fine
 from regime_engine.excel.export.formulas import Formulas
 from regime_engine.excel.export.input_sheets import write_inputs, write_table
 from regime_engine.excel.export.layout import Layout, layout_of
 from regime_engine.excel.export.model import model_of
-from regime_engine.excel.export.result_sheets import write_checks, write_fixed, write_results
+from regime_engine.excel.export.result_sheets import any_stale, write_checks, write_fixed, write_results
+from regime_engine.excel.export.schedule_sheets import write_schedule
 from regime_engine.runtime.session import Setup
 from regime_engine.writing import write_whole
 
@@ -41,14 +43,19 @@ def write_workbook(setup: Setup, file: str) -> Written:
 def _content(layout: Layout, formulas: Formulas) -> bytes:
     stream, title = io.BytesIO(), layout.model.about.title
     workbook = Workbook(stream, {"in_memory": True})
-    order = [sheets.RESULTS, sheets.INPUTS, *(grid.sheet for grid in layout.grids.values()), sheets.CALCULATION]
+    order = [sheets.RESULTS, *layout.schedules, sheets.INPUTS, *(grid.sheet for grid in layout.grids.values())]
+    order += [sheets.CALCULATION, *[sheets.SERIES] * bool(layout.series), *[sheets.EQUATIONS] * bool(layout.searches)]
     for name in [*order, sheets.CHECKS, *[sheets.FIXED] * bool(layout.fixed), sheets.WORKINGS, sheets.NOTES]:
         workbook.add_worksheet(name)
     export = Export(Book(workbook, title), layout, formulas, layout.names.claim("results_allowed"))
     inputs = write_inputs(export)
     tests = [inputs.test, *(write_table(export, grid) for grid in layout.grids.values())]
     write_calculation(export)
-    write_results(export, inputs, write_checks(export, tests), write_fixed(export))
+    write_series(export)
+    fixed = write_fixed(export)
+    write_results(export, inputs, write_checks(export, tests), fixed, write_equations(export))
+    for name, schedule in layout.schedules.items():
+        write_schedule(export, name, schedule, any_stale(fixed) if fixed else None)
     write_notes(export)
     write_workings(export)
     for name, cell in layout.defined.items():

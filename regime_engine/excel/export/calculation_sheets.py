@@ -1,4 +1,4 @@
-"""The sheets that show the working: Calculation for named values, Workings for unnamed steps, and Notes."""
+"""The sheets that show the working: Calculation and Series for named values, Workings for unnamed steps, and Notes."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import regime_engine
 from regime_engine.analysis.citations import cited, joined, one_line
 from regime_engine.compiler.calls import signature
 from regime_engine.compiler.scopes import Function
-from regime_engine.excel.export.cell_writer import Column, Export, width_for
+from regime_engine.excel.export.cell_writer import Column, Export, columns_for, width_for
 from regime_engine.excel.export.input_sheets import CHANGED, STATE
-from regime_engine.excel.export.layout import CALCULATION, NOTES, TOP, VALUE, WORKINGS, Layout, Line, Section
+from regime_engine.excel.export.layout import CALCULATION, NOTES, SERIES, TOP, VALUE, WORKINGS, Layout, Line, Section
 from regime_engine.excel.export.model import is_input
 from regime_engine.excel.export.terms import Term
-from regime_engine.steps.step import Step, ordered
+from regime_engine.steps.step import Step, Variable, ordered
 from regime_engine.syntax import tree
 
 _NOTE = (
@@ -32,8 +32,7 @@ def write_calculation(export: Export) -> None:
     labels = [line.label for line in rows if isinstance(line, Line)]
     columns = [Column("Name", width_for(labels)), Column("Value", 15, holds_values=True), Column("Formula", 66)]
     sheet = export.sheet(CALCULATION, _NOTE, [*columns, Column("Description", 44), Column("Source", 32)], len(rows))
-    inputs = {line.step.variable: line.step for line in layout.inputs if line.section is Section.OWN}
-    above = None
+    inputs, above = _typed(layout), None
     for row, line in enumerate(rows, TOP):
         if isinstance(line, Section):
             sheet.band(row, line.value)
@@ -46,6 +45,38 @@ def write_calculation(export: Export) -> None:
         sheet.text(row, VALUE + 1, "" if is_repeat else line.formula)
         sheet.texts(row, VALUE + 2, [line.description, line.source] if is_first else ["", ""], "aside")
     export.void_when_withheld(sheet, VALUE, len(rows))
+
+
+_BESIDE = {"Formula": 5, "Description": 3, "Source": 2}
+
+
+def write_series(export: Export) -> None:
+    layout, blocks = export.layout, export.layout.series
+    if not blocks:
+        return
+    columns, inputs = columns_for(blocks, (), sum(_BESIDE.values())), _typed(layout)
+    sheet = export.sheet(SERIES, _NOTE, columns, blocks[-1].end - TOP)
+    for block in blocks:
+        sheet.head(block, "Name", _BESIDE)
+        above = None
+        for row, (label, lines) in enumerate(block.rows.items(), block.top + 1):
+            line = next(iter(lines.values()))
+            wording = "; ".join(dict.fromkeys(found.formula for found in lines.values()))
+            is_repeat = above == (above := (line.ref.name, wording, line.section))
+            about = [line.description, line.source] if line.section is Section.OWN else ["", ""]
+            sheet.text(row, 0, label)
+            sheet.spread(
+                row, 1 + len(block.keys), [""] * 3 if is_repeat else [wording, *about], _BESIDE.values(), "aside"
+            )
+        for line, row, column in block.cells():
+            formula = _formula(export, line, inputs.get(line.step.variable))
+            sheet.formula(row, column, formula, layout.value(line.step), "value", line.unit)
+        sheet.highlight((block.top + 1, 1), (block.end - 1, len(block.keys)), f"NOT({export.allowed})", "void")
+    export.void_when_withheld(sheet, 0, 0)
+
+
+def _typed(layout: Layout) -> dict[Variable, Step]:
+    return {line.step.variable: line.step for line in layout.inputs if line.section is Section.OWN}
 
 
 def _formula(export: Export, line: Line, typed: Step | None) -> str:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import datetime
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from attrs import frozen
@@ -16,19 +17,26 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 from regime_engine.errors import RegimeError
 from regime_engine.errors.workbook import BeyondSpreadsheet
 from regime_engine.excel.export.formulas import Formulas
-from regime_engine.excel.export.layout import TOP, Layout
+from regime_engine.excel.export.layout import TOP, Layout, Line
+from regime_engine.excel.export.series_rows import Block
 from regime_engine.excel.export.terms import as_float, error_code, on_sheet, serial
+from regime_engine.names import Key, bare
 from regime_engine.operators.definitions import ABSENT
+from regime_engine.steps.step import Step
 from regime_engine.tables.dates import FIRST_SHEET_DAY
 
-MOST_ROWS = 1_048_576
+MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384
+ACROSS = 15
+"""The width of each column of a sheet that has series in rows. A description spans several."""
 _LONGEST_TEXT = 32_767
+_MOST_UNDER_A_NOTE = 9
 _LINE, _TALLEST = 14.5, 400
 _NAVY, _GREY, _RED = "#1F3864", "#595959", "#9C0006"
 _ROW = {"valign": "top", "bottom": 1, "bottom_color": "#E2E5EA"}
 _TEXT = {**_ROW, "text_wrap": True, "align": "left", "indent": 1}
 _VALUE = {**_ROW, "align": "right", "indent": 1}
 _TYPED = {**_VALUE, "font_color": "#0000FF", "border": 1, "border_color": "#BFC5CE", "locked": False}
+_TOTAL = {"bold": True, "top": 1, "top_color": _NAVY}
 _HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": _NAVY, "valign": "vcenter"}
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 15, "font_color": _NAVY, "valign": "vcenter"},
@@ -38,6 +46,9 @@ _STYLES: dict[str, dict[str, Any]] = {
     "heading": {**_HEADING, "align": "left", "indent": 1},
     "value heading": {**_HEADING, "align": "right", "indent": 1},
     "section": {"bold": True, "font_color": _NAVY, "bg_color": "#DDE3EE", "align": "left", "indent": 1},
+    "section value": {"bold": True, "font_color": _NAVY, "bg_color": "#DDE3EE", "align": "right", "indent": 1},
+    "total": {**_TEXT, **_TOTAL},
+    "total value": {**_VALUE, **_TOTAL},
     "text": _TEXT,
     "plain": {**_TEXT, "text_wrap": False},
     "indented": {**_TEXT, "indent": 3},
@@ -124,22 +135,25 @@ class Sheet:
     """A sheet with a title, a note below it and, above row `top`, column headings."""
 
     def __init__(self, book: Book, name: str, columns: Sequence[Column], top: int, rows: int) -> None:
-        if top + rows > MOST_ROWS:
-            raise BeyondSpreadsheet(
-                f"The sheet `{name}` would need {top + rows:,} rows, and a spreadsheet has {MOST_ROWS:,}.",
-                hint="Export with a shorter table or range.",
-            )
+        for size, most, what in ((top + rows, MOST_ROWS, "rows"), (len(columns), MOST_COLUMNS, "columns")):
+            if size > most:
+                raise BeyondSpreadsheet(
+                    f"The sheet `{name}` would need {size:,} {what}, and a spreadsheet has {most:,}.",
+                    hint="Export with a shorter table or range.",
+                )
         self.book, self.name, self.columns, self.top = book, name, columns, top
         self._lines: dict[int, int] = {}
         self.raw = raw = book.workbook.get_worksheet_by_name(name)
         for index, column in enumerate(columns):
             raw.set_column(index, index, column.width)
-            self.text(top - 1, index, column.heading, "value heading" if column.holds_values else "heading")
+            if column.heading:
+                self.text(top - 1, index, column.heading, "value heading" if column.holds_values else "heading")
         raw.set_row(0, 28)
         raw.set_row(top - 1, 19)
         raw.hide_gridlines(2)
-        raw.freeze_panes(top, 0)
-        raw.repeat_rows(top - 1)
+        raw.freeze_panes(*((top, 0) if columns[-1].heading else (0, 1)))  # Each block of series has its own heading.
+        if columns[-1].heading:
+            raw.repeat_rows(top - 1)
         raw.set_landscape()
         raw.set_paper(9)
         raw.fit_to_pages(1, 0)
@@ -150,17 +164,36 @@ class Sheet:
 
     def introduce(self, title: str, note: str) -> None:
         """The note is wrapped across the columns, or across more if they are narrow."""
-        widths = [column.width for column in self.columns]
+        widths = [column.width for column in self.columns[:_MOST_UNDER_A_NOTE]]
         widths += [8.43] * max(0, round((100 - sum(widths)) / 8.43))
         self.text(0, 0, title, "title")
         self.raw.merge_range(1, 0, 1, len(widths) - 1, "", self.book.format("note"))
         self.text(1, 0, note, "note")
         self._fit(1, note, sum(widths))
 
-    def text(self, row: int, column: int, text: str, style: str = "text") -> None:
+    def text(self, row: int, column: int, text: str, style: str = "text", span: int = 1) -> None:
+        if span > 1:
+            self.raw.merge_range(row, column, row, column + span - 1, "", self.book.format(style))
         self._string(row, column, text[: _LONGEST_TEXT // 2], self.book.format(style))
         if row >= self.top and _STYLES[style].get("text_wrap"):
-            self._fit(row, text, self.columns[column].width - 2)
+            self._fit(row, text, sum(found.width for found in self.columns[column : column + span]) - 2)
+
+    def spread(self, row: int, column: int, texts: Iterable[str], spans: Iterable[int], style: str) -> None:
+        """Texts side by side, each over some columns."""
+        for text, span in zip(texts, spans, strict=True):
+            self.text(row, column, text, style, span)
+            column += span
+
+    def keys(self, row: int, column: int, keys: Iterable[Key]) -> None:
+        for index, key in enumerate(keys, column):
+            value = bare(key) if isinstance(key, tuple) else Fraction(key) if type(key) is int else key
+            self.value(row, index, value, "value heading")
+
+    def head(self, block: Block[Any], first: str, beside: Mapping[str, int]) -> None:
+        """The heading of a block of series, and of the texts beside it, each with its span."""
+        self.text(block.top, 0, first, "heading")
+        self.keys(block.top, 1, block.keys)
+        self.spread(block.top, 1 + len(block.keys), beside, beside.values(), "heading")
 
     def texts(self, row: int, column: int, texts: Sequence[str], style: str = "text") -> None:
         for offset, text in enumerate(texts):
@@ -189,9 +222,18 @@ class Sheet:
         else:
             self._string(row, column, value, format)
 
-    def formula(self, row: int, column: int, text: str, cached: Any, style: str, unit: str | None = None) -> None:
-        """`cached` is what a viewer that does not recalculate will show."""
-        format = self.book.format(style, number_format(cached, None if unit == "text" else unit))
+    def formula(
+        self,
+        row: int,
+        column: int,
+        text: str,
+        cached: Any,
+        style: str,
+        unit: str | None = None,
+        numbers: str | None = None,
+    ) -> None:
+        """`cached` is what a viewer that does not recalculate will show. `numbers` replaces the unit's format."""
+        format = self.book.format(style, numbers or number_format(cached, None if unit == "text" else unit))
         self.raw.write_formula(row, column, f"={on_sheet(text, self.name)}", format, _stored(cached))
 
     def highlight(self, first: tuple[int, int], last: tuple[int, int], when: str, look: str) -> None:
@@ -237,12 +279,31 @@ class Export:
         sheet.introduce(title or name, note)
         return sheet
 
+    def label(self, step: Step) -> str:
+        """For a step that has no name of its own."""
+        return self._named[step].label if step in self._named else f"Part of {self.formulas.owner(step)}"
+
+    def unit(self, step: Step) -> str | None:
+        return self._named[step].unit if step in self._named else None
+
+    @cached_property
+    def _named(self) -> dict[Step, Line]:
+        return {step.args[0]: line for step, line in reversed(self.layout.lines.items())}
+
     def void_when_withheld(self, sheet: Sheet, column: int, rows: int) -> None:
         """Workings still calculate when a `require` fails, so they must not look as if they could be used."""
         text = f'IF({self.allowed},"","These values must not be used: see the Checks sheet.")'
         sheet.formula(TOP - 2, 0, text, "", "alert")
         sheet.highlight((TOP, column), (TOP + rows - 1, column), f"NOT({self.allowed})", "void")
         sheet.highlight((TOP, column), (TOP + rows - 1, column), "ISERROR({})", "idle")
+
+
+def columns_for(blocks: Sequence[Block[Any]], labels: Sequence[str], beside: int) -> list[Column]:
+    """For a sheet of series in rows, with this many columns of text beside the longest."""
+    count = max(len(block.keys) for block in blocks) + beside
+    names = [*labels, *(label for block in blocks for label in block.rows)]
+    keys = [bare(key) for block in blocks for key in block.keys]
+    return [Column("", width_for(names, 22)), *[Column("", width_for(keys, ACROSS, 24))] * count]
 
 
 def width_for(texts: Sequence[str], least: int = 14, most: int = 48) -> int:

@@ -39,7 +39,8 @@ class Formulas:
         self._terms = {step: Term(layout.references.get(step) or str(cell)) for step, cell in layout.cells.items()}
         self._columns: dict[tuple[Step, ...], Term] = {}
         self._owners, self._percent = _owners(layout)
-        uses = Counter(arg for step in layout.steps for arg in step.args)
+        self._closed = layout.model.roots.closed
+        uses = Counter(arg for step in layout.steps for arg in layout.model.needs(step))
         for step in layout.steps:
             if step.args and step not in self._terms:
                 size = len(self._spell(step).text)
@@ -66,12 +67,13 @@ class Formulas:
         return step in self._percent
 
     def is_run(self, steps: Sequence[Step]) -> bool:
-        return all(self._follows(*pair) for pair in pairwise(steps))
+        moves = {self._move(*pair) for pair in pairwise(steps)}
+        return len(moves) < 2 and None not in moves
 
     def ranges(self, steps: Sequence[Step]) -> list[Term]:
         runs = [[steps[0]]]
-        for earlier, step in pairwise(steps):
-            if self._follows(earlier, step):
+        for step in steps[1:]:
+            if self.is_run([*runs[-1][-2:], step]):
                 runs[-1].append(step)
             else:
                 runs.append([step])
@@ -108,6 +110,8 @@ class Formulas:
         return self._owners.get(step, _WATCHED)
 
     def _spell(self, step: Step) -> Term:
+        if step in self._closed:
+            return self._terms.setdefault(step, self.term(self._closed[step]))
         form = form_of(step.op)
         assert form, step
         term = form(self, step)
@@ -118,8 +122,10 @@ class Formulas:
         self._terms[step] = term
         return term
 
-    def _follows(self, earlier: Step, step: Step) -> bool:
-        return earlier in self._cells and self._cells[earlier].moved(1) == self._cells.get(step)
+    def _move(self, earlier: Step, step: Step) -> tuple[int, int] | None:
+        """Whether the step's cell is the next one down, or the next to the right."""
+        moves = ((1, 0), (0, 1)) if earlier in self._cells else ()
+        return next((move for move in moves if self._cells[earlier].moved(*move) == self._cells.get(step)), None)
 
     def _next(self) -> Address:
         return Address(WORKINGS, TOP + len(self.workings), VALUE)
@@ -137,11 +143,13 @@ class Formulas:
 def _owners(layout: Layout) -> tuple[Mapping[Step, str], set[Step]]:
     """The first value whose formula needs each step, and the nameless steps that are rates as that value is."""
     owners = {step: "the guards" for _, step in layout.guards}
+    owners |= {step: "the totals" for _, step in layout.totals}
+    owners |= dict.fromkeys(layout.model.results, "the schedules")
     percent: set[Step] = set()
     for step in reversed(layout.steps):
         line = layout.lines.get(step)
         owner = line.label if line else owners.get(step, _WATCHED)
-        owners.update(dict.fromkeys(step.args, owner))
+        owners.update(dict.fromkeys(layout.model.needs(step), owner))
         if line.unit == "percent" if line else step in percent and step.op in _KEEPS_UNIT:
             percent.update(arg for arg in step.args if arg.op is not ops.NAMED)
     return owners, percent

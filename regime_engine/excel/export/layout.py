@@ -14,9 +14,12 @@ from attrs import define, field, frozen
 
 from regime_engine.analysis.citations import cited, joined, one_line
 from regime_engine.analysis.lineage.dependencies import Labels
+from regime_engine.analysis.schedules import Schedule
 from regime_engine.compiler.program import Guard
 from regime_engine.compiler.scopes import Definition
-from regime_engine.excel.export.model import Fixed, Model, fixed_values, guard_conditions, is_input, needs
+from regime_engine.excel.export.model import Fixed, Model, fixed_values, guard_conditions, is_input, total_conditions
+from regime_engine.excel.export.roots import Search
+from regime_engine.excel.export.series_rows import Block, in_blocks, in_rows
 from regime_engine.excel.export.terms import Address
 from regime_engine.names import Member, Ref, bare
 from regime_engine.operators import definitions as ops
@@ -160,6 +163,7 @@ K = TypeVar("K", bound=Hashable)
 
 _LONGEST = 240
 _LONGEST_SHEET = 26
+_NOT_IN_SHEET_NAMES = re.compile(r"""[][:*?/\\'"{}\x00-\x1f\ud800-\udfff\ufffe-\U0010ffff]""")
 _RESERVED = re.compile(r"true|false|print_area|print_titles|r?c?", re.IGNORECASE)
 _REFUSED_START = re.compile(r"_xl|(r|c|rc)\d", re.IGNORECASE)
 """Excel's own prefix, and what it would start to read as an R1C1 reference."""
@@ -209,19 +213,19 @@ class Names:
                 given[key] = self.claim(name)
         return {key: given.get(key) or self.claim(allowed(name)) for key, name in wanted.items()}
 
-    def sheet(self, name: str) -> str:
-        name = name[:_LONGEST_SHEET]
-        return self.claim(f"{name[: _LONGEST_SHEET - 6]}_table" if name.casefold() in self._taken else name)
+    def sheet(self, name: str, suffix: str) -> str:
+        name = " ".join(_NOT_IN_SHEET_NAMES.sub(" ", name).split())[:_LONGEST_SHEET].strip() or suffix.strip()
+        return self.claim(name[: _LONGEST_SHEET - len(suffix)] + suffix if name.casefold() in self._taken else name)
 
 
 RESULTS, INPUTS, CALCULATION, CHECKS = "Results", "Inputs", "Calculation", "Checks"
-FIXED, WORKINGS, NOTES = "Fixed values", "Workings", "Notes"
+SERIES, EQUATIONS, FIXED, WORKINGS, NOTES = "Series", "Equations", "Fixed values", "Workings", "Notes"
 TOP = 4
 """The first row below a sheet's title, its notes and its column headings."""
 RESULTS_TOP = 8
 VALUE = 1
 """The column that holds the values, on every sheet but a table's."""
-_RESERVED_SHEETS = (RESULTS, INPUTS, CALCULATION, CHECKS, FIXED, WORKINGS, NOTES, "History")
+_RESERVED_SHEETS = (RESULTS, INPUTS, CALCULATION, SERIES, EQUATIONS, CHECKS, FIXED, WORKINGS, NOTES, "History")
 _INPUT_ORDER = ("date", "option", "param", "judgement", "assume")
 _MOST_NAMED_ELEMENTS = 100
 
@@ -237,7 +241,7 @@ class Grid:
     """The cells that formulas read, by the row's index and the column's name."""
 
 
-@frozen
+@frozen(eq=False)
 class Output:
     ref: Ref
     step: Step | None
@@ -249,15 +253,22 @@ class Output:
 class Layout:
     model: Model
     guards: list[tuple[Guard, Step]]
+    totals: list[tuple[str, Step]]
     fixed: list[Fixed]
     steps: list[Step]
     """Every step that the workbook needs, in order."""
     values: Values
     outputs: list[Output]
     grids: dict[str, Grid]
+    schedules: dict[str, Schedule]
+    """By the name of its sheet."""
     lines: dict[Step, Line] = field(factory=dict)
     inputs: list[Line] = field(factory=list)
     calculation: list[Line | Section] = field(factory=list)
+    series: list[Block[Line]] = field(factory=list)
+    single_outputs: list[Output] = field(factory=list)
+    series_outputs: list[Block[Output]] = field(factory=list)
+    searches: list[Search] = field(factory=list)
     cells: dict[Step, Address] = field(factory=dict)
     names: Names = field(factory=Names)
     defined: dict[str, Address] = field(factory=dict)
@@ -270,14 +281,20 @@ class Layout:
 
 
 def layout_of(model: Model) -> Layout:
-    guards, fixed = guard_conditions(model), fixed_values(model)
+    guards, totals, fixed = guard_conditions(model), list(total_conditions(model)), fixed_values(model)
     inputs = [step for answer in model.inputs for _, step in answer.steps() if step.op is ops.NAMED]
     watched = [*inputs, *(step for _, step in guards), *(step for found in fixed for step in found.watched)]
-    steps = ordered([*model.results, *watched], needs)
-    layout = Layout(model, guards, fixed, steps, model.values(steps), _outputs(model), _grids(model))
+    steps, sheets = model.needed_by([*model.results, *watched, *(step for _, step in totals)]), Names(_RESERVED_SHEETS)
+    grids = _grids(model, sheets)
+    schedules = {sheets.sheet(found.title, " schedule"): found for found in model.schedules}
+    layout = Layout(model, guards, totals, fixed, steps, model.values(steps), _outputs(model), grids, schedules)
     named = [step for step in steps if step.op is ops.NAMED and not _placed_in_table(layout, step)]
     layout.lines = {line.step: line for line in lines_of(model, named)}
     _place_lines(layout)
+    _place_searches(layout)
+    layout.single_outputs, rows = in_rows([(output.ref, "", output) for output in layout.outputs])
+    below = len(layout.single_outputs)
+    layout.series_outputs = in_blocks(rows, RESULTS_TOP + below + 1 if below else RESULTS_TOP - 1)
     row = TOP
     for found in fixed:
         if found.step:
@@ -287,7 +304,7 @@ def layout_of(model: Model) -> Layout:
         *(line.step for line in layout.inputs),
         *(s for grid in layout.grids.values() for s in grid.steps.values()),
     ]
-    _name_cells(layout, set(ordered([*watched, *typed], needs)))
+    _name_cells(layout, set(ordered([*watched, *typed], model.needs)))
     return layout
 
 
@@ -300,11 +317,19 @@ def _outputs(model: Model) -> list[Output]:
     return found
 
 
-def _grids(model: Model) -> dict[str, Grid]:
-    sheets = Names(_RESERVED_SHEETS)
+def _place_searches(layout: Layout) -> None:
+    row, searches = TOP, layout.model.roots.searches
+    layout.searches = [searches[step] for step in layout.steps if step in searches]
+    for search in layout.searches:
+        for step in (search.root, *(trial.value for trial in search.trials)):
+            layout.cells[step] = Address(EQUATIONS, row, VALUE)
+            row += 1
+
+
+def _grids(model: Model, sheets: Names) -> dict[str, Grid]:
     read = {node.definition for node in model.nodes if node.ref and isinstance(node.value, Series)}
     return {
-        name: Grid(found, cells_of(model.session.ex, found), sheets.sheet(name))
+        name: Grid(found, cells_of(model.session.ex, found), sheets.sheet(name, "_table"))
         for name, found in model.session.program.definitions.items()
         if found.kind == "table" and found in read
     }
@@ -338,9 +363,14 @@ def _place_lines(layout: Layout) -> None:
         return (*_INPUT_ORDER, kind).index(kind), declared[line.ref.name], line.ref.is_sd
 
     layout.inputs = sorted(_grouped(filter(is_typed, layout.lines.values())), key=by_kind)
+    rows = {}
     for section in Section:
         lines = _grouped(line for line in layout.lines.values() if line.section is section and not is_typed(line))
+        lines, across = in_rows([(line.ref, line.label.removeprefix(str(line.ref)), line) for line in lines])
         layout.calculation += [section, *lines] if lines else []
+        rows |= across
+    layout.series = in_blocks(rows, TOP - 1)
+    layout.cells |= {line.step: Address(SERIES, *place) for block in layout.series for line, *place in block.cells()}
     for sheet, rows in ((INPUTS, layout.inputs), (CALCULATION, layout.calculation)):
         layout.cells |= {x.step: Address(sheet, row, VALUE) for row, x in enumerate(rows, TOP) if isinstance(x, Line)}
 
@@ -355,9 +385,11 @@ def _grouped(lines: Iterable[Line]) -> list[Line]:
 
 def _name_cells(layout: Layout, unchecked: set[Step]) -> None:
     """An output's name is on Results, which withholds it when a guard fails. So what the guards read needs another."""
-    lines = [line for line in (*layout.inputs, *layout.calculation) if isinstance(line, Line)]
+    across = (line for block in layout.series for line, _, _ in block.cells())
+    lines = [line for line in (*layout.inputs, *layout.calculation, *across) if isinstance(line, Line)]
     steps = {line.ref: line.step for line in lines if line.section is Section.OWN}
-    shown = {output.ref: Address(RESULTS, row, VALUE) for row, output in enumerate(layout.outputs, RESULTS_TOP)}
+    shown = {output.ref: Address(RESULTS, row, VALUE) for row, output in enumerate(layout.single_outputs, RESULTS_TOP)}
+    shown |= {out.ref: Address(RESULTS, *place) for block in layout.series_outputs for out, *place in block.cells()}
     cells = {ref: layout.cells[step] for ref, step in steps.items() if layout.cells[step].sheet == INPUTS}
     for ref, cell in (*shown.items(), *((ref, layout.cells[step]) for ref, step in steps.items())):
         cells.setdefault(ref, cell)

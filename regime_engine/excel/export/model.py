@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
 from attrs import evolve, frozen
 
 from regime_engine.analysis.results import About
+from regime_engine.analysis.schedules import Schedule, schedules
 from regime_engine.compiler.literal_checks import choices_of
 from regime_engine.compiler.modules import PARENT
 from regime_engine.compiler.program import Guard
@@ -17,6 +18,7 @@ from regime_engine.compiler.scopes import Definition
 from regime_engine.errors import RegimeError, listed
 from regime_engine.errors.evaluation import MissingInput, WrongKind
 from regime_engine.errors.workbook import CannotLeaveEmpty, EmptyInputs
+from regime_engine.excel.export.roots import Roots
 from regime_engine.excel.export.terms import error_code
 from regime_engine.names import Ref, written
 from regime_engine.operators import definitions as ops
@@ -24,7 +26,7 @@ from regime_engine.runtime.changes import Change
 from regime_engine.runtime.nodes import Node, reached, step_of
 from regime_engine.runtime.session import Answer, Session, Setup
 from regime_engine.steps.evaluate import Values, downstream, recompute
-from regime_engine.steps.series import is_gap
+from regime_engine.steps.series import is_gap, is_missing
 from regime_engine.steps.step import Step, ordered
 
 
@@ -33,6 +35,7 @@ class Model:
     about: About
     session: Session
     outputs: list[Answer]
+    schedules: list[Schedule]
     inputs: list[Answer]
     """Every input but the tables, whether or not a result reads it."""
     guards: list[tuple[Guard, Node]]
@@ -42,9 +45,37 @@ class Model:
     empty: Mapping[str, RegimeError]
     """The inputs that have no value. Most have a stand-in while the graph is built."""
 
+    @property
+    def answers(self) -> list[Answer]:
+        return _answers(self.outputs, self.schedules)
+
     @cached_property
     def results(self) -> list[Step]:
-        return [step for answer in self.outputs for _, step in answer.steps()]
+        return [step for answer in self.answers for _, step in answer.steps()]
+
+    @cached_property
+    def roots(self) -> Roots:
+        return Roots(self.session.b)
+
+    def is_fixed(self, step: Step) -> bool:
+        return step.op is ops.MEASURED or (step.op is ops.ROOT and self.roots.needs(step) is None)
+
+    def needs(self, step: Step) -> Sequence[Step]:
+        """The steps that a step's cell reads."""
+        if self.is_fixed(step):
+            return _watched(step)
+        return self.roots.needs(step) or () if step.op is ops.ROOT else step.args
+
+    def needed_by(self, steps: Iterable[Step]) -> list[Step]:
+        """These steps and all that they need, each after what it needs. A root is older than its closed form."""
+        found: dict[Step, None] = {}
+        pending = ordered(steps, self.needs)[::-1]
+        while pending:
+            if waiting := [need for need in self.needs(pending[-1]) if need not in found]:
+                pending += reversed(waiting)
+            else:
+                found[pending.pop()] = None
+        return list(found)
 
     @cached_property
     def conditions(self) -> list[Step]:
@@ -53,7 +84,7 @@ class Model:
     @cached_property
     def nodes(self) -> list[Node]:
         """What the results and the guards read, in any arm."""
-        return reached([*(answer.reader for answer in self.outputs), *(node for _, node in self.guards)], asides=True)
+        return reached([*(answer.reader for answer in self.answers), *(node for _, node in self.guards)], asides=True)
 
     @cached_property
     def read(self) -> set[str]:
@@ -88,11 +119,13 @@ def _is_live(node: Node) -> bool:
 def model_of(setup: Setup) -> Model:
     """Raises whatever `run` would, but for inputs that have no value and can be left for the user to fill in."""
     plain = setup.session()
-    answers = [plain.ask(name) for name in setup.program.outputs] or [plain.ask(None)]
+    laid_out = schedules(plain)
+    answers = _answers([plain.ask(name) for name in setup.program.outputs], laid_out) or [plain.ask(None)]
     readers = [answer.reader for answer in answers]
     guards = plain.guards(readers)
     failures = [answer.failure for answer in answers]
     about = About.of(plain, plain.remarks(readers, guards, (f for f in failures if not isinstance(f, MissingInput))))
+    about = evolve(about, findings=about.findings + tuple(found for each in laid_out for found in each.findings))
     empty = _empty_inputs(plain)
     standing = dict(empty)
     while True:
@@ -100,10 +133,14 @@ def model_of(setup: Setup) -> Model:
         if not (deciding := _deciding(model, standing)):
             break
         standing = {name: error for name, error in standing.items() if name not in deciding}
-    for answer, failure in zip(model.outputs, failures, strict=True):
+    for answer, failure in zip(model.answers, failures, strict=True):
         if failure and isinstance(answer.failure, MissingInput):
             raise _cannot_leave_empty(setup, answer, empty.keys() - standing.keys())
     return evolve(model, about=_with_empty_inputs(model)) if any(failures) else model
+
+
+def _answers(outputs: Iterable[Answer], laid_out: Iterable[Schedule]) -> list[Answer]:
+    return [*outputs, *(answer for schedule in laid_out for answer in schedule.answers)]
 
 
 def _empty_inputs(session: Session) -> dict[str, RegimeError]:
@@ -132,7 +169,8 @@ def _expanded(
     stand_ins = [_stand_in(definitions[name], index) for index, name in enumerate(standing)]
     session = setup.setting(stand_ins).session(live=_is_live)
     outputs = [session.ask(name) for name in setup.program.outputs]
-    guards = session.guards(answer.reader for answer in outputs)
+    laid_out = schedules(session)
+    guards = session.guards(answer.reader for answer in _answers(outputs, laid_out))
     assumptions = session.assumptions
     inputs = [
         session.ask(Ref(name))
@@ -140,7 +178,7 @@ def _expanded(
         if found.is_input and found.kind != "table" and PARENT not in name
         if found.kind != "date" or name not in empty
     ]
-    return Model(about, session, outputs, inputs, guards, applying, assumptions, empty)
+    return Model(about, session, outputs, laid_out, inputs, guards, applying, assumptions, empty)
 
 
 def _deciding(model: Model, standing: Collection[str]) -> set[str]:
@@ -191,12 +229,8 @@ class Fixed:
     """It holds only while each watched step keeps its value."""
 
     step: Step | None
-    """A root or a measured slope. None stands for the choice of formulas itself, on which every result rests."""
+    """A root that cannot be live, or a measured slope. None stands for the choice of formulas itself, on which every result rests."""
     watched: list[Step]
-
-
-def _is_fixed(step: Step) -> bool:
-    return step.op is ops.ROOT or step.op is ops.MEASURED
 
 
 def _watched(step: Step) -> list[Step]:
@@ -212,11 +246,6 @@ def nearest(step: Step, wanted: Callable[[Step], bool]) -> list[Step]:
     """The first live steps of the wanted sort on each path down from this one."""
     below = ordered(step.args, lambda found: () if wanted(found) else found.args)
     return [found for found in below if wanted(found) and found.live]
-
-
-def needs(step: Step) -> Sequence[Step]:
-    """The steps that a step's cell reads."""
-    return _watched(step) if _is_fixed(step) else step.args
 
 
 def keeping_out(steps: Iterable[Step], unwanted: Callable[[Step], bool]) -> list[Step]:
@@ -256,19 +285,43 @@ def _is_met_or_untested(value: object) -> bool:
     return value is True or (isinstance(value, RegimeError) and error_code(value) == "#N/A")
 
 
+def total_conditions(model: Model) -> Iterator[tuple[str, Step]]:
+    """For each total of a schedule, what to say if it is not the sum of its rows, and the test of that."""
+    b = model.session.b
+
+    def adds_up(total: Step, parts: Iterable[tuple[Step | None, bool]]) -> Step:
+        terms = (
+            b.negate(step) if is_deducted else step for step, is_deducted in parts if step and not is_missing(step)
+        )
+        return b.compare("==", total, b.add(*terms))
+
+    for schedule in model.schedules:
+        for row in (row for row in schedule.rows if row.is_total):
+            parts = [schedule.rows[place] for place in row.parts]
+            tests = (
+                adds_up(b.negate(step) if row.is_deducted else step, ((x.steps[n], x.is_deducted) for x in parts))
+                for n, step in enumerate(row.steps)
+                if step and not is_missing(step)
+            )
+            yield (
+                f"In {schedule.title}, the total {row.name} is not the sum of its rows.",
+                reduce(b.both, tests, b.true),
+            )
+
+
 def fixed_values(model: Model) -> list[Fixed]:
     empty = (node.value for node in model.nodes if node.ref and str(node.ref) in model.empty)
     unfillable = [step for step in empty if isinstance(step, Step) and step.failed]
     shape = [*model.assumptions, *keeping_out(model.steps, is_gap), *unfillable]
     shape = [step for step in dict.fromkeys(shape) if step.live]
-    steps = ordered([*model.results, *model.conditions, *shape], needs)
-    return [Fixed(step, _watched(step)) for step in steps if _is_fixed(step)] + [Fixed(None, shape)] * bool(shape)
+    steps = filter(model.is_fixed, ordered([*model.results, *model.conditions, *shape], model.needs))
+    return [Fixed(step, _watched(step)) for step in steps] + [Fixed(None, shape)] * bool(shape)
 
 
-def resting_on(steps: Iterable[Step], fixed: Sequence[Fixed]) -> dict[Step, int]:
+def resting_on(model: Model, steps: Iterable[Step], fixed: Sequence[Fixed]) -> dict[Step, int]:
     """For each of the ordered steps that rests on a root or a slope, a bit for each one's place in `fixed`."""
     masks = {found.step: 1 << index for index, found in enumerate(fixed) if found.step}
     for step in steps if masks else ():
-        if mask := reduce(int.__or__, (masks.get(arg, 0) for arg in needs(step)), masks.get(step, 0)):
+        if mask := reduce(int.__or__, (masks.get(arg, 0) for arg in model.needs(step)), masks.get(step, 0)):
             masks[step] = mask
     return masks

@@ -37,7 +37,7 @@ class FormulaWriter(Protocol):
     def is_percent(self, step: Step) -> bool: ...
 
     def is_run(self, steps: Sequence[Step]) -> bool:
-        """Whether the steps stand one below another."""
+        """Whether the steps stand next to one another, in a row or a column."""
 
     def ranges(self, steps: Sequence[Step]) -> list[Term]:
         """The steps as a function's arguments, with neighbouring cells joined into ranges."""

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from itertools import pairwise
+from operator import or_
 from typing import Any, NamedTuple
+
+from attrs import evolve
+from xlsxwriter.utility import xl_rowcol_to_cell
 
 from regime_engine.analysis.citations import cited, joined, one_line
 from regime_engine.analysis.lineage.working import unit_of
 from regime_engine.errors import RegimeError, listed
-from regime_engine.excel.export.cell_writer import Column, Export, Sheet, Test, width_for
+from regime_engine.excel.export.cell_writer import Column, Export, Sheet, Test, columns_for, width_for
+from regime_engine.excel.export.equation_sheet import UNSOLVED
 from regime_engine.excel.export.input_sheets import CHANGED, NO_VALUE, Inputs
 from regime_engine.excel.export.layout import (
     CHECKS,
+    EQUATIONS,
     FIXED,
     INPUTS,
     RESULTS,
@@ -24,6 +32,7 @@ from regime_engine.excel.export.layout import (
     source_of,
 )
 from regime_engine.excel.export.model import Fixed, is_named, nearest, resting_on
+from regime_engine.excel.export.series_rows import Block
 from regime_engine.excel.export.terms import Address, error_code, same
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Kind
@@ -69,6 +78,8 @@ def write_checks(export: Export, tests: Sequence[Test]) -> Checks:
         rows.append(
             Row(kind, declaration.message, export.formulas.term(step).text, export.layout.value(step), *wording)
         )
+    for message, step in export.layout.totals:
+        rows.append(Row("Check", message, export.formulas.term(step).text, export.layout.value(step)))
     columns = [Column("Message if it is not met", 62), Column("Met?", 10, holds_values=True), Column("State", 13)]
     columns += [Column("Kind", 15), Column("Condition", 52), Column("Source", 26)]
     sheet = export.sheet(CHECKS, _NOTE, columns, len(rows) + 2)
@@ -96,7 +107,7 @@ _FIXED_NOTE = (
     "under it stay as they were. If one moves, undo the change, or export again with it."
 )
 _WHAT = {
-    ops.ROOT: "The root of an equation, found by the engine.",
+    ops.ROOT: "A root whose equation is too long to search in cells, or had no root on export.",
     ops.MEASURED: "A slope that the engine found as a limit.",
     None: "The formulas were written for the elements, keys and arms that these values choose.",
 }
@@ -129,9 +140,8 @@ def _write_heading(export: Export, sheet: Sheet, state: Address, found: Fixed) -
     row, step, layout = state.row, found.step, export.layout
     sheet.texts(row, 0, ["", "", "", "", _WHAT[step.op if step else None]], "aside")
     if step:
-        line = next((line for line in layout.lines.values() if line.step.args[0] is step), None)
-        sheet.text(row, 0, line.label if line else f"Part of {export.formulas.owner(step)}", "strong")
-        sheet.value(row, VALUE, layout.value(step), "fixed", line.unit if line else None)
+        sheet.text(row, 0, export.label(step), "strong")
+        sheet.value(row, VALUE, layout.value(step), "fixed", export.unit(step))
     else:
         sheet.text(row, 0, "The choice of formulas", "strong")
     below = state.moved(1).to(state.moved(len(found.watched)))
@@ -182,31 +192,64 @@ _AS_EXPORTED, _SOME_EMPTY = f"The {INPUTS} sheet is as it was exported.", f"Some
 _STILL_HOLD = f"Some values were fixed on export, and still hold: see {FIXED}."
 
 
-def write_results(export: Export, inputs: Inputs, checks: Checks, fixed: Sequence[Address]) -> None:
+_SPANS = {"Description": 4, "Source": 2}
+_ALL_SOLVED = f"Some values are found by a search, and each is solved: see {EQUATIONS}."
+
+
+def write_results(export: Export, inputs: Inputs, checks: Checks, fixed: Sequence[Address], solved: str | None) -> None:
+    """Single values come first, then the series, and then those again as they were exported."""
     layout = export.layout
-    columns = [Column("Result", width_for([str(output.ref) for output in layout.outputs], 22))]
-    columns += [
-        Column("Value", 16, holds_values=True),
-        Column("As exported", 16, holds_values=True),
-        Column("Notice", 22),
-    ]
-    columns += [Column("Description", 54), Column("Source", 34)]
-    sheet = Sheet(export.book, RESULTS, columns, RESULTS_TOP, len(layout.outputs))
+    singles, blocks = layout.single_outputs, layout.series_outputs
+    labels = [str(output.ref) for output in singles]
+    columns = [Column("Result", width_for(labels, 22)), Column("Value", 16, True), Column("As exported", 16, True)]
+    columns += [Column("Notice", 22), Column("Description", 54), Column("Source", 34)]
+    end, spans = RESULTS_TOP + len(singles), [1, 1]
+    if blocks:
+        columns, end, spans = columns_for(blocks, labels, 1 + sum(_SPANS.values())), blocks[-1].end, [*_SPANS.values()]
+    sheet = Sheet(export.book, RESULTS, columns, RESULTS_TOP, 2 * end - RESULTS_TOP if blocks else len(singles))
     sheet.introduce(layout.model.about.title, _introduction(export))
-    _write_status(export, sheet, inputs, checks, fixed)
-    masks, above = resting_on(layout.steps, layout.fixed), None
-    for row, output in enumerate(layout.outputs, RESULTS_TOP):
-        mask = masks.get(output.step, 0) if output.step else 0
+    notices = Address(RESULTS, RESULTS_TOP, NOTICE).to(Address(RESULTS, max(end - 1, RESULTS_TOP), len(columns) - 1))
+    _write_status(export, sheet, inputs, checks, notices, fixed, solved)
+    masks = resting_on(layout.model, layout.steps, layout.fixed)
+
+    def write_row(
+        row: int, label: str, outputs: Sequence[Output], last: int, notice: int, above: Output | None
+    ) -> None:
+        mask = reduce(or_, (masks.get(output.step, 0) for output in outputs if output.step), 0)
         states = [cell for n, cell in enumerate(fixed) if mask >> n & 1 or layout.fixed[n].step is None]
-        sheet.text(row, 0, str(output.ref), "strong")
-        _write_output(export, sheet, row, output, states)
-        about = [description_of(output.definition), _source(output)] if output.definition is not above else ["", ""]
-        sheet.texts(row, NOTICE + 1, about, "aside")
-        above = output.definition
-    last, notice = RESULTS_TOP + len(layout.outputs) - 1, f"$D{RESULTS_TOP + 1}"
-    sheet.highlight((RESULTS_TOP, NOTICE), (last, NOTICE), '{}<>""', "bad")
-    sheet.highlight((RESULTS_TOP, EXPORTED), (last, EXPORTED), f'{notice}="{_WITHHELD}"', "void")
-    sheet.highlight((RESULTS_TOP, VALUE), (last, VALUE), f'LEFT({notice},{len(STALE)})="{STALE}"', "void")
+        sheet.text(row, 0, label, "strong")
+        _write_notice(export, sheet, Address(RESULTS, row, notice), last, outputs, states)
+        about = [description_of(outputs[0].definition), _source(outputs[0])]
+        sheet.spread(
+            row, notice + 1, ["", ""] if above and above.definition is outputs[0].definition else about, spans, "aside"
+        )
+
+    if blocks and singles:
+        sheet.head(Block(RESULTS_TOP - 1, ["Value", "As exported"], {}), "Result", {"Notice": 1, **_SPANS})
+    for row, (above, output) in enumerate(pairwise([None, *singles]), RESULTS_TOP):
+        assert output
+        write_row(row, str(output.ref), [output], VALUE, NOTICE, above)
+        _write_output(export, sheet, output, (row, VALUE), (row, EXPORTED))
+    _highlight(sheet, RESULTS_TOP, RESULTS_TOP + len(singles), VALUE, NOTICE)
+    withheld = f'$D{RESULTS_TOP + 1}="{_WITHHELD}"'
+    sheet.highlight((RESULTS_TOP, EXPORTED), (RESULTS_TOP + len(singles) - 1, EXPORTED), withheld, "void")
+    for block in blocks:
+        down, last, above = end + 1 - blocks[0].top, len(block.keys), None
+        sheet.head(block, "Result", {"Notice": 1, **_SPANS})
+        sheet.head(evolve(block, top=block.top + down), "As exported", {})
+        for row, (label, items) in enumerate(block.rows.items(), block.top + 1):
+            write_row(row, label, outputs := list(items.values()), last, last + 1, above)
+            sheet.text(row + down, 0, f"{label}, as exported", "aside")
+            above = outputs[0]
+        for output, row, column in block.cells():
+            _write_output(export, sheet, output, (row, column), (row + down, column))
+        _highlight(sheet, block.top + 1, block.end, last, last + 1)
+
+
+def _highlight(sheet: Sheet, first: int, end: int, last: int, notice: int) -> None:
+    cell = xl_rowcol_to_cell(first, notice, col_abs=True)
+    sheet.highlight((first, notice), (end - 1, notice), '{}<>""', "bad")
+    sheet.highlight((first, VALUE), (end - 1, last), f'LEFT({cell},{len(STALE)})="{STALE}"', "void")
 
 
 def _introduction(export: Export) -> str:
@@ -222,34 +265,50 @@ def _source(output: Output) -> str:
     return source_of(output.definition, getattr(output.definition.declaration, "value", None))
 
 
-def _write_output(export: Export, sheet: Sheet, row: int, output: Output, states: Sequence[Address]) -> None:
-    step, layout, cell = output.step, export.layout, Address(RESULTS, row, VALUE)
+def _write_output(export: Export, sheet: Sheet, output: Output, live: tuple[int, int], copy: tuple[int, int]) -> None:
+    step, layout = output.step, export.layout
     if step is None:
-        sheet.texts(row, VALUE, ["empty", "empty"], "faint")
-        value, notice = None, '""'
-    else:
-        value, unit = (
-            layout.value(step),
-            output.definition.unit_at(output.ref.path) or unit_of(layout.model.session, step),
-        )
-        worked = layout.cells.get(step) or export.formulas.term(step).text
-        sheet.formula(row, VALUE, f"IF({export.allowed},{worked},NA())", value, "result", unit)
-        sheet.value(row, EXPORTED, None if isinstance(value, RegimeError) else value, "faint", unit)
-        notice = f'IF(ISNA({cell}),"{_NO_VALUE}",IF(ISERROR({cell}),"{_FAILED}",""))'
+        sheet.texts(*live, ["empty", "empty"], "faint")
+        return
+    value, unit = layout.value(step), output.definition.unit_at(output.ref.path) or unit_of(layout.model.session, step)
+    worked = layout.cells.get(step) or export.formulas.term(step).text
+    sheet.formula(*live, f"IF({export.allowed},{worked},NA())", value, "result", unit)
+    sheet.value(*copy, None if isinstance(value, RegimeError) else value, "faint", unit)
+
+
+def _write_notice(
+    export: Export, sheet: Sheet, cell: Address, last: int, outputs: Sequence[Output], states: Sequence[Address]
+) -> None:
+    """One notice serves the values of a row, up to the column `last`."""
+    shown = cell._replace(column=VALUE).to(cell._replace(column=last))
+    lacks, fails = (
+        f"{test}({shown})" if last == VALUE else f"SUMPRODUCT(1*{test}({shown}))>0" for test in ("ISNA", "ISERROR")
+    )
+    notice = f'IF({lacks},"{_NO_VALUE}",IF({fails},"{_FAILED}",""))'
     if states:
-        notice = f'IF({_any_stale(states)},"{STALE}: do not use",{notice})'
-    cached = "" if not isinstance(value, RegimeError) else _NO_VALUE if error_code(value) == "#N/A" else _FAILED
-    sheet.formula(row, NOTICE, f'IF({export.allowed},{notice},"{_WITHHELD}")', cached, "text")
+        notice = f'IF({any_stale(states)},"{STALE}: do not use",{notice})'
+    values = (export.layout.value(output.step) for output in outputs if output.step)
+    codes = {error_code(value) for value in values if isinstance(value, RegimeError)}
+    cached = _NO_VALUE if "#N/A" in codes else _FAILED if codes else ""
+    sheet.formula(cell.row, cell.column, f'IF({export.allowed},{notice},"{_WITHHELD}")', cached, "text")
 
 
-def _any_stale(states: Sequence[Address]) -> str:
+def any_stale(states: Sequence[Address]) -> str:
     if len(states) > _MOST_SUMMED:
         return f'COUNTIF({states[0].to(states[-1])},"{STALE}")>0'
     tests = [f'{state}="{STALE}"' for state in states]
     return tests[0] if len(tests) == 1 else f"OR({','.join(tests)})"
 
 
-def _write_status(export: Export, sheet: Sheet, inputs: Inputs, checks: Checks, fixed: Sequence[Address]) -> None:
+def _write_status(
+    export: Export,
+    sheet: Sheet,
+    inputs: Inputs,
+    checks: Checks,
+    notices: str,
+    fixed: Sequence[Address],
+    solved: str | None,
+) -> None:
     layout = export.layout
     failing = f'INDEX({checks.messages},MATCH("{FAILS}",{checks.states},0))'
     met = f'IF(COUNTIF({checks.states},"{UNTESTED}")>0,"{_SOME_UNTESTED}","{_ALL_MET}")'
@@ -258,7 +317,6 @@ def _write_status(export: Export, sheet: Sheet, inputs: Inputs, checks: Checks, 
     untested = [_SOME_UNTESTED for row in checks.rows if row.state == UNTESTED]
     lines = [(guards, [*findings, *untested, _ALL_MET][0])]
 
-    notices = Address(RESULTS, RESULTS_TOP, NOTICE).to(Address(RESULTS, RESULTS_TOP + len(layout.outputs) - 1, NOTICE))
     given, shown = (line.step for line in layout.inputs), layout.model.results
     changed = f'COUNTIF({inputs.states},"{CHANGED}")'
     typed = f'IF({changed}=0,"{_AS_EXPORTED}","Changed since export: "&{changed}&" of the inputs.")'
@@ -267,8 +325,13 @@ def _write_status(export: Export, sheet: Sheet, inputs: Inputs, checks: Checks, 
     lines.append((f'IF({lacking},"{_SOME_EMPTY}",{typed})', _SOME_EMPTY if lacks else _AS_EXPORTED))
     if fixed:
         warning = f"{STALE}: a change has reached a value that was fixed on export. See {FIXED}."
-        lines.append((f'IF({_any_stale(fixed)},"{warning}","{_STILL_HOLD}")', _STILL_HOLD))
+        lines.append((f'IF({any_stale(fixed)},"{warning}","{_STILL_HOLD}")', _STILL_HOLD))
+    if solved:
+        warning = f"{UNSOLVED}: the search for a root has failed. See {EQUATIONS}."
+        lines.append((f'IF(COUNTIF({solved},"{UNSOLVED}")>0,"{warning}","{_ALL_SOLVED}")', _ALL_SOLVED))
     for row, (formula, cached) in enumerate(lines, _STATUS):
         sheet.formula(row, 0, formula, cached, "status")
-    alarms = ",".join(f'EXACT(LEFT($A{_STATUS + 1},{len(word)}),"{word}")' for word in ("FINDING", "NO RESULTS", STALE))
+    alarms = ",".join(
+        f'EXACT(LEFT($A{_STATUS + 1},{len(word)}),"{word}")' for word in ("FINDING", "NO RESULTS", STALE, UNSOLVED)
+    )
     sheet.highlight((_STATUS, 0), (_STATUS + len(lines) - 1, len(sheet.columns) - 1), f"OR({alarms})", "bad")

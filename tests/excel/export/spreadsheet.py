@@ -8,6 +8,8 @@ import openpyxl
 import pytest
 from python_calamine import CalamineWorkbook
 
+from regime_engine.names import written
+
 ERRORS = ("#N/A", "#VALUE!", "#NUM!", "#DIV/0!")
 
 
@@ -34,17 +36,34 @@ class Shown:
     def rows(self, sheet):
         return list(self.workbook[sheet].iter_rows(min_row=5, values_only=True))
 
+    def _outputs(self):
+        """Each element's name, value and notice, whether it is on a row of its own or in a row of its series."""
+        heading = None
+        for row in self.workbook["Results"].iter_rows(min_row=8, values_only=True):
+            if row[0] in ("Result", "As exported"):
+                heading = row
+            elif row[0] and heading[0] == "Result":
+                notice = heading.index("Notice")
+                if heading[1:3] == ("Value", "As exported"):
+                    yield row[0], row[1], row[notice] or ""
+                    continue
+                for key, value in zip(heading[1:notice], row[1:notice], strict=True):
+                    key = written(key.date() if isinstance(key, datetime.datetime) else key)
+                    if value is not None:
+                        name = row[0].replace("*]", f"{key}]") if "*]" in row[0] else f"{row[0]}[{key}]"
+                        yield name, value, row[notice] or ""
+
     @property
     def results(self):
-        return {row[0]: row[1] for row in self.rows("Results")[4:]}
+        return {name: value for name, value, _ in self._outputs()}
 
     @property
     def notices(self):
-        return {row[0]: row[3] or "" for row in self.rows("Results")[4:]}
+        return {name: notice for name, _, notice in self._outputs()}
 
     @property
     def status(self):
-        return " ".join(self.workbook["Results"].cell(row, 1).value or "" for row in (4, 5, 6))
+        return " ".join(self.workbook["Results"].cell(row, 1).value or "" for row in (4, 5, 6, 7))
 
 
 class Office:

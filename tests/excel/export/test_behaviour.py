@@ -4,6 +4,7 @@ import datetime
 
 import pytest
 
+from regime_engine.excel.export import roots
 from tests.excel.export.spreadsheet import Shown, changed, engine_results, every_value, nearly
 from tests.support import regime
 
@@ -134,6 +135,9 @@ def recalculated(office, exported):
         office.add(key, exported[text], typed)
     office.add("scenario", office.export(regime(CASED).changed(scenario="higher")), {"term": 3})
     office.add("set", office.export(regime(TABLE).set({'t["b"].rate': "7%", "used_rate": "9%"})), {"t!B5": 0.04})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(roots.Roots, "_solve", lambda *_: None)
+        office.add("fixed root", office.export(regime(ROOT)), {"coupon": 5.000001})
     return office.recalculate()
 
 
@@ -147,7 +151,7 @@ def shown(recalculated):
     [
         *("guarded", "require in an arm, mended", "check", "root kept", "range kept", "recursion kept", "limit kept"),
         *("cased", "typed over", "typed over with its own value", "arm unused", "arm filled", "long"),
-        "nested roots kept",
+        *("root moved", "nested roots kept", "nested roots moved"),
     ],
 )
 def test_gives_the_engines_values_without_a_notice(key, shown):
@@ -198,14 +202,12 @@ def test_an_input_with_no_value_does_not_count_as_zero(shown):
     assert shown("arm unfilled").notices == {"y": "No value", "error": "No value"}
 
 
-def test_only_the_results_that_rest_on_a_root_go_stale(shown):
-    assert shown("root moved").notices == {"yield": "STALE: do not use", "slope": "STALE: do not use", "apart": ""}
-    assert shown("root moved").rows("Fixed values")[0][:4] == ("yield", pytest.approx(105 / 95 - 1), None, "STALE")
+def test_only_the_results_that_rest_on_a_fixed_root_go_stale(shown):
+    assert shown("fixed root").notices == {"yield": "STALE: do not use", "slope": "STALE: do not use", "apart": ""}
+    assert shown("fixed root").rows("Fixed values")[0][:4] == ("yield", pytest.approx(105 / 95 - 1), None, "STALE")
 
 
-@pytest.mark.parametrize(
-    "key", ["nested roots moved", "range moved", "recursion moved", "limit moved", "arm unfillable"]
-)
+@pytest.mark.parametrize("key", ["range moved", "recursion moved", "limit moved", "arm unfillable"])
 def test_says_when_a_change_has_made_it_stale(key, shown):
     assert set(shown(key).notices.values()) == {"STALE: do not use"}
     assert "STALE" in shown(key).status

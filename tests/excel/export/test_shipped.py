@@ -71,14 +71,11 @@ def test_every_stored_value_is_what_recalculation_gives(name, exported, recalcul
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if name != UNFILLED and not name.endswith("workings")])
-def test_follows_every_number_or_says_that_it_is_stale(name, regimes, recalculated):
-    shown, before = Shown(recalculated[name, "nudged"]), engine_results(regimes[name])
-    after = engine_results(changed(regimes[name], nudged(regimes[name])))
-    current = {key: value for key, value in shown.results.items() if not shown.notices[key].startswith("STALE")}
-    assert current == {key: after[key] for key in current}
-    assert shown.results != before
-    has_fixed_values = name in ("examples.building_blocks", "nz.tamrp_2014")
-    assert has_fixed_values or current == after
+def test_follows_every_number(name, regimes, recalculated):
+    shown = Shown(recalculated[name, "nudged"])
+    assert shown.results == engine_results(changed(regimes[name], nudged(regimes[name])))
+    assert shown.results != engine_results(regimes[name])
+    assert not any(shown.notices.values())
 
 
 @pytest.mark.parametrize("index", range(len(CHANGES)), ids=[f"{name}-{'-'.join(typed)}" for name, typed in CHANGES])
