@@ -9,7 +9,7 @@ import regime_engine
 from regime_engine.analysis.citations import cited, joined, one_line
 from regime_engine.compiler.calls import signature
 from regime_engine.compiler.scopes import Function
-from regime_engine.excel.export.cell_writer import Column, Export, columns_for, width_for
+from regime_engine.excel.export.cell_writer import Column, Export, columns_for, row_format, width_for
 from regime_engine.excel.export.input_sheets import CHANGED, STATE
 from regime_engine.excel.export.layout import CALCULATION, NOTES, SERIES, TOP, VALUE, WORKINGS, Layout, Line, Section
 from regime_engine.excel.export.model import is_input
@@ -58,19 +58,20 @@ def write_series(export: Export) -> None:
     sheet = export.sheet(SERIES, _NOTE, columns, blocks[-1].end - TOP)
     for block in blocks:
         sheet.head(block, "Name", _BESIDE)
-        above = None
+        above, formats = None, {}
         for row, (label, lines) in enumerate(block.rows.items(), block.top + 1):
             line = next(iter(lines.values()))
             wording = "; ".join(dict.fromkeys(found.formula for found in lines.values()))
             is_repeat = above == (above := (line.ref.name, wording, line.section))
             about = [line.description, line.source] if line.section is Section.OWN else ["", ""]
+            formats[row] = row_format((layout.value(found.step) for found in lines.values()), line.unit)
             sheet.text(row, 0, label)
             sheet.spread(
                 row, 1 + len(block.keys), [""] * 3 if is_repeat else [wording, *about], _BESIDE.values(), "aside"
             )
         for line, row, column in block.cells():
             formula = _formula(export, line, inputs.get(line.step.variable))
-            sheet.formula(row, column, formula, layout.value(line.step), "value", line.unit)
+            sheet.formula(row, column, formula, layout.value(line.step), "value", line.unit, formats[row])
         sheet.highlight((block.top + 1, 1), (block.end - 1, len(block.keys)), f"NOT({export.allowed})", "void")
     export.void_when_withheld(sheet, 0, 0)
 

@@ -100,6 +100,15 @@ def number_format(value: object, unit: str | None) -> str:
     return f'{"General" if is_extreme else digits}" {label}"'
 
 
+def row_format(values: Iterable[object], unit: str | None) -> str | None:
+    """One format for a row of numbers, so that its decimals line up."""
+    values = [value for value in values if not isinstance(value, RegimeError)]
+    numbers = [value for value in values if isinstance(value, Fraction)]
+    if not numbers or len(numbers) < len(values):
+        return None
+    return number_format(max(numbers, key=lambda number: (number.denominator > 1, abs(number))), unit)
+
+
 class _Text(str):
     """A formula's text result. XlsxWriter would store one that equals "" as a number, and "#N/A" as an error."""
 
@@ -205,9 +214,11 @@ class Sheet:
             self.value(row, column, None, "section")
         self.text(row, 0, text, "section")
 
-    def value(self, row: int, column: int, value: Any, style: str, unit: str | None = None) -> None:
+    def value(
+        self, row: int, column: int, value: Any, style: str, unit: str | None = None, numbers: str | None = None
+    ) -> None:
         """A value as if typed. One that is not there is `#N/A`, since an empty cell would count as 0."""
-        format = self.book.format(style, number_format(value, unit))
+        format = self.book.format(style, numbers or number_format(value, unit))
         if isinstance(value, RegimeError):
             self.formula(row, column, "NA()" if error_code(value) == "#N/A" else error_code(value), value, style, unit)
         elif value is None:

@@ -53,10 +53,12 @@ class FloatError:
         """Steps that no arithmetic has touched: they are as they were typed."""
         for step in steps:
             numbers = [arg for arg in step.args if arg.kind is Kind.NUMBER]
-            if step.kind is Kind.NUMBER:
-                self._scale[step] = min(max(_size(step), self._inherited(step, numbers)), _HUGE)
             if self._is_whole(step, numbers):
                 self.whole.add(step)
+            if step.kind is Kind.NUMBER:
+                inherited = self._inherited(step, numbers)
+                is_exact = step in self.whole and inherited < 10**TRUSTED_DIGITS
+                self._scale[step] = min(max(_size(step), 0.0 if is_exact else inherited), _HUGE)
             if step in self.whole or self._is_as_typed(step, numbers):
                 self.as_typed.add(step)
 

@@ -304,7 +304,8 @@ def layout_of(model: Model) -> Layout:
         *(line.step for line in layout.inputs),
         *(s for grid in layout.grids.values() for s in grid.steps.values()),
     ]
-    _name_cells(layout, set(ordered([*watched, *typed], model.needs)))
+    required = (step for guard, step in guards if guard.declaration.kind == "require")
+    _name_cells(layout, set(ordered([*inputs, *typed, *required], model.needs)))
     return layout
 
 
@@ -384,7 +385,7 @@ def _grouped(lines: Iterable[Line]) -> list[Line]:
 
 
 def _name_cells(layout: Layout, unchecked: set[Step]) -> None:
-    """An output's name is on Results, which withholds it when a guard fails. So what the guards read needs another."""
+    """An output's name is on Results, which withholds it when a `require` fails. What those read needs another."""
     across = (line for block in layout.series for line, _, _ in block.cells())
     lines = [line for line in (*layout.inputs, *layout.calculation, *across) if isinstance(line, Line)]
     steps = {line.ref: line.step for line in lines if line.section is Section.OWN}

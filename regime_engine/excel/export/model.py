@@ -229,7 +229,7 @@ class Fixed:
     """It holds only while each watched step keeps its value."""
 
     step: Step | None
-    """A root that cannot be live, or a measured slope. None stands for the choice of formulas itself, on which every result rests."""
+    """A root or a measured slope. None stands for the choice of formulas itself, on which every result rests."""
     watched: list[Step]
 
 

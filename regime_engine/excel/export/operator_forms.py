@@ -152,7 +152,7 @@ def _product(w: FormulaWriter, step: Step) -> Term:
 @_spells(ops.POWER)
 def _power(w: FormulaWriter, step: Step) -> Term:
     """Excel has no `0^0`, and spreadsheets take odd roots of negative numbers, which the engine refuses."""
-    base, exponent = map(_constant, step.args)
+    base, exponent = (None if arg.live or arg.failed else arg.value for arg in step.args)
     if (base and base > 0) or (exponent and (exponent.denominator == 1 or exponent.denominator % 2 == 0)):
         x, y = parts = [_atom(w.term(arg)) for arg in step.args]
         return composed(f"{x.text}^{y.text}", Binds.POWER, parts)

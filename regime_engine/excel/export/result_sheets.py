@@ -14,7 +14,7 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 from regime_engine.analysis.citations import cited, joined, one_line
 from regime_engine.analysis.lineage.working import unit_of
 from regime_engine.errors import RegimeError, listed
-from regime_engine.excel.export.cell_writer import Column, Export, Sheet, Test, columns_for, width_for
+from regime_engine.excel.export.cell_writer import Column, Export, Sheet, Test, columns_for, row_format, width_for
 from regime_engine.excel.export.equation_sheet import UNSOLVED
 from regime_engine.excel.export.input_sheets import CHANGED, NO_VALUE, Inputs
 from regime_engine.excel.export.layout import (
@@ -233,6 +233,7 @@ def write_results(export: Export, inputs: Inputs, checks: Checks, fixed: Sequenc
     _highlight(sheet, RESULTS_TOP, RESULTS_TOP + len(singles), VALUE, NOTICE)
     withheld = f'$D{RESULTS_TOP + 1}="{_WITHHELD}"'
     sheet.highlight((RESULTS_TOP, EXPORTED), (RESULTS_TOP + len(singles) - 1, EXPORTED), withheld, "void")
+    formats = {}
     for block in blocks:
         down, last, above = end + 1 - blocks[0].top, len(block.keys), None
         sheet.head(block, "Result", {"Notice": 1, **_SPANS})
@@ -241,8 +242,9 @@ def write_results(export: Export, inputs: Inputs, checks: Checks, fixed: Sequenc
             write_row(row, label, outputs := list(items.values()), last, last + 1, above)
             sheet.text(row + down, 0, f"{label}, as exported", "aside")
             above = outputs[0]
+            formats[row] = row_format((layout.value(x.step) for x in outputs if x.step), _unit(layout, above))
         for output, row, column in block.cells():
-            _write_output(export, sheet, output, (row, column), (row + down, column))
+            _write_output(export, sheet, output, (row, column), (row + down, column), formats[row])
         _highlight(sheet, block.top + 1, block.end, last, last + 1)
 
 
@@ -265,15 +267,26 @@ def _source(output: Output) -> str:
     return source_of(output.definition, getattr(output.definition.declaration, "value", None))
 
 
-def _write_output(export: Export, sheet: Sheet, output: Output, live: tuple[int, int], copy: tuple[int, int]) -> None:
+def _write_output(
+    export: Export,
+    sheet: Sheet,
+    output: Output,
+    live: tuple[int, int],
+    copy: tuple[int, int],
+    numbers: str | None = None,
+) -> None:
     step, layout = output.step, export.layout
     if step is None:
         sheet.texts(*live, ["empty", "empty"], "faint")
         return
-    value, unit = layout.value(step), output.definition.unit_at(output.ref.path) or unit_of(layout.model.session, step)
+    value, unit = layout.value(step), _unit(layout, output)
     worked = layout.cells.get(step) or export.formulas.term(step).text
-    sheet.formula(*live, f"IF({export.allowed},{worked},NA())", value, "result", unit)
-    sheet.value(*copy, None if isinstance(value, RegimeError) else value, "faint", unit)
+    sheet.formula(*live, f"IF({export.allowed},{worked},NA())", value, "result", unit, numbers)
+    sheet.value(*copy, None if isinstance(value, RegimeError) else value, "faint", unit, numbers)
+
+
+def _unit(layout: Layout, output: Output) -> str | None:
+    return output.definition.unit_at(output.ref.path) or (output.step and unit_of(layout.model.session, output.step))
 
 
 def _write_notice(
