@@ -225,7 +225,7 @@ def test_warns_where_floats_cannot_tell(formula, warns, tmp_path):
 def test_more_rows_than_a_sheet_has_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(cell_writer, "MOST_ROWS", 50)
     with pytest.raises(BeyondSpreadsheet, match="`Calculation` would need"):
-        regime("let xs[i in 1..60] = i\noutput y = sum(xs)").export(tmp_path / "t.xlsx")
+        regime("let xs[i in 1..130] = i\noutput y = sum(xs)").export(tmp_path / "t.xlsx")
 
 
 def test_does_not_replace_the_workbook_that_it_reads(tmp_path):
