@@ -139,3 +139,15 @@ class GapInPeriod(RegimeWarning):
     """The data have no values for a good part of the period that `between` was asked for."""
 
     code = "gap-in-period"
+
+
+class OutOfOrder(RegimeWarning):
+    """The first or last few of a series were taken, but it is not written oldest first."""
+
+    code = "out-of-order"
+
+
+class DoubtfulYield(RegimeWarning):
+    """A bond's yield is above 100% a year, as when a rate lacks its `%` or a price is not per 100."""
+
+    code = "doubtful-yield"

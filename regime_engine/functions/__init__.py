@@ -1,9 +1,12 @@
-"""The built-in functions, by topic. Each builds steps from the primitives in `graph.operators`."""
+"""The built-in functions, by topic. Each builds steps from the primitives in `operators`."""
 
 from regime_engine.functions import (
+    bonds,  # noqa: F401
     curves,  # noqa: F401
     dates,  # noqa: F401
+    day_counts,  # noqa: F401
     numeric,  # noqa: F401
+    periods,  # noqa: F401
     series,  # noqa: F401
     statistics,  # noqa: F401
 )

@@ -15,14 +15,15 @@ def primitive(op: Operator, help: str, *parameters: str) -> None:
     BUILTINS[op.name] = Builtin(op.name, named, help, lambda c, *args: c.b.make(op, *args))
 
 
-primitive(ops.ABS, "The size of x, without its sign.", "x")
-primitive(ops.SQRT, "The square root of x.", "x")
-primitive(ops.EXP, "e to the power x.", "x")
-primitive(ops.LN, "The natural logarithm of x.", "x")
-primitive(ops.FLOOR, "The largest whole number that is not above x.", "x")
-primitive(ops.CEIL, "The smallest whole number that is not below x.", "x")
-primitive(ops.NORMAL_CDF, "The chance that a standard normal draw is below x.", "x")
-primitive(ops.NORMAL_QUANTILE, "The standard normal value that has the chance p below it.", "p")
+for _op in ops.ALL:
+    if _op.help:
+        primitive(_op, _op.help, *_op.parameters)
+
+
+@builtin("mod", X, Parameter("y"))
+def mod(c: Context, x: Step, y: Step) -> Step:
+    """What is left of x when it is divided by y. It has the sign of y, as `MOD` does."""
+    return c.b.subtract(x, c.b.multiply(y, c.b.make(ops.FLOOR, c.b.divide(x, y))))
 
 
 @builtin("round", X, Parameter("step"), Parameter("mode", default="half_up"))

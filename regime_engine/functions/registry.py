@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 from attrs import frozen
 
-from regime_engine.errors import did_you_mean, listed
+from regime_engine.errors import RegimeWarning, did_you_mean, listed
 from regime_engine.errors.evaluation import DifferentKeys, Undefined
 from regime_engine.names import Key, Plain, Ref, written
 from regime_engine.operators.numbers import Kind
@@ -19,6 +19,8 @@ from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
 
 F = TypeVar("F", bound=Callable[..., Any])
+LEFT_OUT = ""
+"""The default of an argument that no single value can stand in for. The body then gets a Step with this value."""
 
 
 class Context(Protocol):
@@ -29,6 +31,12 @@ class Context(Protocol):
     @property
     def owner(self) -> Ref | None:
         """The value whose formula holds the call."""
+
+    @property
+    def current(self) -> Any:
+        """The value that is being worked out."""
+
+    def warn(self, node: Any, warning: RegimeWarning) -> None: ...
 
     def assume(self, step: Step, kind: Kind | None = None) -> Any:
         """The step's value, where it decides the shape of the graph and so cannot stay live."""
@@ -59,10 +67,14 @@ class Parameter:
     name: str
     takes: Takes = Takes.ONE
     default: Plain | None = None
+    without: str = "…"
+    """How the signature shows a default of LEFT_OUT."""
 
     def __str__(self) -> str:
         if self.takes is Takes.SEVERAL:
             return "a, b, …"
+        if self.default == LEFT_OUT:
+            return f"{self.name} = {self.without}"
         return self.name if self.default is None else f"{self.name} = {written(self.default)}"
 
 

@@ -1,18 +1,22 @@
 """Functions that count, pick from and rearrange a series."""
 
+import datetime
 from collections import deque
+from collections.abc import Sequence
 from itertools import pairwise
 
-from regime_engine.errors.evaluation import NoSuchKey, Undefined
-from regime_engine.functions.registry import XS, Context, Parameter, Sample, Takes, X, builtin
-from regime_engine.names import written
+from regime_engine.errors.data import OutOfOrder
+from regime_engine.errors.evaluation import NoSuchKey, Undefined, WrongKind
+from regime_engine.functions.registry import LEFT_OUT, XS, Context, Parameter, Sample, Takes, X, builtin, choice
+from regime_engine.names import Key, written
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import Kind
-from regime_engine.steps.series import Series, Value, as_step, failure_of, key_value, list_of
+from regime_engine.operators.numbers import Kind, whole
+from regime_engine.steps.series import Row, Series, Value, as_step, failure_of, key_value, list_of
 from regime_engine.steps.step import Step
-from regime_engine.steps.tasks import Task
+from regime_engine.steps.tasks import Task, done
 
 _LAZY = Parameter("xs", Takes.SERIES)
+_N = Parameter("n", default=LEFT_OUT)
 _MOST_LIVE_SORT = 100
 
 
@@ -42,16 +46,72 @@ def all_(c: Context, xs: Sample) -> Step:
     return result
 
 
-@builtin("first", _LAZY)
-def first(c: Context, xs: Series) -> Task[Value]:
-    """The first element, in written order."""
-    return _end(c, xs, "first")
+@builtin("first", _LAZY, _N)
+def first(c: Context, xs: Series, n: Step) -> Task[Value]:
+    """The first element, in written order. With n, a series of the first n, under their own keys."""
+    return _end(c, xs, "first") if n.value == LEFT_OUT else done(_several(c, xs, n, "first"))
 
 
-@builtin("last", _LAZY)
-def last(c: Context, xs: Series) -> Task[Value]:
-    """The last element, in written order."""
-    return _end(c, xs, "last")
+@builtin("last", _LAZY, _N)
+def last(c: Context, xs: Series, n: Step) -> Task[Value]:
+    """The last element, in written order. With n, a series of the last n, under their own keys."""
+    return _end(c, xs, "last") if n.value == LEFT_OUT else done(_several(c, xs, n, "last"))
+
+
+def _several(c: Context, xs: Series, n: Step, which: str) -> Value:
+    xs, wanted = c.settle(xs), whole(c.assume(n, Kind.NUMBER), f"The n of `{which}`")
+    keys = list(xs.keys)
+    if not 0 <= wanted <= len(keys):
+        hint = "To take what there is, write `min(n, count(xs))` for n."
+        raise Undefined(f"`{which}` cannot take {wanted:,} of a series of {len(keys):,}.", hint=hint)
+    kept = keys[:wanted] if which == "first" else keys[len(keys) - wanted :]
+    in_time = _in_time(keys)
+    if set(kept) != set(in_time[:wanted] if which == "first" else in_time[len(keys) - wanted :]):
+        message = (
+            f"The series is not written oldest first, so its {which} {wanted:,} are not its "
+            f"{'earliest' if which == 'first' else 'latest'}: they run from {written(kept[0])} to {written(kept[-1])}."
+        )
+        hint = "`between` puts dates in order, and so does `{ k: xs[k] for k in sort(keys(xs)) }`."
+        c.warn(c.current, OutOfOrder(message, c.b.span, hint))
+    return Series(dict.fromkeys(kept), xs.item, columns=xs.columns, ready=xs.ready)
+
+
+def _in_time(keys: Sequence[Key]) -> Sequence[Key]:
+    """Dates or years in their order. Other keys stay as they are written."""
+    return sorted(keys) if {type(key) for key in keys} in ({int}, {datetime.date}) else keys  # type: ignore[type-var]
+
+
+@builtin("returns", _LAZY, Parameter("kind", default="simple"))
+def returns(c: Context, xs: Series, kind: Step) -> Series:
+    """The growth of each element on the one before, under the later one's key. Dates and years are taken oldest
+    first. The kind is "simple" or "log"."""
+    b, span, xs, is_log = c.b, c.b.span, c.settle(xs), choice(c, kind, "kind", ("simple", "log")) == "log"
+    if any(isinstance(key, tuple) for key in xs.keys):
+        hint = 'Take one slice at a time, as in `returns(prices["A", *])`.'
+        raise WrongKind("`returns` needs a series with one key to each element.", hint=hint)
+    before = {later: key for key, later in pairwise(_in_time(list(xs.keys)))}
+
+    def item(key: Key) -> Task[Value]:
+        old, new = (yield from xs.item(before[key])), (yield from xs.item(key))
+        b.span = span
+        ratio = b.divide(as_step(b, new, span), as_step(b, old, span))
+        return b.make(ops.LN, ratio) if is_log else b.subtract(ratio, b.one)
+
+    return Series(before, item)
+
+
+@builtin("column", Parameter("table", Takes.SERIES), Parameter("name"))
+def column(c: Context, table: Series, name: Step) -> Series:
+    """The table's column with this name, for when a text or an option chooses it."""
+    if table.columns is None:
+        raise WrongKind("`column` needs a table, but this is a series.", hint="Pick an element as `xs[key]`.")
+    chosen = choice(c, name, "column", list(table.columns))
+
+    def cell(key: Key) -> Task[Value]:
+        row = yield from table.item(key)
+        return (yield from row.cell(chosen)) if isinstance(row, Row) else row
+
+    return table.column(chosen) if table.column else Series(table.keys, cell, table.masks)
 
 
 def _end(c: Context, xs: Series, which: str) -> Task[Value]:

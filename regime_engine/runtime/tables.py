@@ -12,6 +12,7 @@ from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.loops import joined_key
 from regime_engine.runtime.named_values import child
 from regime_engine.runtime.nodes import Node
+from regime_engine.runtime.unread_rows import unread_rows
 from regime_engine.steps.series import Row, Series, Value
 from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task, done
@@ -60,7 +61,7 @@ def rows(ex: Expander, node: Node) -> Series:
     definition = node.definition
     assert definition and isinstance(definition.declaration, tree.Table)
     table, indices = cells_of(ex, definition), row_indices(ex, definition)
-    for warning in table.warnings:
+    for warning in (*table.warnings, *unread_rows(ex, definition)):
         ex.warn(node, warning)
     plain = plain_columns(definition.declaration, node.frame.case.sets(definition.name))
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import chain, groupby
 
 from attrs import frozen
 
 from regime_engine.tables.cells import (
     Raw,
     could_be,
+    is_a_statistic,
     is_data,
     is_missing,
     looks_like_a_summary,
-    looks_like_a_total,
     looks_mistyped,
 )
 from regime_engine.tables.dates import period_of
@@ -124,6 +124,7 @@ def _ends(rows: Rows, titles: range, run: range, is_apart: bool) -> bool:
 
 
 def first_left_out(rows: Rows, end: int) -> int | None:
-    """The first row past the end that reads as well as the data do, and is not plainly a total."""
+    """The first row past the end that reads as well as the data do and is no statistic, or that repeats the headers."""
     later = range(end, len(rows.lines))
-    return next((index for index in later if rows.is_full(index) and not looks_like_a_total(rows.labels[index])), None)
+    headers = (index for index in later[:-1] if index in rows.headers)
+    return next(chain(headers, (x for x in later if rows.is_full(x) and not is_a_statistic(rows.labels[x]))), None)

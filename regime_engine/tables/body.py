@@ -83,7 +83,7 @@ def read_body(declaration: tree.FileTable, found: HeaderSearch, rest: Iterable[R
         list(zip(*rows.declared[data.start : data.stop], strict=True)),
         (f"notes skipped in row{'s' * (len(notes) > 1)} {listed(notes, most=6)}",) * bool(notes),
         tuple(warnings),
-        rows.lines[data.stop] if any(map(rows.is_data, range(data.stop, size))) else None,
+        rows.lines[data.stop] if later is not None or any(map(rows.is_data, range(data.stop, size))) else None,
     )
 
 

@@ -36,8 +36,9 @@ _STATISTIC = (
     r"(?:(?:grand|sub|overall|sample|simple|weighted|arithmetic|geometric|industry|sector|market|group|period|annual)"
     r"[- ]?)*(?:totals?|sum|summe|averages?|avg|mean|median)"
 )
+_QUALIFIED = re.compile(rf"{_STATISTIC}\b.*|.*\b(?:total|average|mean|median)\W*", re.IGNORECASE)
 _SUMMARY = re.compile(
-    rf"{_STATISTIC}\b.*|.*\b(?:total|average|mean|median)\W*|(?:min|max)(?:imum)?\W*|(?:count|n|obs|observations)\W*"
+    rf"{_STATISTIC}\W*|(?:min|max)(?:imum)?\W*|(?:count|n|obs|observations)\W*"
     r"|(?:st(?:an)?d?(?:ard)?\.? ?(?:dev(?:iation)?|err(?:or)?)|variance|sum of .*|number of .*|insgesamt|gesamt)\W*"
     r"|(?:\w+ )?(?:quartile|percentile)",
     re.IGNORECASE,
@@ -124,6 +125,10 @@ def looks_like_a_total(cell: Raw) -> bool:
 
 def looks_like_a_summary(cell: Raw) -> bool:
     """A total or a statistic, perhaps with more words, as in `Total market (less banks)`."""
+    return is_a_statistic(cell) or (len(str(cell)) <= _LONGEST_LABEL and bool(_QUALIFIED.fullmatch(str(cell))))
+
+
+def is_a_statistic(cell: Raw) -> bool:
     return isinstance(cell, str) and 1 < len(cell) <= _LONGEST_LABEL and bool(_SUMMARY.fullmatch(cell))
 
 

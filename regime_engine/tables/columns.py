@@ -36,7 +36,7 @@ from regime_engine.tables.cells import (
     looks_like_a_total,
     shown,
 )
-from regime_engine.tables.dates import Day, century_pivot, days, iso_dates, whole_year, year_first
+from regime_engine.tables.dates import ORDERS, Day, century_pivot, days, iso_dates, whole_year, year_first
 from regime_engine.tables.marks import likely_gap
 from regime_engine.tables.numerals import RATE_UNITS, Numeral, numerals
 from regime_engine.tables.table import Cell
@@ -317,7 +317,7 @@ def _dates(column: RawColumn, present: list[Raw], conventions: Conventions) -> R
 
 def _days(text: str, conventions: Conventions) -> dict[str, Day]:
     if conventions.takes_years and (year := whole_year(text)):
-        return dict.fromkeys(("dmy", "mdy", "ymd"), year)
+        return dict.fromkeys([conventions.dates] if conventions.dates else ORDERS, year)
     found = days(text, conventions.epoch)
     if conventions.dates != "ymd":
         return found

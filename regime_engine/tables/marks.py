@@ -13,9 +13,9 @@ from regime_engine.tables.numerals import Numeral, numerals
 
 # Break, confidential, definition differs, estimated, forecast, provisional, revised and so on. No letter scales a
 # number here, as `k`, `m` and `bn` would.
-_FLAGS = r"(?!bn|bp|pc|pp)[bcdefinprsuz]{1,3}"
-_FLAGGED = re.compile(rf"(.*[0-9%]|:)(?:\s+{_FLAGS}|\s*[(\[]{_FLAGS}[)\]])", re.IGNORECASE)
-_DAYS_OR_CENTS = re.compile(r"[0-9]+ [cd]", re.IGNORECASE)
+_FLAGS = r"(?!bn|bp|pc|pp)(?:[EFPR]|[bcdefinprsuz]{1,2}|[bd][deps][ps])"
+_FLAGGED = re.compile(rf"(.*[0-9%]|:)(?:\s+{_FLAGS}|\s*[(\[]{_FLAGS}[)\]])")
+_DAYS_OR_CENTS = re.compile(r"[0-9]+ [cd]")
 _NINES = re.compile(r"-99\.99?|-999+(?:\.9+)?|9999+(?:\.9+)?|999\.9+")
 
 
@@ -46,8 +46,8 @@ def _is_mark(cell: Raw, mark: Fraction | str, unit: str, decimal: str | None) ->
     if isinstance(mark, str):
         return str(cell).casefold() == mark.strip().casefold()
     ways = {} if unit == "text" else numerals(cell)
-    found = ways.get(decimal or ".") or ways.get(",")
-    return found is not None and found.within_limits and mark in (Fraction(found.digits), found.value("number"))
+    readings = (found for way, found in ways.items() if decimal in (None, way) and found.within_limits)
+    return any(mark in (Fraction(found.digits), found.value("number")) for found in readings)
 
 
 def likely_gap(chosen: Mapping[Raw, Numeral | None]) -> Raw | None:

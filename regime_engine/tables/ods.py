@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from xml.etree.ElementTree import Element, iterparse
 
@@ -12,11 +12,12 @@ from regime_engine.tables.sheets import Row, Sheet, cell_place, check_size, stor
 
 _OVERLAYS = ("annotation", "frame", "shapes", "custom-shape")
 """Comments and drawings, whose text and tables are no part of the cell that holds them."""
+_READ = ("table-row", "table", "style", "percentage-style", "number-style")
 
 
 def ods_sheets(parts: Mapping[str, bytes], file: str) -> list[Sheet]:
     sheets: list[Sheet] = []
-    percent_styles: set[str] = set()
+    codes: dict[str, str] = {}
     hidden_styles: set[str] = set()
     runs: list[tuple[range, Sequence[Raw]]] = []
     lines, count = range(1, 1), 0
@@ -25,7 +26,7 @@ def ods_sheets(parts: Mapping[str, bytes], file: str) -> list[Sheet]:
         name = attributes.get("name", "")
         if tag == "table-row":
             lines = range(lines.stop, lines.stop + _repeats(attributes, "rows"))
-            if cells := _cells(element, percent_styles, file):
+            if cells := _cells(element, codes, file):
                 count += len(cells) * (lines.stop - lines.start)
                 check_size(file, line=lines[-1], cells=count)
                 runs.append((lines, cells))
@@ -33,8 +34,10 @@ def ods_sheets(parts: Mapping[str, bytes], file: str) -> list[Sheet]:
             hidden = attributes.get("style-name") in hidden_styles
             sheets.append(Sheet(file, partial(_rows, runs), partial(cell_place, file, name), name, hidden=hidden))
             runs, lines = [], range(1, 1)
-        elif tag != "style" or attributes.get("data-style-name", attributes.get("parent-style-name")) in percent_styles:
-            percent_styles.add(name)
+        elif tag != "style":
+            codes[name] = _format_code(element, codes)
+        elif code := codes.get(attributes.get("data-style-name", attributes.get("parent-style-name", ""))):
+            codes[name] = code
         elif any(_attributes(child).get("display") == "false" for child in element):
             hidden_styles.add(name)
         element.clear()
@@ -49,32 +52,43 @@ def _elements(documents: Sequence[bytes]) -> Iterator[tuple[str, Element]]:
             tag = element.tag = element.tag.rpartition("}")[2]
             if tag in _OVERLAYS:
                 overlays += 1 if event == "start" else -1
-            elif event == "end" and not overlays and tag in ("table-row", "table", "style", "percentage-style"):
+            elif event == "end" and not overlays and tag in _READ:
                 yield tag, element
+
+
+def _format_code(style: Element, codes: Mapping[str, str]) -> str:
+    """As much of an xlsx format as tells which numbers are percentages. It is empty if none is."""
+    cases = [_attributes(child) for child in style if child.tag == "map"]
+    own = "0%" if style.tag == "percentage-style" else ""
+    found = [(case.get("condition", ""), codes.get(case.get("apply-style-name", ""), "")) for case in cases]
+    if all(code == own for _, code in found):
+        return own
+    sections = (f"[{test.removeprefix('value()').replace('!=', '<>')}]{code[:2] or 0}" for test, code in found)
+    return ";".join([*sections, own or "0"])
 
 
 def _rows(runs: Sequence[tuple[range, Sequence[Raw]]]) -> Iterator[Row]:
     return ((line, cells) for lines, cells in runs for line in lines)
 
 
-def _cells(row: Element, percent_styles: Collection[str], file: str) -> list[Raw]:
+def _cells(row: Element, codes: Mapping[str, str], file: str) -> list[Raw]:
     cells: list[Raw] = []
     width = 0
     for element in row:
         attributes = _attributes(element)
         start, width = width, width + _repeats(attributes, "columns")
-        if cell := _cell(element, attributes, percent_styles):
+        if cell := _cell(element, attributes, codes):
             check_size(file, width=width)
             cells += [""] * (start - len(cells)) + [cell] * (width - start)
     return cells
 
 
-def _cell(element: Element, attributes: Mapping[str, str], percent_styles: Collection[str]) -> Raw:
+def _cell(element: Element, attributes: Mapping[str, str], codes: Mapping[str, str]) -> Raw:
     # LibreOffice writes a second `value-type` last, which marks errors, and so that one is what is seen here.
     kind = attributes.get("value-type")
     if kind in ("float", "currency", "percentage"):
-        is_percent = kind == "percentage" or attributes.get("style-name") in percent_styles
-        return stored_number(float(attributes["value"]), "0%" if is_percent else "")
+        code = codes.get(attributes.get("style-name", "")) or "0%" * (kind == "percentage")
+        return stored_number(float(attributes["value"]), code)
     if kind in ("date", "boolean"):
         return attributes["date-value"].partition("T")[0] if kind == "date" else attributes["boolean-value"].upper()
     if text := _text(element):

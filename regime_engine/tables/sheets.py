@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import lru_cache
+from operator import eq, ge, gt, le, lt, ne
 from typing import Literal
 
 from attrs import frozen
@@ -95,6 +96,10 @@ def within_memory(file: str) -> Iterator[None]:
 
 # Quoted, escaped and padding characters are only shown: `0.00"%"` does not multiply by 100.
 _DECORATION = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|general|am/pm', re.IGNORECASE)
+_SECTION = re.compile(r'((?:"[^"]*"|[\\_*].|[^;])*+);')
+_QUOTED = re.compile(r'"[^"]*"')
+_CONDITION = re.compile(r"\[(<>|[<>]=?|=) ?([-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)\]")
+_COMPARISONS = {"<": lt, "<=": le, ">": gt, ">=": ge, "=": eq, "<>": ne}
 _LONGEST_CODE = 1_000
 _FALSE_LEAP_DAY = 60
 """Spreadsheets count a 29 February 1900."""
@@ -105,6 +110,28 @@ def format_code(number: int) -> str:
     if number in (*range(27, 32), 34, 35, 36, *range(50, 59)):
         return "yyyy-mm-dd"
     return {32: "h:mm", 33: "h:mm", 67: "0%", 68: "0%"}.get(number, "")
+
+
+@lru_cache(maxsize=256)
+def _sections(code: str) -> list[tuple[re.Match[str] | None, str]]:
+    """Each section for numbers, with its condition if it has one."""
+    parts = [found[1] for found in _SECTION.finditer(code[:_LONGEST_CODE] + ";")][:3]
+    return [(_CONDITION.search(_QUOTED.sub("", part)), part) for part in parts if "@" not in _DECORATION.sub("", part)]
+
+
+def _section_for(number: float, code: str) -> str:
+    """Under `[<1]0%;0`, 0.5 is a percentage and 250 is not. Sections that only tell signs apart go together."""
+    sections = _sections(code)
+    if not any(condition for condition, _ in sections):
+        return code
+    for index, (condition, part) in enumerate(sections):
+        if condition:
+            applies = _COMPARISONS[condition[1]](number, float(condition[2]))
+        else:
+            applies = index == len(sections) - 1 or (number < 0 if index else number > 0)
+        if applies:
+            return part
+    return ""
 
 
 @lru_cache(maxsize=256)
@@ -124,7 +151,7 @@ def stored_number(number: float, code: str, epoch: datetime.date = EPOCH_1900) -
     """A number is taken to the 15 digits that a spreadsheet shows, which drops the noise of binary fractions."""
     if not math.isfinite(number):
         return "#NUM!"
-    kind = _format_kind(code)
+    kind = _format_kind(_section_for(number, code))
     if kind == "date":
         return _date(number, epoch)
     if kind == "time":
