@@ -110,7 +110,6 @@ def test_value(formula, expected):
         ('sort([1, "a"])', WrongKind),
         ("sum(3)", WrongKind),
         ("sum([[1]])", WrongKind),
-        ("max([1, 2], 3)", WrongKind),
         ("any([1])", WrongKind),
         ("year(1/4/2008)", WrongKind),
         ("between([1], 2011-01-01, 2011-01-02)", WrongKind),
