@@ -23,8 +23,8 @@ from regime_engine.operators import numbers
 from regime_engine.operators.numbers import Kind
 from regime_engine.operators.operator import RESULT, Expr, Operator
 from regime_engine.steps.builder import Builder
-from regime_engine.steps.evaluate import body, downstream, recompute
-from regime_engine.steps.step import TIED, Step, ordered
+from regime_engine.steps.evaluate import Values, body, downstream, recompute
+from regime_engine.steps.step import TIED, Step, Variable, ordered
 
 Held = Callable[[Step], bool]
 """Whether a step stays put whatever lies below it, as an input does."""
@@ -175,6 +175,15 @@ def _through_the_density(op: Operator, expr: Expr) -> Lowered:
 _NUDGES = Fraction(1, 10**25), Fraction(1, 10**42)
 
 
+def marked(b: Builder, model: Step, slope: Step, variable: Variable) -> Step:
+    """The slope, in a step that says what it is the derivative of, and in what. A kink is then found through it."""
+    return b.make(ops.AFTER, model, slope, label=variable)
+
+
+def is_derivative(step: Step) -> bool:
+    return step.op is ops.AFTER and isinstance(step.label, Variable)
+
+
 @frozen
 class Slope:
     """`step` is the derivative, or None at a kink or a jump. A side with no slope is None."""
@@ -199,39 +208,85 @@ def slopes(
 
     steps = ordered([root, *fixed], follow)
     ties = [step for step in steps if step.flags & TIED and step.is_tied()]
-    near_ties = set(ordered([*ties, *fixed], follow))
+    inner = [_InnerSlope.of(step, follow) for step in steps if is_derivative(step) and step.args[0].flags & TIED]
+    inner = [found for found in inner if found.ties]
+    near_ties = set(ordered([*ties, *fixed, *(found.step for found in inner)], follow))
     movable = [step for step in steps if not held(step)]
     return [
-        _measure(b, root, total, group, movable, fixed)
+        _measure(b, root, total, group, movable, fixed, inner)
         if total.failed or not near_ties.isdisjoint(group)
         else Slope(total)
         for group, total in zip(groups, totals, strict=True)
     ]
 
 
-def _measure(
-    b: Builder, root: Step, formal: Step, group: Collection[Step], steps: list[Step], fixed: list[Step]
-) -> Slope:
-    affected = sorted({*downstream(steps, group), *group}, key=lambda step: step.id)
-    size = (
-        max((abs(step.value) for step in group if isinstance(step.value, Fraction)), default=numbers.ONE) or numbers.ONE
-    )
-    scale = abs(root.value) / size or numbers.ONE
-    movable = set(steps)
+def _size(group: Collection[Step]) -> Fraction:
+    return max((abs(step.value) for step in group if isinstance(step.value, Fraction)), default=0) or numbers.ONE  # type: ignore[return-value]
 
-    def quotient(nudge: Fraction) -> Fraction | None:
-        values: dict[Step, Fraction | RegimeError] = {}
-        for step in affected:
-            if step in movable and step.args:
-                recompute([step], values)
+
+def nudged(steps: Sequence[Step], *moves: tuple[Collection[Step], Fraction]) -> Values:
+    """The values of the ordered steps once each group has moved by its amount."""
+    moved, movable = {step for group, _ in moves for step in group}, set(steps)
+    values: Values = {}
+    for step in sorted({*downstream(steps, moved), *moved}, key=lambda step: step.id):
+        if step in movable and step.args:
+            recompute([step], values)
+        for group, nudge in moves:
             if step in group and isinstance(value := values.get(step, step.value), Fraction):
                 values[step] = numbers.add(value, nudge)
+    return values
+
+
+@frozen
+class _InnerSlope:
+    """A derivative on a tie, which is differentiated again. That of `abs(x * y)` in x is there only while y is 0."""
+
+    step: Step
+    group: list[Step]
+    ties: list[Step]
+
+    @classmethod
+    def of(cls, step: Step, follow: Callable[[Step], Sequence[Step]]) -> _InnerSlope:
+        steps = ordered([step.args[0]], follow)
+        group = [found for found in steps if found.op is ops.NAMED and found.label == step.label]
+        return cls(step, group, [found for found in downstream(steps, group) if found.flags & TIED and found.is_tied()])
+
+    def survives(self, steps: Sequence[Step], group: Collection[Step], nudge: Fraction) -> bool:
+        """Whether it is still the slope on both sides once the group has moved."""
+        values, model, size = nudged(steps, (group, nudge)), self.step.args[0], _size(self.group)
+        here, slope = (values.get(step, step.value) for step in (model, self.step))
+        if not (isinstance(slope, Fraction) and any(tie.is_tied(values) for tie in self.ties)):
+            return True
+        slack = (abs(self.step.value) + abs(model.value) / size or numbers.ONE) * _NUDGES[0] / 10**9
+        for aside in (size * _NUDGES[1], -size * _NUDGES[1]):
+            there = nudged(steps, (group, nudge), (self.group, aside)).get(model, here)
+            if isinstance(there, RegimeError) or abs((there - here) / aside - slope) > slack:
+                return False
+        return True
+
+
+def _measure(
+    b: Builder,
+    root: Step,
+    formal: Step,
+    group: Collection[Step],
+    steps: list[Step],
+    fixed: list[Step],
+    inner: list[_InnerSlope],
+) -> Slope:
+    size = _size(group)
+    scale = abs(root.value) / size or numbers.ONE
+
+    def quotient(nudge: Fraction) -> Fraction | None:
+        values = nudged(steps, (group, nudge))
         moved = values.get(root, root.value)
         if isinstance(moved, RegimeError) or any(values.get(step, step.value) != step.value for step in fixed):
             return None
         return Fraction((moved - root.value) / nudge)
 
     def side(sign: int) -> Fraction | None:
+        if not all(found.step.failed or found.survives(steps, group, sign * size * _NUDGES[0]) for found in inner):
+            return None
         coarse, fine = (quotient(sign * size * nudge) for nudge in _NUDGES)
         if coarse is None or fine is None or abs(fine - coarse) > (abs(coarse) + scale) / 10**9:
             return None
@@ -244,7 +299,9 @@ def _measure(
     if left is None or right is None or not agree(left, right):
         return Slope(None, left, right)
     if not formal.failed and agree(left, formal.value):
-        return Slope(formal)
+        variables = {step.label for step in group}
+        is_one_variable = len(variables) == 1 and isinstance(variable := variables.pop(), Variable)
+        return Slope(marked(b, root, formal, variable) if is_one_variable else formal)  # type: ignore[arg-type]
     return Slope(b.leaf(ops.MEASURED, None, numbers.inexact(left), root.flags, (root,)))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from attrs import frozen
 
@@ -23,8 +23,11 @@ class Smoothed:
     """What stands for each step in the smooth model, where that may be another."""
 
 
-def smooth(b: Builder, root: Step) -> Smoothed:
-    """The smooth model: each `round` passes its argument through, unless it decides something discrete."""
+def smooth(b: Builder, root: Step, formulas_only: bool = False) -> Smoothed:
+    """The smooth model: each `round` passes its argument through, unless it decides something discrete.
+
+    With `formulas_only`, a rounding that no named value does is kept, as one that a claim writes.
+    """
 
     def follow(step: Step) -> list[Step]:
         if step.op is ops.MEASURED or (step.op is ops.NAMED and (step.variable.is_input or step.variable.is_discrete)):
@@ -32,12 +35,12 @@ def smooth(b: Builder, root: Step) -> Smoothed:
         return [arg for arg in step.args if arg.kind is Kind.NUMBER]
 
     steps = ordered([root], follow) if root.kind is Kind.NUMBER else []
-    roundings = [step for step in steps if step.op is ops.ROUND]
+    roundings = dict.fromkeys(s for s in steps if s.op is ops.ROUND and (s.rounding.owner or not formulas_only))
     if not roundings:
         return Smoothed(root, ())
     new: dict[Step, Step] = {}
     for step in steps:
-        if step.op is ops.ROUND:
+        if step in roundings:
             new[step] = new.get(step.args[0], step.args[0])
         elif follow(step):
             new[step] = b.rebuild(step, [new.get(arg, arg) for arg in step.args])
@@ -48,3 +51,10 @@ def smooth(b: Builder, root: Step) -> Smoothed:
 def substitute(b: Builder, roots: list[Step], replacements: Mapping[Step, Step]) -> list[Step]:
     """The roots, with some steps below them replaced."""
     return b.replace(roots, downstream(ordered(roots), replacements), dict(replacements))
+
+
+def unguarded_args(step: Step) -> Sequence[Step]:
+    """Its arguments, less a condition that only decides whether it has a value."""
+    if step.op in (ops.SELECT, ops.REQUIRE) and any(arm.always_fails for arm in step.args[1:]):
+        return step.args[1:]
+    return step.args

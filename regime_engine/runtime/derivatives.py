@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from attrs import frozen
 
-from regime_engine.calculus.gradient import Slope, by_variable, slopes
+from regime_engine.calculus.gradient import Slope, by_variable, is_derivative, marked, slopes
 from regime_engine.calculus.rewrite import smooth
 from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import BadUncertainty, NoDerivative, Undefined
@@ -99,7 +99,10 @@ def derivative(ex: Expander, call: tree.Call, frame: Frame, y: tree.Expr, x: tre
     [slope] = model.slopes([[target] if target.op is ops.UNKNOWN else model.instances.get(target.variable, [])])
     if slope.step is None:
         raise kinked(b, f"`{y.span.text}`", x.span.text, slope, call.span)
-    return b.after(model.step, slope.step)
+    if target.op is ops.UNKNOWN or not model.step.live:
+        return b.after(model.step, slope.step)
+    is_marked = is_derivative(slope.step) and slope.step.args[0] is model.step
+    return slope.step if is_marked else marked(b, model.step, slope.step, target.variable)
 
 
 Sparse = dict[int, dict[int, Step]]

@@ -12,7 +12,7 @@ from attrs import evolve, frozen
 from regime_engine import limits, progress
 from regime_engine.calculus.rewrite import smooth
 from regime_engine.errors import RegimeError
-from regime_engine.errors.evaluation import Unexplored
+from regime_engine.errors.evaluation import RequireFailed, Unexplored
 from regime_engine.names import Ref, decimal_text
 from regime_engine.operators import definitions as ops
 from regime_engine.operators import numbers
@@ -21,6 +21,8 @@ from regime_engine.operators.root_search import all_roots
 from regime_engine.runtime.guards import refusal, untested
 from regime_engine.runtime.nodes import step_of
 from regime_engine.runtime.session import Session, Setup
+from regime_engine.steps.builder import Builder
+from regime_engine.steps.equations import equation_of
 from regime_engine.steps.evaluate import Values, downstream, recompute
 from regime_engine.steps.step import Step, ordered
 from regime_engine.symbolic.free_inputs import at_point, is_input, is_unsettled
@@ -53,6 +55,10 @@ class Response:
         if goal.smoothed:
             smoothed = smooth(session.b, self.step)
             self.step, self.ignored = smoothed.step, smoothed.ignored
+        self._inner_requires = [step.args[0] for step in ordered([self.step]) if _is_require(step)]
+        """Those that a `with` or an `at` tests."""
+        if self._inner_requires and not goal.guarded:
+            self.step = _unguarded(session.b, self.step)
         guards = session.guards([self.answer.reader]) if goal.guarded else []
         self._requires = {
             step_of(node): refusal(guard, node)
@@ -88,13 +94,21 @@ class Response:
         result = values.get(self.step, self.step.value)
         return result if isinstance(result, RegimeError) else numbers.add(result, -self.goal.target)
 
+    def counted_roots(self, low: Fraction, high: Fraction) -> list[Fraction] | None:
+        """Every root, if the result is a present value or a rational function of the input."""
+        if self.shapes or self._unsettled:
+            return None
+        gap = self.session.b.subtract(self.step, self.session.b.number(self.goal.target))
+        equation = equation_of(self._sources, downstream(ordered([gap]), self._sources), {}, low, high)
+        return equation.roots(self) if equation else None
+
     def changed(self, *, smoothed: bool, guarded: bool | None = None) -> Response:
         goal = evolve(self.goal, smoothed=smoothed, guarded=self.goal.guarded if guarded is None else guarded)
         return self if goal == self.goal else Response(goal, self.start)
 
     @property
     def is_restricted(self) -> bool:
-        return any(condition.live for condition in self._requires)
+        return any(condition.live for condition in (*self._requires, *self._inner_requires))
 
     @property
     def moves(self) -> bool:
@@ -117,6 +131,18 @@ class Response:
             if all(arg in straight for arg in _carried(step, moving) if arg in moving):
                 straight.add(step)
         return self.step in straight and not (self.shapes or self._unsettled)
+
+
+def _is_require(step: Step) -> bool:
+    return step.op is ops.SELECT and step.args[2].always_fails and isinstance(step.args[2].value, RequireFailed)
+
+
+def _unguarded(b: Builder, root: Step) -> Step:
+    new: dict[Step, Step] = {}
+    for step in ordered([root]):
+        args = [new.get(arg, arg) for arg in step.args]
+        new[step] = args[1] if _is_require(step) else b.rebuild(step, args)
+    return new[root]
 
 
 def _carried(step: Step, moving: set[Step]) -> list[Step]:
@@ -220,6 +246,8 @@ class GoalSearch:
         return roots
 
     def _within(self, low: Fraction, high: Fraction) -> list[Fraction]:
+        if (roots := self.response.counted_roots(low, high)) is not None:
+            return roots
         try:
             return all_roots(self.response, low, high)
         except RegimeError:  # The result has no value anywhere here.
