@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from attrs import frozen
 
@@ -58,3 +58,25 @@ def unguarded_args(step: Step) -> Sequence[Step]:
     if step.op in (ops.SELECT, ops.REQUIRE) and any(arm.always_fails for arm in step.args[1:]):
         return step.args[1:]
     return step.args
+
+
+def logic(claim: Step) -> list[Step]:
+    """The `and`, `or` and `not` at the top of a claim, and the tests that they join, in order."""
+
+    def follow(step: Step) -> Iterable[Step]:
+        joins = step.op in (ops.SELECT, ops.NOT, ops.EQUAL)
+        return (arg for arg in unguarded_args(step) if arg.kind is Kind.TRUTH) if joins else ()
+
+    return ordered([claim], follow)
+
+
+def comparisons(claim: Step) -> list[Step]:
+    return [step for step in logic(claim) if step.op in ops.COMPARISONS]
+
+
+def smooth_claim(b: Builder, claim: Step) -> Smoothed:
+    """The claim, with each value that it compares in the smooth model. A rounding that it writes itself counts."""
+    sides = {side: smooth(b, side, formulas_only=True) for test in comparisons(claim) for side in test.args}
+    new = {side: smoothed.step for side, smoothed in sides.items() if smoothed.ignored}
+    [step] = b.replace([claim], downstream(logic(claim), new), new)
+    return Smoothed(step, tuple(dict.fromkeys(ref for smoothed in sides.values() for ref in smoothed.ignored)))

@@ -9,8 +9,9 @@ from attrs import frozen
 
 from regime_engine.calculus.gradient import Slope, by_variable, is_derivative, marked, slopes
 from regime_engine.calculus.rewrite import smooth
-from regime_engine.errors import RegimeError
+from regime_engine.errors import RegimeError, listed
 from regime_engine.errors.evaluation import BadUncertainty, NoDerivative, Undefined
+from regime_engine.errors.proofs import KinkNearby
 from regime_engine.names import Ref, decimal_text
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Kind
@@ -18,6 +19,7 @@ from regime_engine.places import Span
 from regime_engine.runtime.correlations import correlations
 from regime_engine.runtime.distributions import checked_sd, cut_errors, is_uncertain
 from regime_engine.runtime.expander import Expander
+from regime_engine.runtime.kinks import near_a_kink
 from regime_engine.runtime.nodes import Case, Frame, Ignored, Node, fixed_steps, reached
 from regime_engine.runtime.references import node_at
 from regime_engine.steps.builder import Builder, wrong_kind
@@ -179,6 +181,13 @@ def sd(ex: Expander, call: tree.Call, frame: Frame, y: tree.Expr, order: tree.Ex
 
     correlation = correlation_matrix(b, [error.ref for error in errors], related.between)
     effects = scaled(model.step, f"`{y.span.text}`")
+    moved = [(error.ref, error.steps, error.sd) for error in errors]
+    if near := near_a_kink(model.step, model.nodes[0], frame.case, moved, correlation):
+        names = listed((f"`{ref}`" for ref in near), most=4)
+        message = (
+            f"`{y.span.text}` has a kink or a jump within two standard errors of {names}, which `sd` does not see."
+        )
+        ex.warn(ex.current, KinkNearby(message, call.span, "`regime simulate` gives its spread in full."))
     variance = b.add(*(b.times(effects.get(i, b.zero), x) for i, x in _product(b, effects, correlation).items()))
     if terms == 2:
         gradient = [slope.step or b.zero for slope in model.slopes(groups)]

@@ -24,7 +24,7 @@ Ratio: TypeAlias = tuple[Any, Any]
 """Two polynomials in `_X`."""
 
 _RING, _X = sympy.ring("x", sympy.QQ)
-_QUICK_DEGREE, _HIGHEST_DEGREE, _MOST_BITS = 100, 500, 2_000_000
+_QUICK_DEGREE, _HIGHEST_DEGREE, _MOST_BITS = 120, 500, 500_000
 _TRIAL_RATES = 12
 
 
@@ -72,9 +72,9 @@ def _coefficient(number: Any) -> Any:
     return sympy.QQ(int(number.numerator), int(number.denominator))
 
 
-def _is_small(polynomial: Any) -> bool:
+def _is_small(polynomial: Any, degree: int = _QUICK_DEGREE) -> bool:
     bits = sum(c.numerator.bit_length() + c.denominator.bit_length() for c in polynomial.values())
-    return bool(polynomial.degree() <= _HIGHEST_DEGREE and bits <= _MOST_BITS)
+    return bool(polynomial.degree() <= degree and bits <= _MOST_BITS)
 
 
 def _polynomial_roots(polynomial: Any, low: Fraction, high: Fraction) -> list[Fraction]:
@@ -135,7 +135,7 @@ def _numerator(unknowns: Sequence[Step], steps: Sequence[Step], values: Values) 
 
 def _ratio(op: Operator, parts: Any) -> Ratio | None:
     if op is ops.ADD:
-        return reduce(_sum, parts)
+        return reduce(_sum, parts)  # type: ignore[no-any-return]
     if op is ops.NAMED or op is ops.NEGATE:
         return -parts[0][0] if op is ops.NEGATE else parts[0][0], parts[0][1]
     if op not in (ops.MULTIPLY, ops.DIVIDE, ops.POWER):
@@ -147,7 +147,7 @@ def _ratio(op: Operator, parts: Any) -> Ratio | None:
         if not (other_top.is_ground and other_bottom.is_ground and exponent.denominator == 1 and top):
             return None
         top, bottom = (top, bottom) if exponent >= 0 else (bottom, top)
-        return (top ** int(abs(exponent)), bottom ** int(abs(exponent))) if degree <= _HIGHEST_DEGREE else None
+        return (top ** int(abs(exponent)), bottom ** int(abs(exponent))) if degree <= _QUICK_DEGREE else None
     if op is ops.DIVIDE:
         other_top, other_bottom = other_bottom, other_top
     if other_bottom.is_ground:
@@ -155,7 +155,9 @@ def _ratio(op: Operator, parts: Any) -> Ratio | None:
     return top * other_top, bottom * other_bottom
 
 
-def _sum(left: Ratio, right: Ratio) -> Ratio:
+def _sum(left: Ratio | None, right: Ratio) -> Ratio | None:
+    if left is None or left[1].degree() > _QUICK_DEGREE:
+        return None
     if left[1] == right[1]:
         return left[0] + right[0], left[1]
     _, only_left, only_right = left[1].cofactors(right[1])
@@ -231,7 +233,7 @@ class PowerSum:
             bases = _polynomial_roots(polynomial, as_fraction(least), as_fraction(most))
             return sorted(inexact((Rational(base) - self.offset) / self.slope) for base in bases)
 
-        return roots if _is_small(polynomial) else None
+        return roots if _is_small(polynomial, _HIGHEST_DEGREE) else None
 
     def _most_roots(self, base: Rational, least: Rational, most: Rational) -> int:
         """Laguerre's rule: the roots on each side of a rate are no more than a running balance's changes of sign."""

@@ -3,7 +3,7 @@ from random import Random
 import pytest
 
 from regime_engine.analysis.verification.claims import claims
-from regime_engine.analysis.verification.identities import expand
+from regime_engine.analysis.verification.problem import expand
 from regime_engine.symbolic.proofs.prover import prove
 from regime_engine.symbolic.time_limit import within
 from regime_engine.syntax import tree

@@ -15,6 +15,7 @@ from regime_engine.names import SCALES, Member, Plain, fixed_text, written
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import round_to
 from regime_engine.runtime.cases import case_for, within
+from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.nodes import Frame, Node, reached
 from regime_engine.runtime.session import Session
 from regime_engine.runtime.settings import written_settings
@@ -96,15 +97,25 @@ def printed(session: Session, expr: tree.Expr, frame: Frame) -> Printed:
     raise BadFigure(f"`{expr.span.text}` is not a literal or a cell, so it has no printed digits.", expr.span, hint)
 
 
-def under(session: Session, site: tree.Node, settings: Sequence[tree.Setting], expr: tree.Expr, frame: Frame) -> Node:
+def under(
+    session: Session,
+    site: tree.Node,
+    settings: Sequence[tree.Setting],
+    expr: tree.Expr,
+    frame: Frame,
+    read: Callable[[Expander, tree.Expr, Frame], Task[Value]] = Expander.step,
+) -> Node:
     """An expression's value with some settings, just as `with` would give it."""
     ex = session.ex
 
     def task() -> Task[Value]:
+        if not settings:
+            node.expr = expr
+            return (yield from read(ex, expr, frame))
         found = yield from written_settings(ex, settings, frame)
         inner = frame.under((yield from case_for(ex, found, frame.case)))
         node.expr, node.frame = expr, inner
-        return (yield from within(ex, site, found, inner, partial(ex.step, expr, inner)))
+        return (yield from within(ex, site, found, inner, partial(read, ex, expr, inner)))
 
     node = ex.wrap(task, frame)
     session.force(node)
@@ -114,9 +125,4 @@ def under(session: Session, site: tree.Node, settings: Sequence[tree.Setting], e
 def value_of(session: Session, claim: Claim[tree.Expect], carried: bool = True) -> Node:
     """The node of an `expect`'s value. It holds a single step."""
     expect = claim.declaration
-    if carried and expect.carried:
-        return under(session, expect, expect.carried, expect.value, claim.frame)
-    node = session.ex.wrap(partial(session.ex.step, expect.value, claim.frame), claim.frame)
-    node.expr = expect.value
-    session.force(node)
-    return node
+    return under(session, expect, expect.carried if carried else (), expect.value, claim.frame)

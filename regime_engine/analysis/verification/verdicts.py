@@ -14,7 +14,7 @@ from regime_engine.analysis.citations import Cited, joined
 from regime_engine.analysis.results import About, Result, plain
 from regime_engine.analysis.verification.figures import Printed, significant_digits
 from regime_engine.display import Block, Paragraph, Table
-from regime_engine.names import Plain
+from regime_engine.names import Plain, shown
 
 
 @frozen
@@ -49,6 +49,26 @@ class Figure:
 
 
 @frozen
+class Turn:
+    """Where a claim turns as one input moves from a counter-example."""
+
+    input: str
+    value: Fraction
+    unit: str | None
+    holds_above: bool
+
+    @property
+    def side(self) -> str:
+        return "above" if self.holds_above else "below"
+
+    def __str__(self) -> str:
+        return f"once {self.input} is {self.side} {shown(self.value, self.unit)}"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"input": self.input, "value": plain(self.value), "holds": self.side}
+
+
+@frozen
 class Proof:
     id: str
     status: str
@@ -60,6 +80,11 @@ class Proof:
     note: str | None = None
     citations: tuple[Cited, ...] = ()
     rounding_ignored: tuple[str, ...] = ()
+    turns: tuple[Turn, ...] = ()
+    held_at: int | None = None
+    """For an `unknown`, at how many random points the claim held."""
+    applies: bool = True
+    """False if it is sure that no inputs meet the claim's conditions."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -70,6 +95,8 @@ class Proof:
             "note": self.note,
             "citations": [citation.to_dict() for citation in self.citations],
             "rounding_ignored": list(self.rounding_ignored),
+            "turns": [turn.to_dict() for turn in self.turns],
+            "held_at": self.held_at,
         }
 
 

@@ -3,45 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
-from itertools import count
-from random import Random
 from typing import Any, TypeAlias, TypeVar
 
 from attrs import frozen
 
-from regime_engine.names import decimal_text
+from regime_engine.calculus.rewrite import comparisons
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.step import Step
 from regime_engine.symbolic.proofs.atoms import Atom, Atoms, Test
 from regime_engine.symbolic.proofs.normal_form import NewRoot, NormalForm
 from regime_engine.symbolic.proofs.smt import Satisfiability, parts_of, search
-
-K = TypeVar("K")
-_MOST_MOVED = 60
-
-
-def nearby(present: Mapping[K, Fraction]) -> Iterator[dict[K, Fraction]]:
-    """Points that keep each input's sign and size, so that most `require`s still hold. They stray further in time."""
-    random = Random(0)
-    for turn in count(1):
-        reach = min(15 * turn, 90)
-        moved = random.sample(list(present), min(len(present), _MOST_MOVED))
-        scaled = {key: (present[key] or Fraction(1, 10)) * (100 + random.randint(-reach, reach)) / 100 for key in moved}
-        yield {key: Fraction(decimal_text(value, 3)) for key, value in scaled.items()}
-
-
-def special(present: Mapping[K, Fraction], constants: Iterable[Fraction]) -> Iterator[dict[K, Fraction]]:
-    """Points at which a few inputs are zero, negative, large, equal to one another or on a threshold."""
-    random = Random(0)
-    plain = [Fraction(number, 2) for number in (0, 2, -2, 1, -1, 3, 4, -4, 6, 20, -20, 200)]
-    pools = [plain, list(dict.fromkeys(constants)) or plain, list(present.values())]
-    for point in nearby(present):
-        for key in random.sample(list(point), min(len(point), random.randint(1, 3))):
-            point[key] = random.choice([-point[key], *map(random.choice, pools), random.choice(plain)])
-        yield point
-
 
 T = TypeVar("T")
 Point: TypeAlias = dict[Any, Fraction]
@@ -124,18 +97,18 @@ def _uniqueness(statement: Statement, forms: NormalForm) -> Iterator[Test]:
     """A `solve` has a value only if its root is the only one, so a side that satisfies its equation is that root."""
     atoms, b, roots = forms.atoms, statement.b, list(dict.fromkeys(forms.roots))[:_MOST_ROOTS]
     for root in roots:
-        for other in dict.fromkeys([*statement.claim.args, *roots]):
+        for other in dict.fromkeys([*(side for test in comparisons(statement.claim) for side in test.args), *roots]):
             if other is not root and other.kind is root.kind:
                 premise = atoms.all([forms.of(root).defined, forms.is_root(root, other)])
                 yield atoms.any([atoms.opposite(premise), forms.holds(b.compare("==", root, other))])
 
 
-def defined_point(statement: Statement) -> Point | None:
-    """Inputs that seem to be allowed, and to give both sides a value."""
+def defined_point(statement: Statement) -> Satisfiability:
+    """Inputs that seem to be allowed, and to give the claim a value."""
 
-    def find(atoms: Atoms) -> Point | None:
+    def find(atoms: Atoms) -> Satisfiability:
         forms = NormalForm(statement.b, atoms, statement.inputs)
-        return search(atoms, [statement.allowed(forms), forms.of(statement.claim).defined], _FIRST_TRY_SECONDS).point
+        return search(atoms, [statement.allowed(forms), forms.of(statement.claim).defined], _FIRST_TRY_SECONDS)
 
     return _with_atoms(find)
 

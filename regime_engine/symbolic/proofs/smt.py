@@ -7,6 +7,7 @@ Roots, choices and floors are stated exactly. Of `exp`, `ln` and the normal curv
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -14,7 +15,12 @@ from typing import Any, NamedTuple
 import sympy
 import z3
 
+from regime_engine.errors import RegimeError
+from regime_engine.names import decimal_text
+from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Rational, as_fraction
 from regime_engine.operators.operator import Expr
+from regime_engine.steps.step import Step
 from regime_engine.symbolic.polynomials import Powers, monomials
 from regime_engine.symbolic.proofs.atoms import Atom, Atoms, Test, factors
 from regime_engine.symbolic.time_limit import TooLarge, seconds_left
@@ -22,7 +28,8 @@ from regime_engine.symbolic.time_limit import TooLarge, seconds_left
 _HIGHEST_DEGREE = 64
 _MOST_COMPARED = 12
 _MEGABYTES = 1_000
-_INCREASING = ("exp", "ln", "cdf", "quantile")
+_KNOWN_DIGITS = 15
+_INCREASING = {"exp": ops.EXP, "ln": ops.LN, "cdf": ops.NORMAL_CDF, "quantile": ops.NORMAL_QUANTILE}
 
 
 class Satisfiability(NamedTuple):
@@ -139,7 +146,22 @@ class _Problem:
                 return z3.ToReal(z3.ToInt(args[0]))
         value = z3.Real(f"v{len(self.terms)}", self.context)
         self.solver.add(*_facts(atom.kind, value, *args))
+        if (known := _constant(atom)) is not None:
+            error = abs(known) / 10**_KNOWN_DIGITS
+            low, high = (Fraction(decimal_text(end, _KNOWN_DIGITS + 2)) for end in (known - error, known + error))
+            self.solver.add(self._number(low) <= value, value <= self._number(high))
         return value
+
+
+def _constant(atom: Atom) -> Fraction | None:
+    """The value of an atom that rests on no input, such as `normal_quantile(75%)`."""
+    operand = atom.args[0]
+    if isinstance(operand, Step):
+        return operand.value if not operand.live and isinstance(operand.value, Fraction) else None
+    if atom.kind in _INCREASING and operand.is_Rational:
+        with suppress(RegimeError):
+            return as_fraction(_INCREASING[atom.kind].evaluate(Rational(operand.p, operand.q))) or None
+    return None
 
 
 def _times(factor: Any, power: int) -> list[Any]:
