@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from functools import partial
+from functools import cache, partial
 
 from regime_engine.compiler.scopes import Definition
 from regime_engine.errors.evaluation import MissingCell, RepeatedKey
@@ -86,6 +86,7 @@ def rows(ex: Expander, node: Node) -> Series:
         member, unit = members[column]
         return ex.read(child(node, declared, key, member, unit=unit))
 
+    @cache
     def whole_column(name: str) -> Series:
         return Series(indices, lambda key: cell(key, name))
 
