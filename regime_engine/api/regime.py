@@ -14,6 +14,7 @@ from regime_engine.analysis.run import Run, run
 from regime_engine.api.auditing import Auditing
 from regime_engine.api.base import FilePath, Names, as_list
 from regime_engine.api.many_cases import ManyCases
+from regime_engine.api.proving import Proving
 from regime_engine.api.sensitivity import Differentiating
 from regime_engine.compiler.loader import load_program
 from regime_engine.display import Block
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 
 @frozen(eq=False, repr=False)
-class Regime(Auditing, Differentiating, ManyCases, Displayed):
+class Regime(Auditing, Differentiating, ManyCases, Proving, Displayed):
     """Immutable, and safe to share between threads. Where a name is optional, it defaults to the first output."""
 
     @property

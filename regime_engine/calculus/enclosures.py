@@ -95,6 +95,15 @@ class Bounded:
                 return True
         return False
 
+    def lost(self, step: Step) -> list[Step]:
+        """The steps without an enclosure that leave this one without one."""
+
+        def follow(part: Step) -> Sequence[Step]:
+            is_open = part.op is ops.SELECT and self.is_true(part.args[0]) is None
+            return part.args if is_open and not self[part] else self._needed(part)
+
+        return [part for part in ordered([step], follow) if not self[part]]
+
     def _needed(self, step: Step) -> Sequence[Step]:
         if self[step] or step.op is ops.ROOT:
             return ()
@@ -125,9 +134,9 @@ class Bounded:
             return None
         result = Enclosure(found[0], _chained(found[1](), args) if any(arg.slopes for arg in args) else {})
         at_centre = self.centre[step] if self.centre and len(args) > 1 and not step.open & ~self.graph.free else None
-        return self._tightened(result, at_centre.value) if at_centre else result
+        return self.tightened(result, at_centre.value) if at_centre else result
 
-    def _tightened(self, found: Enclosure, at_centre: Interval) -> Enclosure:
+    def tightened(self, found: Enclosure, at_centre: Interval) -> Enclosure:
         moves = (iv.multiply(slope, self._offsets[key]) for key, slope in found.slopes.items())
         return Enclosure(iv.common(found.value, reduce(iv.add, moves, at_centre)), found.slopes)
 
@@ -136,7 +145,7 @@ class Bounded:
         sides: list[Any] = (
             [self.centre[arg] for arg in step.args] if self.centre and not step.open & ~self.graph.free else [None]
         )
-        low, high = (gap if None in sides else self._tightened(gap, difference(sides[1], sides[0]).value)).value
+        low, high = (gap if None in sides else self.tightened(gap, difference(sides[1], sides[0]).value)).value
         if step.op is ops.EQUAL:
             surely, never = low == high == 0, low > 0 or high < 0
         else:

@@ -113,6 +113,17 @@ def defined_point(statement: Statement) -> Satisfiability:
     return _with_atoms(find)
 
 
+def undefined_point(statement: Statement) -> Satisfiability:
+    """Inputs that seem to be allowed, and to leave the claim without a value."""
+
+    def find(atoms: Atoms) -> Satisfiability:
+        forms = NormalForm(statement.b, atoms, statement.inputs)
+        tests = [statement.allowed(forms), atoms.opposite(forms.of(statement.claim).defined)]
+        return search(atoms, tests, _FIRST_TRY_SECONDS)
+
+    return _with_atoms(find)
+
+
 def uncovered(statements: list[Statement]) -> Satisfiability:
     """Look for allowed inputs at which none of these statements of one claim keeps its assumptions."""
 
