@@ -152,7 +152,7 @@ class Findings:
     ) -> None:
         written_units = {found.unit for _, found in operands if isinstance(found, Measure) and found.label}
         others = (units if not wanted else written_units | {wanted.unit}) - {taken.unit}
-        others |= set() if taken.label else {self.system.dimension(taken.unit)}
+        others |= set() if taken.label or len(taken.unit.labels) == 1 else {self.system.dimension(taken.unit)}
         others = {unit for unit in others if self.system.factor(unit, taken.unit) != 1}
         for expr, found in operands if others and taken.unit else ():
             if found == BARE:
@@ -162,7 +162,6 @@ class Findings:
                 self.problems.append(AmbiguousUnit(message, expr.span, hint))
 
     def multiply(self, whole: tree.Expr, operands: Sequence[Operand], powers: Sequence[int]) -> Type:
-        """Labels of one kind are first made the same, so that `$/MWh` times `GWh` is `$`."""
         measures = [found for _, found in operands if isinstance(found, Measure)]
         if len(measures) < len(operands):
             return Vague.ANY if any(found is Vague.ANY for _, found in operands) else Vague.UNKNOWN
@@ -175,18 +174,11 @@ class Findings:
         if not self.system.sizes:  # Any factor but a rate may be the author's own conversion.
             is_kept = is_scaled and all(found.unit or found.label in RATES for found in measures)
             return labelled[0][0] if is_kept else Vague.UNKNOWN
-        unit, applied = Unit(), Fraction(1)
-        aligned = [found.unit for found in measures] if is_scaled else self.system.aligned(m.unit for m in measures)
-        for (expr, _), found, same, power in zip(operands, measures, aligned, powers, strict=True):
-            if self.convert(expr, found, Measure(same)):
-                applied *= (self.system.factor(found.unit, same) or 1) ** power
-            else:
-                same = found.unit
-            unit *= same**power
-        result = labelled[0][0] if is_scaled else Measure(unit)
-        if by_hand := _by_hand(whole, operands, powers):
-            result = evolve(result, by_hand=self._after(by_hand, applied))
-        return result if is_scaled else self.convert(whole, result, PURE) or result
+        by_hand = _by_hand(whole, operands, powers)
+        if is_scaled:
+            return evolve(labelled[0][0], by_hand=by_hand)
+        result = Measure(prod((found.unit**power for found, power in labelled), start=Unit()), by_hand=by_hand)
+        return self.convert(whole, result, Measure(self.system.simplified(result.unit))) or result
 
     def _mismatch(self, sides: str, span: Span, first: Measure, second: Measure) -> None:
         ratio = first.unit / second.unit
@@ -214,9 +206,13 @@ class Findings:
 
 
 def _by_hand(whole: tree.Expr, operands: Sequence[Operand], powers: Sequence[int]) -> tuple[Fraction, Span] | None:
-    numbers = [(bare_number(expr), power) for (expr, _), power in zip(operands, powers, strict=True)]
-    factors = [number**power for number, power in numbers if number and number in _POWERS_OF_TEN]
-    return (prod(factors, start=Fraction(1)), whole.span) if factors and prod(factors) != 1 else None
+    factor, span = Fraction(1), whole.span
+    for (expr, found), power in zip(operands, powers, strict=True):
+        if (number := bare_number(expr)) and number in _POWERS_OF_TEN:
+            factor *= number**power
+        elif isinstance(found, Measure) and found.by_hand:
+            factor, span = factor * found.by_hand[0] ** power, found.by_hand[1]
+    return None if factor == 1 else (factor, span)
 
 
 def _text(span: Span) -> str:

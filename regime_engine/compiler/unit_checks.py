@@ -187,9 +187,10 @@ class _Check:
 
 
 def _from(definition: Definition, found: Type) -> Type:
-    """A unit that was worked out comes from the formula itself."""
+    """A unit that was worked out comes from the formula itself. If it is one label, it is as good as written."""
     if isinstance(found, Measure) and found.unit and not found.origin:
-        return evolve(found, origin=(definition.name, definition.declaration.name.span))
+        label = str(found.unit) if len(found.unit.labels) == 1 else ""
+        return evolve(found, label=label, origin=(definition.name, definition.declaration.name.span))
     return found
 
 

@@ -211,8 +211,8 @@ class Inference:
         trial._join([expr.left, expr.right], {**local, expr.name.name: Measure(Unit.named(name))}, None)
         for clash in trial.findings.clashes:
             if power := dict(clash.powers).get(name):
-                [unit] = system.aligned([Unit.named(name) / clash ** (1 / power)])
-                if not system.dimension(unit):
+                unit = system.simplified(Unit.named(name) / clash ** (1 / power))
+                if not unit:
                     return FACTOR
                 return wanted if wanted and system.factor(unit, wanted.unit) else Measure(unit)
         return BARE

@@ -115,6 +115,13 @@ class UnitSystem:
             for unit in units
         ]
 
+    def simplified(self, unit: Unit) -> Unit:
+        """The unit without two labels of one kind: a declared label of the same size, if there is one."""
+        [aligned], size = self.aligned([unit]), (self.size(unit), self.dimension(unit))
+        if not size[1] or aligned == unit:
+            return aligned if size[1] else Unit()
+        return next((Unit.named(label) for label, found in self.sizes.items() if found == size), aligned)
+
     def _size(self, label: str) -> tuple[Fraction, Unit]:
         return self.sizes.get(label) or (Fraction(1), Unit.named(label))
 
