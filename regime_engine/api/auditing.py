@@ -11,6 +11,7 @@ from regime_engine.runtime.changes import literal_text
 if TYPE_CHECKING:
     import networkx
 
+    from regime_engine.analysis.lineage.audit import Audit
     from regime_engine.analysis.lineage.explain import Explanation
     from regime_engine.analysis.lineage.impact import Impact
     from regime_engine.analysis.verification.verdicts import Verification
@@ -34,17 +35,24 @@ class Auditing(Questions):
         depth: int | None = None,
         through: str | None = None,
         figure: str | None = None,
+        full: bool = False,
     ) -> Explanation:
-        """Where a value, or the `expect` with the id `figure`, comes from."""
+        """Where a value, or the `expect` with the id `figure`, comes from. With `full`, large text is not cut short."""
         from regime_engine.analysis.lineage.explain import explain_in
 
-        return explain_in(self.setup.session(), name, depth, through, figure)
+        return explain_in(self.setup.session(), name, depth, through, figure, full)
 
     def graph(self, name: str | None = None) -> networkx.DiGraph[str]:
         """A value's lineage, with each edge from an input to its user, and each node's sympy `expression`."""
         from regime_engine.analysis.lineage.explain import network
 
         return network(self.setup.session(), name)
+
+    def audit(self) -> Audit:
+        """Each output against the judgements, assumptions and uncited inputs behind it, and what nothing reads."""
+        from regime_engine.analysis.lineage.audit import audit
+
+        return audit(self.setup)
 
     def impact(self, name: str) -> Impact:
         """The values and printed figures downstream of this one."""

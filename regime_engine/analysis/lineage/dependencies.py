@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, TypeVar
 
 from attrs import define, field
@@ -24,6 +24,25 @@ def reachable(graph: networkx.DiGraph[T], starts: Iterable[T]) -> set[T]:
     import networkx
 
     return {node for layer in networkx.bfs_layers(graph, list(starts)) for node in layer}
+
+
+def gather(roots: Iterable[Node], known: dict[Node, T], rule: Callable[[Node], T]) -> None:
+    """Apply the rule to each node after those that it reads. Round a loop, that is repeated until nothing grows."""
+    order, seen = [], set()
+    pending = [(root, False) for root in roots]
+    while pending:
+        node, is_ready = pending.pop()
+        if is_ready:
+            order.append(node)
+        elif node not in seen and node not in known:
+            seen.add(node)
+            pending += [(node, True), *((read, False) for read in node.reads)]
+    has_grown = True
+    while has_grown:
+        has_grown = False
+        for node in order:
+            old, known[node] = known.get(node), rule(node)
+            has_grown = has_grown or old != known[node]
 
 
 def named_reads(node: Node) -> list[Node]:
@@ -103,15 +122,12 @@ class Labels:
         return (f" with ({others})" if others else "") + at
 
     def reaching(self, root: Node) -> frozenset[Setting]:
-        known, pending = self._reaching, [root]
-        while pending:
-            node = pending.pop()
-            if node in known:
-                continue
-            if waiting := [read for read in node.reads if read not in known]:
-                pending += [node, *waiting]
-                continue
+        known = self._reaching
+
+        def settings(node: Node) -> frozenset[Setting]:
             own = [node.pin] if node.pin and not node.pin.by_caller else []
-            below = frozenset(own).union(*(known[read] for read in node.reads))
-            known[node] = below.intersection(node.frame.case.settings.values())
+            below = frozenset(own).union(*(known.get(read, ()) for read in node.reads))
+            return below.intersection(node.frame.case.settings.values())
+
+        gather([root], known, settings)
         return known[root]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
 from typing import Any
 
 from attrs import evolve, field, frozen
@@ -13,10 +14,10 @@ from regime_engine.analysis.lineage.working import Working, working
 from regime_engine.analysis.results import Quantity
 from regime_engine.names import Member, Ref
 from regime_engine.places import Place
-from regime_engine.runtime.nodes import Node, ignored_roundings, reached
+from regime_engine.runtime.nodes import Frame, Node, ignored_roundings, reached
 from regime_engine.runtime.session import Answer, Session
 from regime_engine.runtime.tables import cells_of, row_indices
-from regime_engine.steps.step import Step
+from regime_engine.steps.step import Loop, Step
 from regime_engine.syntax import tree
 
 
@@ -30,9 +31,10 @@ class Entry:
     """Its declaration's keyword, or `date`, `cell`, `sd`, `pinned` or `figure`."""
     value: Quantity
     formula: str | None
-    working: Working
+    worked: Callable[[], Working] = field(eq=False, repr=False)
+    """Filling in the numbers is most of the cost of a large lineage, so it waits until it is wanted."""
     depends_on: tuple[str, ...]
-    citations: tuple[Cited, ...]
+    declared_citations: tuple[Cited, ...]
     place: Place
     description: str = ""
     because: str | None = None
@@ -42,6 +44,23 @@ class Entry:
     node: Node | None = field(default=None, eq=False, repr=False)
     case: str = ""
     """The `with` and `at` that reach it."""
+
+    @property
+    def working(self) -> Working:
+        return self.worked()
+
+    @property
+    def citations(self) -> tuple[Cited, ...]:
+        """Those of the arms taken, and then the declaration's."""
+        return tuple(dict.fromkeys([*self.working.citations, *self.declared_citations]))
+
+    @property
+    def is_single(self) -> bool:
+        return not isinstance(self.value.value, dict) and (self.node is None or isinstance(self.node.value, Step))
+
+    @property
+    def loop(self) -> Loop | None:
+        return self.node.loop if self.node else None
 
     @property
     def label(self) -> str:
@@ -101,7 +120,7 @@ class Tracer:
             definition.kind,
             Quantity.of(answer, session),
             formula,
-            Working(),
+            Working,
             tuple(dict.fromkeys(map(self._label, parts))),
             cited(definition.scope, declaration.citations),
             declaration.span.place,
@@ -123,7 +142,7 @@ class Tracer:
             "figure",
             Quantity(name, node.value.value, next(units, None) if len(parts) == 1 else None),
             one_line(claim.value.span.text),
-            working(self.session, node.expr, node.frame),
+            cache(partial(working, self.session, node.expr, node.frame)),
             tuple(dict.fromkeys(map(self._label, parts))),
             cited(node.frame.scope, claim.citations),
             claim.span.place,
@@ -169,7 +188,6 @@ class Tracer:
         expr, frame = node.expr, node.frame
         if node.pin and node.pin.ref == node.ref:
             expr, frame = node.pin.source.expr, node.pin.source.frame
-        worked = working(self.session, expr, frame) if expr and isinstance(node.value, Step) else Working()
         spread = definition.spread
         entry = Entry(
             name,
@@ -177,9 +195,9 @@ class Tracer:
             node.kind,
             self._quantity(name, node),
             one_line(expr.span.text) if expr else self._formula_of_series(node),
-            worked,
+            cache(partial(self._working, node, expr, frame)),
             depends_on,
-            worked.citations,
+            (),
             declaration.span.place,
             declaration.description,
             uncertainty=one_line(spread.span.text) if spread and node.kind != "sd" else None,
@@ -197,13 +215,10 @@ class Tracer:
                 remark=remark,
                 uncertainty=entry.uncertainty if node.pin.by_caller else None,
             )
-        inherited = self._from_series(node)
-        citations = (*worked.citations, *inherited.citations, *cited(definition.scope, declaration.citations))
         entry = evolve(
             entry,
-            citations=tuple(dict.fromkeys(citations)),
+            declared_citations=cited(definition.scope, declaration.citations),
             because=None if node.ref.is_sd else definition.because,
-            working=evolve(worked, choices=(*inherited.choices, *worked.choices)),
         )
         return self._in_table(entry, node) if definition.kind == "table" else entry
 
@@ -219,17 +234,27 @@ class Tracer:
         source = next((found.expr for found in (node.parent, node) if found and found.expr), None)
         return one_line(source.span.text) if source and node.kind != "sd" else None
 
-    def _from_series(self, node: Node) -> Working:
-        """The arm that chose the series that an input's element is in."""
-        parent = node.parent
-        if parent and node.kind != "sd" and isinstance(parent.expr, tree.Match | tree.Dated | tree.If):
-            return working(self.session, parent.expr, parent.frame)
-        return Working()
+    def _working(self, node: Node, expr: tree.Expr | None, frame: Frame) -> Working:
+        parent, is_single = node.parent, isinstance(node.value, Step)
+        own = working(self.session, expr, frame) if expr and is_single else Working()
+        if node.pin or not (parent and parent.expr and node.ref) or node.kind == "sd":
+            return own
+        if (
+            is_single
+            and not expr
+            and node.kind in ("let", "output")
+            and not isinstance(key := node.ref.path[-1], Member)
+        ):
+            return working(self.session, parent.expr, parent.frame, key)  # A formula on whole series.
+        if not isinstance(parent.expr, tree.Match | tree.Dated | tree.If):
+            return own
+        arm = working(self.session, parent.expr, parent.frame)  # It chose the series that the element is in.
+        return evolve(own, choices=arm.choices + own.choices, citations=own.citations + arm.citations)
 
     def _in_table(self, entry: Entry, node: Node) -> Entry:
         assert node.definition
         table, path = cells_of(self.session.ex, node.definition), entry.ref.path
-        entry = evolve(entry, remark=table.provenance or None)
         if len(path) < 2 or not isinstance(path[1], Member):
-            return entry
-        return evolve(entry, place=table.place(row_indices(self.session.ex, node.definition)[path[0]], path[1].name))
+            return evolve(entry, remark=table.provenance or None)
+        row = row_indices(self.session.ex, node.definition)[path[0]]
+        return evolve(entry, remark=table.how_read(row) or None, place=table.place(row, path[1].name))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from attrs import evolve, frozen
 from regime_engine.analysis.citations import joined, one_line, references
 from regime_engine.analysis.lineage.dependencies import reachable
 from regime_engine.analysis.lineage.entries import Entry, Grounds, Tracer
+from regime_engine.analysis.lineage.outline import as_tree, groups, sensible_depth
 from regime_engine.analysis.results import About, Result
 from regime_engine.analysis.verification.claims import claim_named
 from regime_engine.analysis.verification.figures import value_of
@@ -24,7 +26,7 @@ from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.session import Session
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.series import failure_of
-from regime_engine.steps.step import Step, ordered
+from regime_engine.steps.step import Loop, Step, ordered
 from regime_engine.syntax import tree
 
 if TYPE_CHECKING:
@@ -68,6 +70,8 @@ def mermaid(entries: Sequence[Entry]) -> str:
 
 _DEEPEST_INDENT = 8
 _MOST_CELLS = 12
+_MOST_ROWS = 100
+_MOST_LOOPS = 2
 _MOST_PIECES = 100_000
 
 
@@ -76,6 +80,9 @@ class Explanation(Result):
     nodes: tuple[Entry, ...]
     """The value asked about comes first."""
     grounds: Grounds
+    is_full: bool = False
+    """Whether the text has a row for every value, however many there are."""
+    has_depth: bool = False
 
     def __getitem__(self, name: str) -> Entry:
         return {entry.name: entry for entry in self.nodes}[name]
@@ -88,6 +95,14 @@ class Explanation(Result):
                 "assumptions": [str(entry.ref) for entry in self.grounds.assumptions],
             },
             "rounding_ignored": list(self.grounds.rounding_ignored),
+            "loops": [
+                {
+                    "unknowns": list(map(str, loop.unknowns)),
+                    "members": list(map(str, loop.members)),
+                    "method": loop.method,
+                }
+                for loop in _loops(self.nodes)
+            ],
         }
 
     def dot(self) -> str:
@@ -97,7 +112,12 @@ class Explanation(Result):
         return mermaid(self.nodes)
 
     def body(self) -> Sequence[Block]:
-        blocks: list[Block] = [Table(["Name", "Value", "Working", "Source"], list(_rows(self.nodes)), [1])]
+        if self.is_full or sum(entry.kind != "cell" for entry in self.nodes) <= _MOST_ROWS:
+            shown, rows, hint = self.nodes, list(_rows(self.nodes)), ""
+        else:
+            shown, rows, hint = _outlined(self.nodes, self.has_depth)
+        blocks: list[Block] = [Table(["Name", "Value", "Working", "Source"], rows, [1]), Paragraph(hint)]
+        blocks += _systems(_loops(self.nodes), self.is_full)
         for title, entries in (("Judgements", self.grounds.judgements), ("Assumptions", self.grounds.assumptions)):
             if entries:
                 blocks += [Heading(f"{title} that it rests on"), Paragraph("\n".join(_reasons(entries)))]
@@ -109,14 +129,9 @@ class Explanation(Result):
                     f"`sd` and `derivative` look through the rounding in {listed(self.grounds.rounding_ignored)}."
                 )
             )
-        data = dict.fromkeys(
-            f"{e.ref.name}: {e.remark}"
-            for e in self.nodes
-            if e.kind in ("cell", "table") and e.remark and not _is_set(e)
-        )
-        calls = (citation for entry in self.nodes for call in entry.working.calls for citation in call.citations)
-        sources = references([*(citation for entry in self.nodes for citation in entry.citations), *calls])
-        for title, text in (("Data", "\n".join(data)), ("Sources", sources)):
+        calls = (citation for entry in shown for call in entry.working.calls for citation in call.citations)
+        sources = references([*(citation for entry in shown for citation in entry.citations), *calls])
+        for title, text in (("Data", "\n".join(_data(self.nodes))), ("Sources", sources)):
             blocks += [Heading(title), Paragraph(text)] if text else []
         return blocks
 
@@ -130,7 +145,75 @@ def _reasons(entries: Sequence[Entry]) -> Iterator[str]:
     for entry in entries:
         by_reason[entry.because].append(f"{entry.name} = {entry.value}")
     for because, values in by_reason.items():
-        yield f"- {', '.join(values)}: {because}"
+        more = [f"and {len(values) - _MOST_CELLS:,} more"] if len(values) > _MOST_CELLS else []
+        yield f"- {', '.join(values[:_MOST_CELLS] + more)}: {because}"
+
+
+def _data(entries: Sequence[Entry]) -> Iterator[str]:
+    """How each table was read. Its cells differ only in what they say of their own headers."""
+    clauses: dict[str, dict[str, None]] = defaultdict(dict)
+    for entry in entries:
+        if entry.kind in ("cell", "table") and entry.remark and not _is_set(entry):
+            clauses[entry.ref.name].update(dict.fromkeys(entry.remark.split("; ")))
+    for name, found in clauses.items():
+        headers = [clause for clause in found if clause.startswith("the header ")]
+        kept = [clause for clause in found if clause not in headers[1:-1]]
+        yield f"{name}: {'; '.join(kept)}{'; and the others likewise' * (len(headers) > 2)}"
+
+
+def _loops(entries: Sequence[Entry]) -> dict[Loop, dict[Ref, Entry]]:
+    """Each loop with its entries, in the first case that has it."""
+    found: dict[Loop, dict[Ref, Entry]] = defaultdict(dict)
+    for entry in entries:
+        if loop := entry.loop:
+            members = found[loop]
+            first = next(iter(members.values()), entry)
+            if entry.node and first.node and entry.node.frame.case is first.node.frame.case:
+                members[entry.ref] = entry
+    return found
+
+
+def _systems(loops: Mapping[Loop, Mapping[Ref, Entry]], is_full: bool) -> Iterator[Block]:
+    most = None if is_full else _MOST_LOOPS
+    for loop, entries in list(loops.items())[:most]:
+        members = [entries[ref] for ref in loop.members if ref in entries and entries[ref].is_single]
+        rows = [[entry.label, f"= {entry.formula}", _value(entry)] for entry in members[: most and _MOST_CELLS]]
+        rows += [["…", f"{len(members) - len(rows):,} more", ""]] if len(rows) < len(members) else []
+        yield Heading(f"The loop through {listed(loop.unknowns, most=6)}")
+        yield Paragraph(f"Solved {loop.method}.")
+        yield Table(["Name", "Equation", "Solution"], rows, [2])
+    if rest := list(loops)[most:] if most else []:
+        yield Paragraph(f"Other loops go through {listed((loop.unknowns[0] for loop in rest), most=6)}: see --full.")
+
+
+def _outlined(entries: Sequence[Entry], has_depth: bool) -> tuple[list[Entry], list[list[str]], str]:
+    """The entries whose citations show, a row for each declaration, and how to see more."""
+    every = groups(entries)
+    depth = every[-1].distance if has_depth else sensible_depth(every)
+    near = [group for group in every if group.distance <= depth]
+    kept = near if has_depth else near[:_MOST_ROWS]
+    rows, example = [], None
+    for level, group in as_tree(kept):
+        indent, values = "  " * min(level, _DEEPEST_INDENT), group.values
+        if len(values) <= 1 or (level == 0 and entries[0].is_single):
+            rows.append(_row(indent, values[0] if values and level else group.entries[0]))
+        if len(values) > 1:
+            rows.append([indent + group.head(), group.size(), "\n".join(group.lines()), joined(group.citations)])
+            example = example or next((entry.ref for entry in values if entry.ref != entries[0].ref), None)
+    lines = [f"These are {len(entries):,} values of {len(every):,} declarations, so each declaration is shown once."]
+    if len(kept) < len(every):
+        deeper = min(group.distance for group in every[len(kept) :])
+        lines.append(f"{len(every) - len(kept):,} more lie below: `--depth {deeper}` goes further, as does naming one.")
+    if example:
+        lines.append(f"For the working of one element, name it: `{shlex.quote(str(example))} --depth 1`.")
+    lines.append("`--through NAME` follows one value, and `--full` or `--json` gives them all.")
+    return [group.entries[0] for group in kept], rows, "\n".join(lines)
+
+
+def _row(indent: str, entry: Entry) -> list[str]:
+    calls = () if entry.citations else entry.working.calls[:1]
+    sources = joined(entry.citations) + "".join(f"{c.name}: {joined(c.citations)}" for c in calls if c.citations)
+    return [indent + entry.label, _value(entry), "\n".join(_working(entry)), sources]
 
 
 def _rows(entries: Sequence[Entry]) -> Iterator[list[str]]:
@@ -143,9 +226,7 @@ def _rows(entries: Sequence[Entry]) -> Iterator[list[str]]:
         if isinstance(entry, str):
             yield [indent + "…", "", entry, ""]
             continue
-        calls = () if entry.citations else entry.working.calls[:1]
-        sources = joined(entry.citations) + "".join(f"{c.name}: {joined(c.citations)}" for c in calls if c.citations)
-        yield [indent + entry.label, _value(entry), "\n".join(_working(entry)), sources]
+        yield _row(indent, entry)
         below: list[Entry | str] = [waiting.pop(name) for name in entry.depends_on if name in waiting]
         cells = [found for found in below if isinstance(found, Entry) and found.kind == "cell" and not _is_set(found)]
         if len(cells) > _MOST_CELLS:
@@ -182,6 +263,8 @@ def _working(entry: Entry) -> Iterator[str]:
                 yield f"{'' if whole_call and call is worked.calls[0] else '  '}= {call.filled}"
     if is_formula and entry.uncertainty:
         yield entry.uncertainty
+    if entry.loop and entry.ref in entry.loop.unknowns:
+        yield "circular: its loop is below"
 
 
 def explain_in(
@@ -190,6 +273,7 @@ def explain_in(
     depth: int | None = None,
     through: str | None = None,
     figure: str | None = None,
+    full: bool = False,
 ) -> Explanation:
     tracer = Tracer(session)
     if figure is None:
@@ -210,7 +294,7 @@ def explain_in(
         if depth < 0:
             raise Usage("The depth cannot be negative.")
         entries = _within(entries, depth)
-    return Explanation(About.of(session, remarks), tuple(entries), tracer.grounds([reader]))
+    return Explanation(About.of(session, remarks), tuple(entries), tracer.grounds([reader]), full, depth is not None)
 
 
 def _plainly_named(entries: list[Entry]) -> list[Entry]:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import networkx
 from attrs import frozen
 
 from regime_engine.analysis.lineage.dependencies import reachable
+from regime_engine.analysis.lineage.mentions import Part, mention_graph, parts_read
 from regime_engine.analysis.results import About, Quantity, Result
 from regime_engine.analysis.verification.claims import claims
 from regime_engine.analysis.verification.figures import value_of
-from regime_engine.compiler.mentions import all_mentions
+from regime_engine.compiler.mentions import spread_of
+from regime_engine.compiler.modules import PARENT
 from regime_engine.compiler.program import Program
-from regime_engine.compiler.scopes import Definition
 from regime_engine.display import Block, Heading, Paragraph, Table
 from regime_engine.errors import listed
 from regime_engine.errors.evaluation import NoSuchKey, WrongKind
@@ -23,6 +25,8 @@ from regime_engine.runtime.nodes import Node, reached
 from regime_engine.runtime.session import Session, Setup
 from regime_engine.steps.step import Step
 from regime_engine.syntax import tree
+
+_MOST_ROWS = 100
 
 
 @frozen(repr=False)
@@ -33,16 +37,23 @@ class Impact(Result):
     in_other_cases: tuple[str, ...]
     """Values that read it only on an arm that this case does not take."""
     values: tuple[Quantity, ...]
+    standard_errors: tuple[str, ...] = ()
+    """Values whose declared uncertainty reads it."""
 
     def data(self) -> dict[str, Any]:
-        keys = ("affected", "figures", "in_other_cases")
+        keys = ("affected", "figures", "in_other_cases", "standard_errors")
         return {"name": self.name} | {key: list(getattr(self, key)) for key in keys}
 
     def body(self) -> Sequence[Block]:
         rows = [[value.name, "" if value.value is None else value.display] for value in self.values]
+        if len(rows) > _MOST_ROWS:
+            series = [list(found) for _, found in groupby(rows, key=lambda row: row[0].partition("[")[0])]
+            rows = [f[0] if len(f) == 1 else [f"{f[0][0]} to {f[-1][0]}", f"{len(f):,} values"] for f in series]
         blocks: list[Block] = [Table([f"Depends on {self.name}", "Value"], rows, [1])]
         if not rows:
             blocks = [Paragraph(f"No value depends on {self.name} in this case.")]
+        if self.standard_errors:
+            blocks.append(Paragraph(f"It goes into the uncertainty of {listed(self.standard_errors)}."))
         if self.figures:
             blocks += [Heading("Printed figures that depend on it"), Paragraph(", ".join(self.figures))]
         if self.in_other_cases:
@@ -57,7 +68,7 @@ def impact(setup: Setup, name: str) -> Impact:
     target = session.ask(name)
     if target.ref.path and isinstance(target.failure, NoSuchKey | WrongKind) and target.node is None:
         raise target.failure
-    candidates = _may_read(setup.program, target.ref.name)
+    candidates, errors = _may_read(setup.program, target.ref)
     answers = [session.ask(Ref(found)) for found in candidates]
     figures = {claim.id: value_of(session, claim) for claim in claims(session, tree.Expect)}
     users = _users(session, [*(answer.reader for answer in answers), *figures.values()], target.ref)
@@ -77,30 +88,31 @@ def impact(setup: Setup, name: str) -> Impact:
         tuple(id for id, node in figures.items() if node in users),
         tuple(found for found in candidates if found not in affected and not target.ref.path),
         tuple(values),
+        tuple(errors),
     )
 
 
-def _may_read(program: Program, name: str) -> list[str]:
-    """The values that mention this one, directly or not, on any arm or through any scenario."""
-    graph: networkx.DiGraph[str] = networkx.DiGraph()
-    graph.add_node(name)
-    for definition in program.definitions.values():
-        pending: list[tuple[Any, tree.Declaration]] = [(definition.scope, definition.declaration)]
-        for scope, declaration in pending:
-            for expr, _, found in all_mentions(scope, declaration):
-                read = scope.as_at if isinstance(expr, tree.Dated) else found
-                if isinstance(read, Definition):
-                    graph.add_edge(read.name, definition.name)
-                for change in expr.changes if isinstance(expr, tree.Cased) else ():
-                    scenario = scope.scenario(change.path) if isinstance(change, tree.WithScenario) else None
-                    pending += [scenario[::-1]] if scenario and scenario[::-1] not in pending else []
-    seen = reachable(graph, [name])
-    return [found for found in program.definitions if found in seen and "parent." not in found]
+def _may_read(program: Program, ref: Ref) -> tuple[list[str], list[str]]:
+    """The values that may rest on this one, and those whose declared uncertainty may."""
+    graph = mention_graph(program)
+    seen = reachable(graph, [Part(ref.name, ref.is_sd)])
+    names = [name for name in program.definitions if PARENT not in name]
+    errors = (name for name in names if Part(name, True) in seen and program.definitions[name].uncertain)
+    spreads = {name: program.definitions[name].uncertain for name in errors}
+    moved = [
+        name
+        for name, found in spreads.items()
+        if found and not seen.isdisjoint(parts_read(found.scope, spread_of(found.declaration)))
+    ]
+    return [name for name in names if Part(name) in seen], moved
 
 
 def _users(session: Session, roots: list[Node], ref: Ref) -> set[Node]:
     """The nodes that rest on the value. Where a `with` has replaced it, it is another value."""
-    graph = networkx.DiGraph({node: node.reads for node in reached(roots)}).reverse(copy=False)
+    nodes = reached(roots)
+    graph: networkx.DiGraph[Node] = networkx.DiGraph()
+    graph.add_nodes_from(nodes)
+    graph.add_edges_from((read, node) for node in nodes for read in node.reads)
     starts = [node for node in graph if node.ref and ref.contains(node.ref) and node.pin is session.case.pin(node.ref)]
     starts += [node for node in graph if node.ref == Ref(ref.name) and _is_plain_cell(session, ref, node)]
     return reachable(graph, starts)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -14,12 +15,13 @@ from regime_engine.analysis.citations import Cited, cited, one_line
 from regime_engine.analysis.results import plain
 from regime_engine.compiler.calls import signature
 from regime_engine.compiler.scopes import Function
-from regime_engine.names import Plain, shown, written
+from regime_engine.names import Key, Plain, shown, written
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import equal
 from regime_engine.runtime.calls import bound, inside
 from regime_engine.runtime.cases import case_for, chain_settings
 from regime_engine.runtime.conditions import date_of
+from regime_engine.runtime.definitions import has_key
 from regime_engine.runtime.nodes import Frame
 from regime_engine.runtime.session import Session
 from regime_engine.steps.series import Series, Value
@@ -29,6 +31,7 @@ from regime_engine.syntax import tree
 
 _MOST_LISTED = 8
 _MOST_CALLS = 20
+_BY_ELEMENT = frozenset({"min", "max", "abs", "round", "floor", "ceil", "sqrt", "exp", "ln", "mod"})
 
 
 @frozen
@@ -62,8 +65,9 @@ class Working:
     calls: tuple[Opened, ...] = ()
 
 
-def working(session: Session, expr: tree.Expr, frame: Frame) -> Working:
-    filler = _Filler(session)
+def working(session: Session, expr: tree.Expr, frame: Frame, key: Key | None = None) -> Working:
+    """With a key, it is the working of that element of a formula on whole series."""
+    filler = _Filler(session, key)
     filled = one_line(run(filler.fill(expr, frame)))
     while expr in filler.arms or isinstance(expr, tree.Group):
         expr = filler.arms.get(expr) or tree.ungrouped(expr)
@@ -81,31 +85,55 @@ class _Filler:
     """Asks the session again for each part of a formula. Named values are remembered, so that is cheap."""
 
     session: Session
+    key: Key | None = None
     arms: dict[tree.Expr, tree.Expr] = field(factory=dict)
     choices: list[str] = field(factory=list)
     citations: list[Cited] = field(factory=list)
     calls: list[Opened | None] = field(factory=list)
 
     def value(self, expr: tree.Expr, frame: Frame) -> Value | None:
-        return self.session.evaluate(expr, frame).value
+        value, key = self.session.evaluate(expr, frame).value, self.key
+        if key is not None and isinstance(value, Series) and has_key(value, key):
+            return self.session.expand(partial(value.item, key)).value
+        return value
+
+    def factor(self, expr: tree.Expr) -> Fraction:
+        """What the session has multiplied its value by, to bring it to another unit."""
+        conversion = self.session.program.conversions.get(expr)
+        return conversion.factor if conversion else Fraction(1)
 
     def known(self, expr: tree.Expr, frame: Frame) -> Plain | None:
         return _known(self.value(expr, frame))
 
-    def text(self, value: Value | None) -> str | None:
+    def text(self, value: Value | None, factor: Fraction = Fraction(1)) -> str | None:
         if isinstance(value, Series) and value.columns is None:
             series = self.session.ex.settle(value) if not any(m.open for m in (value.masks or {}).values()) else value
             items = (self.session.expand(lambda key=key: series.item(key)).value for key in series.keys)  # type: ignore[misc]
-            texts = [self.text(item) if isinstance(item, Step) else None for item in islice(items, _MOST_LISTED)]
+            texts = [
+                self.text(item, factor) if isinstance(item, Step) else None for item in islice(items, _MOST_LISTED)
+            ]
             more = [f"… {len(series.keys):,} in all"] if len(series.keys) > _MOST_LISTED else []
             return None if None in texts else f"[{', '.join([*map(str, texts), *more])}]"
         known = _known(value)
         if not isinstance(known, Fraction):
             return None if known is None else written(known)
         assert isinstance(value, Step)
-        return shown(known, unit_of(self.session, value))
+        return shown(known / factor, unit_of(self.session, value))
 
     def fill(self, expr: tree.Expr, frame: Frame, operand: bool = False) -> Task[str]:
+        conversion = self.session.program.conversions.get(expr)
+        if conversion is None:
+            return (yield from self.unconverted(expr, frame, operand))
+        text = yield from self.unconverted(expr, frame, True)
+        factor, known = conversion.factor, self.known(expr, frame)
+        times = f"/ {written(1 / factor)}" if factor.numerator == 1 else f"* {written(factor)}"
+        numbers = f": {shown(known / factor)} {times} = {shown(known)}" if isinstance(known, Fraction) else ""
+        target = "a pure number" if conversion.target == "1" else conversion.target
+        self.choices.append(f"`{one_line(expr.span.text)}` is converted from {conversion.source} to {target}{numbers}")
+        text = f"({text}) {times}" if isinstance(expr, tree.Sum) else f"{text} {times}"
+        return f"({text})" if operand else text
+
+    def unconverted(self, expr: tree.Expr, frame: Frame, operand: bool) -> Task[str]:
         if isinstance(expr, tree.If | tree.Match | tree.Dated):
             arm = yield from self.arm(expr, frame)
             if arm is None:
@@ -122,7 +150,7 @@ class _Filler:
         elif isinstance(expr, tree.Comprehension | tree.Solve):
             self.open_unfilled(expr, frame)
         if isinstance(expr, tree.Name | tree.Field | tree.Index | tree.Cased | tree.Comprehension | tree.Solve):
-            text = self.text(self.value(expr, frame)) or expr.span.text
+            text = self.text(self.value(expr, frame), self.factor(expr)) or expr.span.text
             return f"({text})" if operand and text.startswith("-") else text
         parts = list(expr.parts())
         if isinstance(expr, tree.Logic):
@@ -186,18 +214,34 @@ class _Filler:
         return expr.otherwise
 
     def call(self, call: tree.Call, frame: Frame) -> Task[str]:
+        """Where one element is being shown, most functions still take the whole of a series."""
+        key = self.key
+        if key is not None and isinstance(self.session.evaluate(call, frame).value, Series):
+            if isinstance(frame.scope.function(call.path), Function) or call.path[-1].name not in _BY_ELEMENT:
+                self.open_unfilled(call, frame)
+                return self.text(self.value(call, frame), self.factor(call)) or call.span.text
+            return (yield from self.spliced(call, call.parts(), frame))
+        self.key = None
+        text = yield from self.whole_call(call, frame)
+        self.key = key
+        return text
+
+    def whole_call(self, call: tree.Call, frame: Frame) -> Task[str]:
         function, arguments = bound(self.session.ex, call, frame)
         if not isinstance(function, Function):
             if function.body is None:
                 known = self.known(call, frame)
                 like = self.value(call.parts()[0], frame) if function.name == "sd" else None
                 unit = unit_of(self.session, like) if isinstance(like, Step) else None
+                known = known / self.factor(call) if isinstance(known, Fraction) else known
                 return call.span.text if known is None else shown(known, unit)
         elif len(self.calls) < _MOST_CALLS:
             place = len(self.calls)
             self.calls.append(None)  # The outer call is listed before those inside it.
             filled = yield self.fill(function.declaration.body, inside(self.session.ex, function, arguments, frame))
-            self.calls[place] = _opened(function, one_line(filled), self.known(call, frame))
+            known = self.known(call, frame)
+            result = known / self.factor(call) if isinstance(known, Fraction) else known
+            self.calls[place] = _opened(function, one_line(filled), result)
         return (yield from self.spliced(call, call.parts(), frame))
 
     def open_unfilled(self, expr: tree.Expr, frame: Frame) -> None:

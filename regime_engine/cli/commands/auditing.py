@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from regime_engine.cli.options import Case, assignment, printing, wildcards, with_case
+from regime_engine.cli.options import Case, assignment, printing, wildcards, with_case, with_formats
 
 if TYPE_CHECKING:
     from regime_engine.analysis.results import Result
@@ -18,15 +18,25 @@ if TYPE_CHECKING:
 @click.option("--depth", type=click.IntRange(min=0), metavar="N", help="Go only so many levels down.")
 @click.option("--through", metavar="NAME", help="Keep only the paths through this value.")
 @click.option("--figure", metavar="ID", help="Explain this `expect`, in its own case.")
-@click.option("--format", "form", type=click.Choice(["text", "markdown", "dot", "mermaid"]), default="text")
+@click.option("--full", is_flag=True, help="Give every value a row, however many there are.")
 @with_case
 @printing
+@with_formats("dot", "mermaid")
 def explain_command(
-    regime: str, name: str | None, depth: int | None, through: str | None, figure: str | None, form: str, case: Case
-) -> Result | tuple[Result, str]:
+    regime: str, name: str | None, depth: int | None, through: str | None, figure: str | None, full: bool, case: Case
+) -> Result:
     """Trace a value down to its cited inputs."""
-    result = case.load(regime).explain(name, depth=depth, through=through, figure=figure)
-    return result if form == "text" else (result, getattr(result, form)())
+    return case.load(regime).explain(name, depth=depth, through=through, figure=figure, full=full)
+
+
+@click.command("audit")
+@click.argument("regime")
+@with_case
+@printing
+@with_formats()
+def audit_command(regime: str, case: Case) -> Result:
+    """Show what each output takes on trust, and what nothing reads."""
+    return case.load(regime).audit()
 
 
 @click.command("impact")
@@ -34,6 +44,7 @@ def explain_command(
 @click.argument("name")
 @with_case
 @printing
+@with_formats()
 def impact_command(regime: str, name: str, case: Case) -> Result:
     """List every value and printed figure that depends on one value."""
     return case.load(regime).impact(name)

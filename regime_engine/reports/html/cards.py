@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from regime_engine.analysis.citations import Cited, cited, one_line
 from regime_engine.analysis.lineage.entries import Entry
+from regime_engine.analysis.lineage.outline import in_order
 from regime_engine.analysis.results import Quantity
 from regime_engine.compiler.literal_checks import choices_of
 from regime_engine.compiler.scopes import Definition
@@ -99,7 +100,7 @@ def _card(
     name, declaration = definition.name, definition.declaration
     labels = values.members.get(name, [])
     instances = [_instance(values, label) for label in labels if label in values.entries]
-    instances.sort(key=lambda found: _order(found.entry.ref))
+    instances.sort(key=lambda found: in_order(found.entry.ref))
     own = next((found for found in instances if found.name == name), None)
     elsewhere = [found for found in instances if values.in_other_case(found.name)]
     refs = (ref for label in labels if (ref := values.nodes[label].ref))
@@ -129,14 +130,6 @@ def _instance(values: ValueGraph, label: str) -> Instance:
     entry = values.entries[label]
     inputs, users = values.links(values.graph.pred[label]), values.links(values.graph.succ[label])
     return Instance(label, anchor(label), entry, Substitution.of(entry), inputs, users)
-
-
-def _order(ref: Ref) -> list[tuple[bool, object]]:
-    """Elements are found in the order that they were read. Years and dates are shown in their own."""
-    keys = (key for part in ref.path for key in (part if type(part) is tuple else (part,)))
-    return [
-        (isinstance(key, int), key if isinstance(key, int) else str(key) * (not isinstance(key, str))) for key in keys
-    ]
 
 
 def _value(values: ValueGraph, definition: Definition) -> str:
