@@ -10,7 +10,7 @@ from attrs import evolve, field, frozen
 
 from regime_engine.analysis.citations import Cited, cited, one_line
 from regime_engine.analysis.lineage.dependencies import Labels, dependencies
-from regime_engine.analysis.lineage.working import Working, working
+from regime_engine.analysis.lineage.working import Working, is_by_element, working
 from regime_engine.analysis.results import Quantity
 from regime_engine.names import Member, Ref
 from regime_engine.places import Place
@@ -239,13 +239,9 @@ class Tracer:
         own = working(self.session, expr, frame) if expr and is_single else Working()
         if node.pin or not (parent and parent.expr and node.ref) or node.kind == "sd":
             return own
-        if (
-            is_single
-            and not expr
-            and node.kind in ("let", "output")
-            and not isinstance(key := node.ref.path[-1], Member)
-        ):
-            return working(self.session, parent.expr, parent.frame, key)  # A formula on whole series.
+        key = node.ref.path[-1]
+        if is_single and not expr and not isinstance(key, Member) and is_by_element(parent.expr):
+            return working(self.session, parent.expr, parent.frame, key)
         if not isinstance(parent.expr, tree.Match | tree.Dated | tree.If):
             return own
         arm = working(self.session, parent.expr, parent.frame)  # It chose the series that the element is in.

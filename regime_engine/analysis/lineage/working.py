@@ -75,6 +75,17 @@ def working(session: Session, expr: tree.Expr, frame: Frame, key: Key | None = N
     return Working(expr, filled, tuple(dict.fromkeys(filler.choices)), tuple(dict.fromkeys(filler.citations)), calls)
 
 
+def is_by_element(expr: tree.Expr) -> bool:
+    """Whether a formula that gives a series is arithmetic on whole series, on any arm."""
+    expr = tree.ungrouped(expr)
+    if isinstance(expr, tree.If):
+        return any(map(is_by_element, (*expr.parts()[1::2], expr.otherwise)))
+    if isinstance(expr, tree.Match | tree.Dated):
+        return any(is_by_element(arm.value) for arm in expr.arms)
+    is_call = isinstance(expr, tree.Call) and expr.path[-1].name in _BY_ELEMENT
+    return is_call or isinstance(expr, tree.Chain | tree.Unary | tree.Power)
+
+
 def unit_of(session: Session, step: Step) -> str | None:
     definition = session.program.definitions.get(step.variable.ref.name) if step.op is ops.NAMED else None
     return definition.unit_at(step.variable.ref.path) if definition else None
