@@ -9,7 +9,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial, reduce
-from operator import or_
+from operator import attrgetter, or_
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias
 
@@ -42,7 +42,9 @@ class Enclosures:
 
     def __init__(self, roots: Iterable[Step], sources: Mapping[Step, Any]) -> None:
         self.sources = sources
-        self.steps = downstream(ordered(roots, lambda step: () if step in sources else step.args), sources)
+        steps = ordered(roots, lambda step: () if step in sources else step.args)
+        measured = [step for step in steps if step.op is ops.MEASURED and step.live]  # They hold at one point only.
+        self.steps = sorted([*measured, *downstream(steps, [*sources, *measured])], key=attrgetter("id"))
         self.free = reduce(or_, (step.open for step in sources), 0)
         """The bits of the inputs that are the variables of a `solve`."""
         self._texts: dict[str, int] = {}

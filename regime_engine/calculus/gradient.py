@@ -7,7 +7,7 @@ condition takes. `slopes` also finds kinks and jumps, from difference quotients 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cache, reduce
 from typing import TypeAlias
@@ -49,7 +49,7 @@ def gradient(b: Builder, root: Step, targets: Collection[Step], held: Held) -> d
             slopes[step] = slope
         if held(step):
             continue
-        for arg, local, condition in _edges(b, step, moving, held):
+        for arg, local, condition in edges(b, step, moving, held):
             # An arm that is not taken may have no value, so its share is selected away, not multiplied by zero.
             reached = b.both(used, condition)
             terms[arg].append(b.select(reached, b.times(slope, local), b.zero))
@@ -58,7 +58,7 @@ def gradient(b: Builder, root: Step, targets: Collection[Step], held: Held) -> d
     return slopes
 
 
-def _edges(b: Builder, step: Step, moving: set[Step], held: Held) -> Iterator[tuple[Step, Step, Step]]:
+def edges(b: Builder, step: Step, moving: Container[Step], held: Held) -> Iterator[tuple[Step, Step, Step]]:
     """Each moving step that this one rests on, the slope in it, and when that applies."""
     op = step.op
     if op is ops.ROOT:
@@ -80,7 +80,7 @@ def _edges(b: Builder, step: Step, moving: set[Step], held: Held) -> Iterator[tu
                 yield arg, slope, b.true
 
 
-def _implicit(b: Builder, root: Step, moving: set[Step], held: Held) -> Iterator[tuple[Step, Step, Step]]:
+def _implicit(b: Builder, root: Step, moving: Container[Step], held: Held) -> Iterator[tuple[Step, Step, Step]]:
     """The implicit function theorem, for each step that the root's body reads from outside itself."""
     residual = root.args[0]
     inside = body(residual, root.bit)

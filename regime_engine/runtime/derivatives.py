@@ -97,6 +97,8 @@ def derivative(ex: Expander, call: tree.Call, frame: Frame, y: tree.Expr, x: tre
         hint = "Name an input or a formula that is a number, and neither an option nor an `integer`."
         raise NoDerivative(f"`{x.span.text}` cannot be moved by a little, so nothing has a slope in it.", x.span, hint)
     model = yield from read_model(ex, y, frame)
+    if target.op is ops.NAMED:
+        frame.case.check_movable(target.variable.ref, x.span)
     b.span = call.span
     [slope] = model.slopes([[target] if target.op is ops.UNKNOWN else model.instances.get(target.variable, [])])
     if slope.step is None:
@@ -127,6 +129,12 @@ def uncertain_values(ex: Expander, model: SmoothModel) -> Task[list[Uncertain]]:
             nodes[node.value.variable].append(node)
             if node.value.variable in model.instances and (warning := cut_errors(node)):
                 ex.warn(ex.current, warning)
+    read = {node.ref for node in model.nodes}
+    for ref, loop in model.case.loops.items():
+        if not read.isdisjoint(loop.unknowns) and is_uncertain(ex, ref, model.case):
+            message = f"`{ref}` has an error of its own and lies on a `circular` loop, which `sd` cannot follow."
+            hint = "Put the error on an input that the formula adds, or use `regime simulate`."
+            raise BadUncertainty(message, ex.b.span, hint)
     groups = {}
     for variable, steps in model.instances.items():
         assert isinstance(variable, Variable)

@@ -20,7 +20,7 @@ from regime_engine.runtime.guards import untested
 from regime_engine.runtime.nodes import step_of
 from regime_engine.runtime.session import Answer, Remarks, Setup
 from regime_engine.steps.step import Step
-from regime_engine.symbolic.free_inputs import assumptions_of, is_unsettled, named_steps
+from regime_engine.symbolic.free_inputs import is_unsettled, named_steps
 from regime_engine.symbolic.time_limit import limited, seconds_left
 
 if TYPE_CHECKING:  # It imports z3, which most bounds do not need.
@@ -65,7 +65,7 @@ class Surface:
             self.step, self.ignored = model.step, model.ignored
         guards = [(guard, node) for guard, node in session.guards([answer.reader]) if not untested(guard, node)]
         nodes = [answer.reader, *(node for guard, node in guards if guard.declaration.kind == "require")]
-        self.requires, self.assumptions = [step_of(node) for node in nodes[1:]], assumptions_of(nodes)
+        self.requires, self.assumptions = [step_of(node) for node in nodes[1:]], session.assumptions
         self.inputs = named_steps(nodes, lambda node: node.ref in self.box and node.is_input)
         self.graph = Enclosures([self.step, *self.requires, *self.assumptions], self.inputs)
         self.forbidden: Spot | None = None

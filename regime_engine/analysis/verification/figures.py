@@ -19,11 +19,11 @@ from regime_engine.runtime.expander import Expander
 from regime_engine.runtime.nodes import Frame, Node, reached
 from regime_engine.runtime.session import Session
 from regime_engine.runtime.settings import written_settings
-from regime_engine.runtime.tables import row_indices
+from regime_engine.runtime.tables import cells_of, row_indices
 from regime_engine.steps.series import Value, as_step, failure_of
 from regime_engine.steps.tasks import Task
 from regime_engine.syntax import tree
-from regime_engine.tables.inline import printed_step
+from regime_engine.tables.inline import printed_step, printed_text
 
 
 @frozen
@@ -83,11 +83,8 @@ def printed(session: Session, expr: tree.Expr, frame: Frame) -> Printed:
             key, column = step.variable.ref.path
             assert isinstance(column, Member)
             if cell.definition.name not in session.ex.data:
-                index = [found.name.name for found in declaration.columns].index(column.name)
-                text, unit = (
-                    declaration.rows[row_indices(session.ex, cell.definition)[key]][index].text,
-                    cell.unit or "",
-                )
+                row = row_indices(session.ex, cell.definition)[key]
+                text, unit = printed_text(cells_of(session.ex, cell.definition), row, column.name), cell.unit or ""
                 suffix = "%" if text.endswith("%") else "bp" if text.endswith("bp") else RATE_SUFFIX.get(unit, "")
                 return Printed(step.value, text.removesuffix(suffix) + suffix, printed_step(text, unit), suffix)
         step = step.args[0]

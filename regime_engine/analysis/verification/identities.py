@@ -15,6 +15,7 @@ from regime_engine import limits
 from regime_engine.analysis.citations import cited, one_line
 from regime_engine.analysis.verification.claims import Claim, claims
 from regime_engine.analysis.verification.figures import under
+from regime_engine.analysis.verification.generalising import generalised
 from regime_engine.analysis.verification.kinks import kinks
 from regime_engine.analysis.verification.problem import Problem, expand, frame_of
 from regime_engine.analysis.verification.turns import turns
@@ -36,6 +37,8 @@ from regime_engine.syntax import tree
 _FIRST_SAMPLES, _NEARBY_SAMPLES, _SPECIAL_SAMPLES, _RANDOM_POINTS = 2, 12, 60, 100
 _FEW_PARTS, _MANY_PARTS = 32, 20_000
 _MOST_STARTS = 12
+_LARGE = 400
+"""In steps. A larger equation is first tried with most of its formulas unopened."""
 _MOST_SHAPES = 24
 _MOST_RESTORED = 80
 _MOST_TURNED, _MOST_TURNS = 12, 4
@@ -201,6 +204,11 @@ class _Search:
     def is_proved(self) -> bool:
         """Where the inputs decide the graph's shape, as they do a sort's, each shape is proved in turn."""
         problem, statements = self._first(), list[prover.Statement]()
+        if problem and next(limited(seconds_left() / 3, partial(_holds_in_general, problem)), False):
+            return self._has_no_kink(problem)
+        if problem and problem.is_iterated:
+            self.obstacle = "It rests on a loop that is solved by iteration, of which algebra can prove nothing."
+            return False
         while problem:
             kept_rounding = self.keeps_rounding
             if kept_rounding:
@@ -233,7 +241,7 @@ class _Search:
             for part in (stated, *(side for test in comparisons(stated) for side in test.args)):
                 if part.failed and part.value is failure and not (part.live or is_unsettled(part)):
                     raise part.value  # No inputs could mend it.
-        if failure is None and (self._refutes(first, {}) or first.is_general):
+        if failure is None and (self._refutes(first, {}) or first.is_general or first.is_iterated):
             return None if self.example else first
         best = None if failure else first
         for point in islice(_starts(first), _MOST_STARTS):
@@ -359,6 +367,15 @@ class _Search:
         single = {ref: value for ref, value in problem.present.items() if ref not in problem.several}
         self.example = _Example(problem, single | point, _sides(run, self.question.claim))
         return True
+
+
+def _holds_in_general(problem: Problem) -> Iterator[bool]:
+    is_equation = all(test.op is ops.EQUAL for test in comparisons(problem.claim))
+    if is_equation and (len(problem.steps) > _LARGE or problem.is_iterated) and (statement := generalised(problem)):
+        has_root = any(step.op is ops.ROOT for step in problem.steps)
+        yield not statement.assumptions and (
+            prover.cancels(statement) or (has_root and prover.prove(statement, lambda point: True))
+        )
 
 
 def _sides(run: Problem, claim: Claim[tree.Identity]) -> tuple[Plain, ...]:

@@ -132,6 +132,11 @@ class Problem:
         """Whether the steps describe other inputs too, which at a kink they do not."""
         return not any(map(is_unsettled, self.steps))
 
+    @property
+    def is_iterated(self) -> bool:
+        """Whether it rests on a loop whose solution is known only as numbers."""
+        return any(step.op is ops.MEASURED and not step.args for step in self.steps)
+
     def values_at(self, point: Mapping[Ref, Fraction]) -> Values | None:
         """The steps' values at other inputs, without expanding again. None if those are outside the claim."""
         values: Values = {step: point[ref] for step, ref in self.inputs.items() if ref in point}

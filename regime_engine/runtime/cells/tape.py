@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from attrs import define, field
 
-from regime_engine.calculus.gradient import _edges as edges
+from regime_engine.calculus.gradient import edges
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import SAFE_BITS, Rational
 from regime_engine.runtime.cells.arithmetic import Kernel
@@ -94,7 +94,7 @@ class Tape:
             return
         if step.op is ops.ROUND:  # Slopes look through rounding, which changes the values too.
             raise NotSmooth
-        for operand, slope, applies in edges(self.b, step, _Moving(), self.case.holds):  # type: ignore[arg-type]
+        for operand, slope, applies in edges(self.b, step, _Moving(), self.case.holds):
             if applies.exact is True:
                 if slope.failed:
                     raise NotSmooth

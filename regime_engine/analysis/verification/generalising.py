@@ -1,0 +1,60 @@
+"""Makes an equation small enough to prove, by letting each named value that it does not depend on be anything.
+
+That the NPV of building blocks is zero holds whatever the tax and the depreciation are, so their formulas need never
+be opened. Trial values only suggest what to free: the proof is of the more general claim, and so of the claim.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from fractions import Fraction
+from random import Random
+
+from attrs import evolve
+
+from regime_engine.analysis.verification.problem import Problem
+from regime_engine.names import decimal_text
+from regime_engine.operators import definitions as ops
+from regime_engine.runtime.nodes import Node, fixed_steps, reached
+from regime_engine.steps.evaluate import Values, downstream, recompute
+from regime_engine.steps.step import Step, ordered
+from regime_engine.symbolic.free_inputs import is_input
+from regime_engine.symbolic.proofs.prover import Statement
+from regime_engine.symbolic.time_limit import seconds_left
+
+
+def generalised(problem: Problem) -> Statement | None:
+    """The claim with those values as inputs, and no conditions. None if there are none to free."""
+    freed = _freed(problem)
+    holders = Counter(node.value for node in reached(problem.nodes, asides=True) if node.ref)
+
+    def is_freed(node: Node) -> bool:  # Two values may share a step only while an assumption below them holds.
+        return bool(node.ref) and node.value in freed and holders[node.value] == 1
+
+    assumptions = [step for step in fixed_steps(reached(problem.nodes, asides=True, stop=is_freed)) if step.live]
+    inputs = {**problem.statement.inputs, **{step: step for step in freed}}
+    return evolve(problem.statement, requires=[], assumptions=assumptions, inputs=inputs) if freed else None
+
+
+def _freed(problem: Problem) -> set[Step]:
+    """A declaration at a time, from the claim down, so that each trial works out only what lies above it."""
+    random, freed, tried = Random(0), set[Step](), set[str]()
+    values: Values = {}
+    while True:
+        seconds_left()
+        steps = ordered([problem.claim], lambda step: () if step in freed or is_input(step) else step.args)
+        by_name: dict[str, list[Step]] = defaultdict(list)
+        for step in reversed(steps):
+            if step.op is ops.NAMED and step.live and isinstance(step.value, Fraction) and not is_input(step):
+                by_name[step.variable.ref.name].append(step)
+        if (name := next((name for name in by_name if name not in tried), None)) is None:
+            return freed
+        tried.add(name)
+        moved = {
+            step: Fraction(decimal_text((step.value or Fraction(1)) * random.randint(101, 110) / 100, 4))
+            for step in by_name[name]
+        }
+        trial = recompute([step for step in downstream(steps, moved) if step not in freed], values | moved)
+        if isinstance(trial[problem.claim], bool) and not problem.is_false(trial):
+            values = trial
+            freed.update(moved)
