@@ -16,7 +16,7 @@ from regime_engine.calculus.loops.system import System
 from regime_engine.errors import RegimeError
 from regime_engine.names import decimal_text
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import ONE, inexact
+from regime_engine.operators.numbers import ONE, ZERO, inexact
 from regime_engine.operators.operator import Operator
 from regime_engine.progress import checkpoint
 from regime_engine.steps.evaluate import Values, recompute
@@ -24,6 +24,7 @@ from regime_engine.steps.step import Step
 
 Point: TypeAlias = list[Fraction]
 _ROUGH, _SAME, _FINE = Fraction(1, 10**13), Fraction(1, 10**9), Fraction(1, 10**72)
+_TRUSTED = Fraction(1, 10**65)
 _SMALLEST, _LARGEST = Fraction(1, 10**20), 10**30
 _STARTS = (0, 1, 1_000, 10**6, -1_000)
 _MORE_STARTS = tuple(sign * Fraction(10) ** power for power in range(-2, 10) for sign in (1, -1))
@@ -93,9 +94,9 @@ class Newton:
             elif (rough := self._converged(trial, _ROUGH)) and not any(
                 _are_close(rough.point, p, _SAME) for p in found
             ):
-                fine = self._converged(rough, _FINE)
-                if fine and not any(_are_close(fine.point, other, _SAME) for other in found):
-                    found.append(_tidied(fine.point))
+                point = self._polished(rough)
+                if point and not any(_are_close(point, other, _SAME) for other in found):
+                    found.append(point)
         if len(found) > 1:
             raise system.several(found)
         if found:
@@ -123,6 +124,12 @@ class Newton:
         results = [values.get(formula, formula.value) for formula in self.system.formulas]
         error = next((result for result in results if isinstance(result, RegimeError)), None)
         return error or _Trial(point, values, [result - x for result, x in zip(results, point, strict=True)])
+
+    def _polished(self, rough: _Trial) -> Point | None:
+        """All the digits. A limit at which the formulas jump, or have no value, is not a solution."""
+        fine = self._converged(rough, _FINE)
+        tidy = self._trial(_tidied(fine.point)) if fine else None
+        return tidy.point if isinstance(tidy, _Trial) and tidy.miss <= _TRUSTED * _size(tidy.point) else None
 
     def _converged(self, trial: _Trial, tolerance: Fraction) -> _Trial | None:
         stalls = 0
@@ -153,8 +160,10 @@ class Newton:
             moves = np.linalg.solve(matrix, [float(gap) for gap in trial.gaps])
         except np.linalg.LinAlgError:
             return None
+        noise = _ROUGH * float(abs(moves).max())  # What should be zero must be, or `x > 0` would hang on the floats.
         for share in _SHARES if np.isfinite(moves).all() else ():
-            moved = self._trial([x + Fraction(move * share) for x, move in zip(trial.point, moves, strict=True)])
+            point = (x + Fraction(move * share) for x, move in zip(trial.point, moves, strict=True))
+            moved = self._trial([x if abs(x) > noise else ZERO for x in point])
             if isinstance(moved, _Trial) and moved.miss < trial.miss:
                 return moved
         return None
