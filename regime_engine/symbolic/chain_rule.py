@@ -23,16 +23,19 @@ from regime_engine.steps.builder import Builder
 from regime_engine.steps.evaluate import downstream
 from regime_engine.steps.series import Series
 from regime_engine.steps.step import Step, ordered
-from regime_engine.symbolic.free_inputs import own_node
+from regime_engine.symbolic.free_inputs import is_found_point, own_node
 from regime_engine.symbolic.indexed import Element, Indexer
+from regime_engine.symbolic.polynomials import rational
 from regime_engine.symbolic.simplify import readable
 from regime_engine.symbolic.time_limit import seconds_left
 from regime_engine.symbolic.translation import Translation
 
 _PIECES_IN_A_LINE = 30
 _PIECES_IN_A_PART, _DEPTH_OF_A_PART = 48, 12
-_PIECES_TIDIED, _MOST_TIDIED = 14, 24
+_PIECES_TIDIED, _MOST_TIDIED = 30, 24
+_PIECES_IN_A_DIVISOR, _USES_OF_A_DIVISOR = 6, 3
 _MOST_PRIMES = 3
+_FLOAT_DIGITS = 17
 
 
 @frozen
@@ -83,6 +86,8 @@ class Chain:
         self._elements: dict[Expr, Element | None] = {}
         self._places: dict[Ref, dict[Key, int]] = {}
         self._primes = Counter[Ref]()
+        self._iterated: set[Step] = set()
+        """Values on a loop that Newton's method solves. Their partials are numbers."""
         self._tidy: dict[Expr, Expr] = {}
         self._slopes: dict[Step, Expr] = {}
 
@@ -95,10 +100,15 @@ class Chain:
         partials = {step: _partials(b, step, moving) for step in named if not holds(step)}
         roots = [part for step, found in partials.items() for part in (step.args[0], *found.values())]
         translation = _InNames(self, roots, self._symbols_in(roots, steps))
+        if points := [step for step in steps if is_found_point(step)]:
+            unnamed = {*points, *downstream([step for step in steps if not _is_a_name(step)], points)}
+            self._iterated = {step for step in named if step.args[0] in unnamed}
         terms: dict[Step, list[Expr]] = defaultdict(list, {self.root: [sympy.S.One]})
         for step in reversed(named):
             parts = terms.pop(step, [])
             slope = self._slopes[step] = None if None in parts else self.indexer.collected(parts)
+            if len(parts) > 1 and partials.get(step):
+                slope = self._slopes[step] = self._tidied(slope)
             if slope == 0 or not partials.get(step):
                 continue
             if slope is not None and self.indexer.size(slope) > _PIECES_IN_A_LINE:
@@ -189,6 +199,8 @@ class Chain:
 
     def _in_own_name(self, step: Step, translation: Translation, partial: Step) -> Expr:
         """The partial, with the value's name in place of its formula in each term that this makes shorter."""
+        if step in self._iterated:
+            return None if partial.failed else sympy.Float(rational(partial.value), _FLOAT_DIGITS)
         local = self._tidied(translation.of(partial))
         if local is None or local.is_Atom or not step.value:
             return local
@@ -210,6 +222,8 @@ class Chain:
         if size(expr) > _PIECES_TIDIED or sum(x.is_Symbol for x in sympy.preorder_traversal(expr)) <= len(
             expr.free_symbols
         ):
+            return expr
+        if not expr.free_symbols.isdisjoint(self.indexer.sums):
             return expr
         values = {symbol: self.meanings[symbol].value for symbol in expr.free_symbols if symbol in self.meanings}
         tidy = readable(expr, values)
@@ -259,13 +273,18 @@ def _partials(b: Builder, named: Step, moving: Collection[Step]) -> dict[Step, S
 
 
 class _InNames(Translation):
-    def __init__(self, chain: Chain, roots: Iterable[Step], symbols: Mapping[Step, Expr]) -> None:
+    """A long piece of a formula becomes a step, and so does a divisor that many partials share."""
+
+    def __init__(self, chain: Chain, roots: Sequence[Step], symbols: Mapping[Step, Expr]) -> None:
         super().__init__(chain.session.b, roots, symbols, _PIECES_IN_A_PART, local=True)
         self.chain = chain
+        steps = ordered(roots, lambda step: () if step in symbols else step.args)
+        self._divisions = Counter(step.args[1] for step in steps if step.op is ops.DIVIDE)
 
     def bounded(self, step: Step, expr: Expr) -> Expr:
         if not isinstance(expr, sympy.Expr) or not expr.args:
             return expr
-        indexer = self.chain.indexer
-        size = indexer.sizes[expr := indexer.gathered(expr)]
-        return self.chain.part(expr) if size.pieces > self.most or size.depth > _DEPTH_OF_A_PART else expr
+        indexer, is_written = self.chain.indexer, step.id <= self.chain.root.id
+        size = indexer.sizes[expr := indexer.gathered(expr) if is_written else indexer.collected([expr])]
+        most = _PIECES_IN_A_DIVISOR if self._divisions[step] >= _USES_OF_A_DIVISOR else self.most
+        return self.chain.part(expr) if size.pieces > most or size.depth > _DEPTH_OF_A_PART else expr

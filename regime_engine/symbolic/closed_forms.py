@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import operator
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import reduce
 from typing import NamedTuple
 
 import sympy
@@ -19,8 +21,9 @@ from regime_engine.operators.numbers import Kind
 from regime_engine.operators.operator import Expr
 from regime_engine.runtime.session import Session
 from regime_engine.steps.builder import Builder
+from regime_engine.steps.evaluate import downstream
 from regime_engine.steps.step import Step, ordered
-from regime_engine.symbolic.free_inputs import is_input, is_real_input
+from regime_engine.symbolic.free_inputs import is_found_point, is_input, is_real_input
 from regime_engine.symbolic.polynomials import rational
 from regime_engine.symbolic.printing import PYTHON, TEXT, Printer, python_names, python_text
 from regime_engine.symbolic.simplify import Sizes, cancelled, number_text, readable
@@ -35,6 +38,7 @@ LONGEST = 2_000
 _SMALL_GRAPH = 5_000
 """In a graph of so many steps every slope is tried, since a huge one may cancel to very little."""
 _MOST_SLOPE_PIECES = 3_000
+_MOST_CANCELLED = 48
 _LONGEST_NUMBER = 40
 _LONG_PIECES = 300
 _SIMPLIFYING_SHARE = 0.3
@@ -174,15 +178,33 @@ def slope_formulas(session: Session, slopes: Sequence[Step | None]) -> list[Slop
     symbols = _input_symbols(session, steps)
     pieces = _pieces(steps, symbols)
     found = {
-        slope: SlopeFormula(_constant(slope.value), rational(slope.value))
+        slope: SlopeFormula(constant_text(slope.value), rational(slope.value))
         for slope in wanted
         if not pieces[slope] and type(slope.value) is Fraction
     }
     limit = _MOST_SLOPE_PIECES + 1 if len(steps) <= _SMALL_GRAPH else LONGEST
-    if hard := [slope for slope in wanted if slope not in found and pieces[slope] <= limit]:
+    hard = [slope for slope in wanted if slope not in found and pieces[slope] <= limit]
+    if hard := _worth_trying(hard, steps, symbols, pieces):
         found |= _written(session, sorted(hard, key=pieces.__getitem__), symbols | _named_roots(session, steps))
     short = {slope: formula for slope, formula in found.items() if 0 < len(formula.python) <= LONGEST}
     return [short.get(slope) if slope else None for slope in slopes]
+
+
+def _worth_trying(
+    slopes: list[Step], steps: list[Step], symbols: Collection[Step], pieces: dict[Step, int]
+) -> list[Step]:
+    """A huge slope cannot cancel to a short formula if it rests on many inputs. One found by iteration has none."""
+    bits = {step: 1 << place for place, step in enumerate(symbols)}
+    for step in steps:
+        if not is_input(step) and any(map(pieces.__getitem__, step.args)):
+            bits[step] = reduce(operator.or_, (bits.get(arg, 0) for arg in step.args))
+    iterated = set(downstream(steps, filter(is_found_point, steps)))
+    return [
+        slope
+        for slope in slopes
+        if slope not in iterated
+        if pieces[slope] <= _MOST_SLOPE_PIECES or not slope.value or bits.get(slope, 0).bit_count() <= _MOST_CANCELLED
+    ]
 
 
 def _input_symbols(session: Session, steps: list[Step]) -> dict[Step, Expr]:
@@ -196,7 +218,7 @@ def _input_symbols(session: Session, steps: list[Step]) -> dict[Step, Expr]:
     }
 
 
-def _constant(value: Fraction) -> str:
+def constant_text(value: Fraction) -> str:
     """Exact if that is short, and otherwise to all the digits of a float."""
     exact = number_text(value)
     return exact if len(exact) <= _LONGEST_NUMBER else decimal_text(value, 17)

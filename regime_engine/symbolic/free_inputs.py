@@ -67,6 +67,11 @@ def is_unsettled(step: Step) -> bool:
     return step.op is ops.MEASURED or is_gap(step)
 
 
+def is_found_point(step: Step) -> bool:
+    """Whether it is a loop's solution by Newton's method. What is built on it holds only at the present inputs."""
+    return step.op is ops.MEASURED and not step.args
+
+
 def own_node(session: Session, step: Step) -> Node | None:
     """The node of a NAMED step, if its name means this very value in the caller's case.
 

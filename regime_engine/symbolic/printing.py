@@ -387,15 +387,17 @@ def wrapped(text: str) -> str:
     if len(text) > _WIDTH and len(arms := _arms(text)) > 1:
         return "\n    ".join(wrapped(arm).replace("\n", "\n    ") for arm in arms)
     lines, start, depth = [], 0, 0
-    breaks: list[tuple[int, int]] = []
-    for found in re.finditer(r'"(?:[^"\\]|\\.)*"|[][()]| (?=([-+*/]|else|for) )|(?<=,) |$', text):
+    breaks: list[tuple[float, int]] = []
+    for found in re.finditer(r'"(?:[^"\\]|\\.)*"|[][()]| (?=([-+*/]|else|for) )|(?<=,) |(?<= =) |$', text):
         if found.start() - start > _WIDTH and breaks:
             _, place = min(breaks, key=lambda spot: (spot[1] - start < _WIDTH // 8, spot[0], -spot[1]))
             lines.append(text[start:place])
             start, breaks = place + 1, [spot for spot in breaks if spot[1] > place]
         depth += (found[0] in ("(", "[")) - (found[0] in (")", "]"))
         if found[0] == " ":
-            breaks.append((4 * depth + {"else": 0, "for": 0, "/": 2, "*": 3, None: 3}.get(found[1], 1), found.start()))
+            breaks.append(
+                (4 * depth + {"else": 0, "for": 0, "/": 2, "*": 3, None: 3.5}.get(found[1], 1), found.start())
+            )
     return "\n    ".join([*lines, text[start:]])
 
 

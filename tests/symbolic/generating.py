@@ -1,8 +1,10 @@
 """Seeded formulas over three inputs, and a way to evaluate the Python that is written for them."""
 
 import math
+from datetime import date
 from fractions import Fraction
 
+from dateutil.relativedelta import relativedelta
 from scipy.optimize import brentq
 from scipy.special import erfinv
 
@@ -39,7 +41,14 @@ def point(random):
 
 def evaluated(text, values):
     """With nothing in scope but what the manual says to import."""
-    scope = {**vars(math), "erfinv": erfinv, "brentq": brentq, **{name: float(x) for name, x in values.items()}}
+    scope = {**vars(math), "erfinv": erfinv, "brentq": brentq, "date": date, "relativedelta": relativedelta}
+    scope |= {name: float(x) if isinstance(x, Fraction) else x for name, x in values.items()}
     *steps, last = text.splitlines()
     exec("\n".join(steps), scope)
     return eval(last, scope)
+
+
+def named_value(named):
+    """What the JSON of a named slope comes to."""
+    steps = [f"{step['name']} = {step['formula']}" for step in named["steps"]]
+    return evaluated("\n".join([*steps, named["formula"]]), named["values"])

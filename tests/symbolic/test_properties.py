@@ -11,7 +11,7 @@ from regime_engine.operators.numbers import Kind
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.step import REAL, VARIES, Variable
 from tests.support import regime
-from tests.symbolic.generating import DECLARATIONS, INPUTS, evaluated, formula, point
+from tests.symbolic.generating import DECLARATIONS, INPUTS, evaluated, formula, named_value, point
 
 ARITIES = dict.fromkeys([ops.ADD, ops.MIN, ops.MAX], 3)
 ARITIES |= dict.fromkeys([ops.MULTIPLY, ops.DIVIDE, ops.POWER, *ops.COMPARISONS], 2)
@@ -60,6 +60,7 @@ def test_a_slope_formula_gives_the_slope(seed):
     effects = regime(f"{DECLARATIONS}output y = a + {formula(Random(seed))}").sensitivity().sensitivities
     smooth = [effect for effect in effects if effect.derivative is not None]
     assert [evaluated(effect.formula, INPUTS) for effect in smooth] == [close(effect.derivative) for effect in smooth]
+    assert [named_value(e.named.to_dict()) for e in smooth] == [close(effect.derivative) for effect in smooth]
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -25,9 +25,10 @@ def test_names_become_identifiers_only_as_far_as_they_must():
     assert formulas(text + "output y = k * lambda * pi * xs[1] * exp(exp)")["k"] == "lambda_*pi*xs_1*exp(exp_)"
 
 
-def test_an_input_on_another_date_is_its_number():
+def test_an_input_on_another_date_keeps_its_distance():
     text = "as_at 2010-01-01\nparam t = dated { before 2009-01-01: 0.33, from 2009-01-01: 0.3 }\nparam k = 2\n"
-    assert formulas(text + "output y = k * (t at 2008-01-01 - t)")["k"] == "0.33 - t"
+    assert formulas(text + "output y = k * (t at 2008-01-01 - t)")["k"] == "0.03"
+    assert formulas(text + "output y = k * (t at 2008-01-01 + t)")["k"] == "2*t + 0.03"
 
 
 def test_a_root_goes_by_its_name():

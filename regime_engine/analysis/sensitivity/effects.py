@@ -103,14 +103,21 @@ class Effects:
     """In the order that the inputs are first read."""
     rounding_ignored: tuple[str, ...]
     gradient: Gradient | None = None
-    """Without it, the slopes have no formulas."""
+    """None for a large model, whose slopes come from one pass over plain numbers."""
+    are_constants: bool = False
+    """Whether the slopes are known to be the same for any inputs."""
 
 
-def effects_on(setup: Setup, name: str | None, wrt: Sequence[str], group: bool, keep_rounding: bool) -> Effects:
+def effects_on(
+    setup: Setup, name: str | None, wrt: Sequence[str], group: bool, keep_rounding: bool, order: int = 1
+) -> Effects:
     """The slope in each input that the value reads, or in each of `wrt`."""
-    session = setup.session(watch_ties=True)
-    session.ex.labels_arms = names_an_arm(wrt)
-    answer = session.ask(name)
+    if tangent := None if wrt or order > 1 else setup.linearised(name):
+        session, answer, is_linear = tangent
+    else:
+        session, is_linear = setup.session(watch_ties=True), False
+        session.ex.labels_arms = names_an_arm(wrt)
+        answer = session.ask(name)
     session.warnings += _held_by_scenario(session)
     about = About.of(session, session.vouch([answer]))
     model = model_of(session.b, answer.reader, answer.number("A sensitivity"), session.case, keep_rounding)
@@ -127,7 +134,8 @@ def effects_on(setup: Setup, name: str | None, wrt: Sequence[str], group: bool, 
         Quantity.of(answer, session),
         _with_errors(session, model, moves, effects),
         tuple(map(str, ignored)),
-        Gradient(session, answer, model, moves, parts),
+        None if tangent else Gradient(session, answer, model, moves, parts),
+        is_linear and not group,
     )
 
 
@@ -223,6 +231,7 @@ def _named(session: Session, model: SmoothModel, text: str, group: bool) -> list
         arm, unit = arm_step(session, target), session.program.definitions[target.ref.name].unit_at(target.ref.path)
         return [Move(target, arm.value, unit, on_arm(session, arm, model.instances.get(arm.variable, [])))]
     answer = session.ask(target.ref)
+    session.case.check_movable(target.ref)
     if answer.failure:
         raise answer.failure
     steps = [step for _, step in answer.steps() if step.op is ops.NAMED and not is_missing(step)]

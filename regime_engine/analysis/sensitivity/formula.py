@@ -189,7 +189,8 @@ def _notes(pieces: Pieces, form: StepwiseForm) -> list[str]:
         ),
         (
             pieces.shaping,
-            f"It holds only near the present {names(pieces.shaping)}: the elements of a series rest on that.",
+            f"It holds only near the present {names(pieces.shaping)}: the elements of a series, "
+            "or the piece of a loop, rest on that.",
         ),
         (pieces.undefined, f"It does not hold for {names(pieces.undefined)}, where there is no value."),
         (not form.complete, "An arm that is not taken now could not be worked out, and is left out."),

@@ -16,9 +16,9 @@ from regime_engine.compiler.program import Program
 from regime_engine.display import Table
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.operator import Expr
-from regime_engine.symbolic.chain_printing import ChainTypesetter, in_python
+from regime_engine.symbolic.chain_printing import ChainTypesetter, NamedSlope, in_python
 from regime_engine.symbolic.chain_rule import Chain, Meaning
-from regime_engine.symbolic.closed_forms import SlopeFormula, slope_formulas
+from regime_engine.symbolic.closed_forms import SlopeFormula, constant_text, slope_formulas
 from regime_engine.symbolic.polynomials import rational
 from regime_engine.symbolic.time_limit import limited
 from regime_engine.symbolic.typesetting import Equation, Typesetter, Written
@@ -63,9 +63,10 @@ def with_formulas(
     closed = slope_formulas(found.session, [slope.step for slope in found.slopes])
     whole = chain_of(found) if in_names else None
     chain = whole or Chain(found.session, found.model.step, found.model.step)
-    inputs = _inputs(found)
     for symbol in {symbol for form in closed if form for symbol in form.expression.free_symbols}:
-        chain.meanings.setdefault(symbol, inputs[symbol.name])
+        if symbol not in chain.meanings:
+            answer = found.session.ask(symbol.name)
+            chain.named(Meaning(answer.ref, answer.number("A symbol").value))
     exprs = [whole and named_form(whole, move, slope) for move, slope in zip(found.moves, found.slopes, strict=True)]
     writer, why = ChainTypesetter(chain, typesetter, found.answer.name), reasons(found)
     results, forms = [], {}
@@ -83,10 +84,14 @@ def with_formulas(
     return results, _layout(writer, rows)
 
 
-def _inputs(found: Gradient) -> dict[str, Meaning]:
-    """What each symbol of a formula in the inputs may mean."""
-    firsts = (steps[0] for steps in found.model.instances.values() if not steps[0].open)
-    return {str(step.variable.ref): Meaning(step.variable.ref, step.value) for step in firsts}
+def as_constants(effects: Sequence[Effect]) -> list[Effect]:
+    """In a linear model each slope's formula is its number."""
+    texts = {slope: constant_text(slope) for slope in {effect.derivative for effect in effects} if slope is not None}
+    named = {slope: NamedSlope(text, (), {}, {}) for slope, text in texts.items()}
+    return [
+        effect if (slope := effect.derivative) is None else evolve(effect, formula=texts[slope], named=named[slope])
+        for effect in effects
+    ]
 
 
 def _shorter(closed: SlopeFormula | None, named: Expr, length: int | None) -> Expr:

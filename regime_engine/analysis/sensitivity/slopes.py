@@ -121,7 +121,10 @@ class Sensitivity(Result):
                 "A prime marks a value under a `with` or an `at`.",
             ),
             (lacking, "`regime formula --wrt INPUT --named` writes out a chain of many steps."),
-            (effects and not layout, "The model is large, so a slope has a formula only if `--wrt` names its input."),
+            (
+                effects and not (layout or effects[0].formula),
+                "The model is large, so a slope has a formula only if `--wrt` names its input.",
+            ),
             (self.rounding_ignored, f"The slopes look through the rounding in {listed(self.rounding_ignored)}."),
         ]
         return [note for applies, note in notes if applies]
@@ -130,6 +133,8 @@ class Sensitivity(Result):
         cell = self.layout.cells.get(effect.input) if self.layout else None
         if effect.reason:
             return f"0: {effect.reason}"
+        if cell is None and effect.formula and not self.layout:
+            return _number(effect.derivative)
         if cell is None:
             return "a chain of many steps" if self.layout and effect.derivative is not None else ""
         return f"({cell}) below" if isinstance(cell, int) else cell.cell()
@@ -185,7 +190,7 @@ def sensitivity(
     if order not in (1, 2):
         raise Usage(f"The order is 1 or 2, not {order}.", hint="`regime formula` takes `--wrt` any number of times.")
     amounts = [Shock.of(text) for text in shocks]
-    found = effects_on(setup, name, wrt, group, keep_rounding)
+    found = effects_on(setup, name, wrt, group, keep_rounding, order)
     effects, gradient = found.effects, found.gradient
     ranked = sorted(range(len(effects)), key=lambda place: _importance(effects[place], rank), reverse=True)
     result = Sensitivity(found.about, found.output, (), found.rounding_ignored, shocks=shocks_for(effects, amounts))
@@ -202,6 +207,10 @@ def sensitivity(
             gradient, effects, ranked[:_MOST_SHOWN], typesetter, size <= MOST_VALUES_IN_NAMES
         )
         result = evolve(result, layout=layout, key=key_to(layout, setup.program, typesetter, result.output.name))
+    elif formulas and found.are_constants:
+        from regime_engine.analysis.sensitivity.slope_formulas import as_constants
+
+        effects = as_constants(effects)
     return evolve(result, sensitivities=tuple(effects[place] for place in ranked))
 
 

@@ -9,6 +9,7 @@ from attrs import frozen
 from regime_engine.analysis.sensitivity.targets import Target, arm_step, on_arm
 from regime_engine.calculus.gradient import by_variable, gradient, slopes
 from regime_engine.calculus.rewrite import smooth
+from regime_engine.errors import listed
 from regime_engine.errors.evaluation import NoDerivative
 from regime_engine.errors.program import Usage
 from regime_engine.names import Ref
@@ -21,6 +22,7 @@ from regime_engine.steps.evaluate import downstream
 from regime_engine.steps.step import REAL, VARIES, Step, Variable, ordered
 from regime_engine.symbolic.free_inputs import (
     at_point,
+    is_found_point,
     is_free,
     is_input,
     is_real_input,
@@ -109,6 +111,8 @@ def symbolised(setup: Setup, ref: Ref, wishes: Wishes) -> Symbolised:
     session.ex.labels_arms = any(wish.date for wish in wishes.all)
     b, answer = session.b, session.ask(ref)
     root = answer.number("A formula")
+    for target in wishes.wrt:
+        session.case.check_movable(target.ref)
     nodes = reached([answer.reader], asides=True, stop=lambda node: _is_kept(node, wishes))
     assumed = [step for step in fixed_steps(node for node in nodes if not _is_kept(node, wishes)) if step.live]
     steps = ordered([root, *assumed])
@@ -116,7 +120,11 @@ def symbolised(setup: Setup, ref: Ref, wishes: Wishes) -> Symbolised:
     # An input that a kept option or date chooses is no symbol of its own: it is written in terms of that.
     chosen = set(downstream(steps, [s for group in groups.values() for s in group if not is_real_value(s)]))
     symbols = {name: _as_input(b, group[0]) for name, group in groups.items()}
+    firsts = {group[0] for group in groups.values()}
+    outside = set(ordered([root], lambda step: () if step in firsts or is_input(step) else step.args))
     root, *assumed = _following(b, [root, *assumed], {symbols[name]: group for name, group in groups.items()})
+    for target in wishes.symbols:
+        _check_kept(session, target, root)
     smoothed = smooth(b, root)
     free = {} if wishes.only else _free(session, wishes, [s for s in _open(root, *assumed) if s not in chosen])
     [step] = _following(b, [smoothed.step], free)
@@ -124,6 +132,12 @@ def symbolised(setup: Setup, ref: Ref, wishes: Wishes) -> Symbolised:
     for target in wishes.wrt:
         step = _derivative(session, step, target, symbols.get(target.symbol))
     step, *assumed = _opened(b, [step, *assumed], names, chosen)
+    if any(map(is_found_point, _open(step))):
+        unknowns = listed(
+            {f"`{ref.name}`": None for loop in session.case.loops.values() for ref in loop.unknowns}, most=5
+        )
+        hint = "Leave the loop's values as symbols with `--keep`, or get slopes from `regime sensitivity`."
+        raise Usage(f"The loop through {unknowns} is solved by Newton's method, so it has no closed form.", hint=hint)
     numbers = [s for s in _open(step, *assumed) if is_input(s) and s not in names]
     for lacking in (s.variable.ref for s in numbers if s.variable.ref in empty):
         raise setup.session().ask(lacking).failure  # type: ignore[misc]
@@ -138,8 +152,18 @@ def symbolised(setup: Setup, ref: Ref, wishes: Wishes) -> Symbolised:
         [wish for wish in wishes.all if not any(map(wish.ref.contains, read))],
         [own.variable.ref for own, *_ in groups.values() if not is_input(own) and moved & _refs(_open(*own.args))],
         [s.variable.ref for s in numbers if s.flags & VARIES and is_real_value(s) and not own_node(session, s)],
-        [group[0].variable.ref for group in (*groups.values(), *free.values()) if _is_shifted(group)],
+        [own.variable.ref for own, *others in groups.values() if _is_shifted(own, outside.intersection(others))]
+        + [own.variable.ref for own, *others in free.values() if _is_shifted(own, others)],
     )
+
+
+def _check_kept(session: Session, target: Target, root: Step) -> None:
+    """A value inside a solved loop is no step of the solution, so a formula could not follow it as a symbol."""
+    inside = [ref for ref, loop in session.case.loops.items() if target.ref.contains(ref) and ref not in loop.unknowns]
+    solved = _refs(step for step in _open(root) if not is_input(step)) if inside else set()
+    if inside and not solved.isdisjoint(session.case.loops[inside[0]].unknowns):
+        hint = f"Cut the loop by giving `{inside[0]}` a value with `--set`. It is then a symbol like any input."
+        raise Usage(f"`{inside[0]}` lies on a `circular` loop, so it cannot be a symbol of the solution.", hint=hint)
 
 
 def _is_kept(node: Node, wishes: Wishes) -> bool:
@@ -147,8 +171,8 @@ def _is_kept(node: Node, wishes: Wishes) -> bool:
     return bool(is_own and isinstance(node.value, Step) and node.ref and wishes.names(node.ref))
 
 
-def _is_shifted(group: Sequence[Step]) -> bool:
-    return is_real_value(group[0]) and any(step.value != group[0].value for step in group)
+def _is_shifted(own: Step, others: Iterable[Step]) -> bool:
+    return is_real_value(own) and any(step.value != own.value for step in others)
 
 
 def _open(*roots: Step) -> list[Step]:
