@@ -135,7 +135,7 @@ def test_a_value_inside_a_loop_cannot_move_alone():
 
 
 def test_a_group_moves_in_proportion():
-    table = "table t by k\n| k: integer | p | q |\n| 1 | 2 | 5 |\n| 2 | 3 | 7 |\n"
+    table = "table t by k\n| k: integer | p: number | q: number |\n| 1 | 2 | 5 |\n| 2 | 3 | 7 |\n"
     model = regime(f"{table}param xs = [3, 3]\nparam g = 2\noutput y = g * sum(r.p * r.q^2 for r in t) + max(xs)")
     found = model.sensitivity(group=True)
     # y is 394 + 3: of degree 1 in p and 2 in q. The tie in xs holds when both move.
