@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from regime_engine.analysis.results import Quantity, Result
-    from regime_engine.api.files import catalogue, check, format_files, load, loads, new, replay, verify
+    from regime_engine.api.files import (
+        catalogue,
+        check,
+        format_files,
+        import_workbook,
+        load,
+        loads,
+        new,
+        reconcile,
+        replay,
+        verify,
+    )
     from regime_engine.api.regime import Regime
     from regime_engine.errors import RegimeError, RegimeWarning
 
@@ -22,9 +33,11 @@ __all__ = [
     "catalogue",
     "check",
     "format_files",
+    "import_workbook",
     "load",
     "loads",
     "new",
+    "reconcile",
     "replay",
     "verify",
 ]

@@ -17,12 +17,15 @@ if TYPE_CHECKING:
     from regime_engine.analysis.verification.verdicts import Verifications
     from regime_engine.api.base import FilePath
     from regime_engine.api.regime import Regime
+    from regime_engine.excel.reading.workbook import Workbook
+    from regime_engine.excel.reconciling import Reconciliation
 
 _TEXT = "<text>"
+_WORKBOOKS = (".xlsx", ".xlsm", ".xltx", ".xltm", ".xls", ".xlsb", ".ods")
 
 
 def load(regime: FilePath) -> Regime:
-    """A regime by its name, such as `nz.edb_cpp_2011`, or by the path of its file or of a record."""
+    """A regime by its name, such as `nz.edb_cpp_2011`, or by the path of its file, a workbook or a record."""
     return load_from(Files(), os.fspath(regime))
 
 
@@ -33,11 +36,40 @@ def load_from(files: Files, name: str) -> Regime:
     from regime_engine.runtime.session import Setup
 
     file = locate(name, files)
-    if files.is_record(file):
+    if file.lower().endswith(_WORKBOOKS):
+        from regime_engine.excel.importing.files import translated
+
+        files.provide(file, translated(_workbook(file, files))[0])
+    elif files.is_record(file):
         from regime_engine.analysis.records.reader import open_record
 
         return Regime(open_record(file), name)
     return Regime(Setup(load_program(file, files)), name)
+
+
+def _workbook(file: str, files: Files) -> Workbook:
+    from regime_engine.excel.reading.workbook import read_workbook
+
+    return read_workbook(files.data(file), file)
+
+
+def import_workbook(book: FilePath, *cells: str, out: FilePath, force: bool = False) -> Reconciliation:
+    """Write a workbook, or what these cells of it need, as a regime, and reconcile the two."""
+    from regime_engine.excel.importing.files import refuse_overwriting, write_import
+    from regime_engine.excel.reconciling import reconcile
+
+    book, out = os.fspath(book), os.fspath(out)
+    refuse_overwriting([out], book, force)
+    workbook = _workbook(book, Files())
+    files = write_import(workbook, cells, out, force)
+    return reconcile(load(out).setup, workbook, files)
+
+
+def reconcile(regime: FilePath | Regime, book: FilePath) -> Reconciliation:
+    """Hold each cell that a regime cites to the value that the workbook stores."""
+    from regime_engine.excel import reconciling
+
+    return reconciling.reconcile(_loaded(regime).setup, _workbook(os.fspath(book), Files()))
 
 
 def loads(text: str) -> Regime:

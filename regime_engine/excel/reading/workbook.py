@@ -20,7 +20,7 @@ from regime_engine.errors.importing import NotAModel, UnknownCell
 from regime_engine.excel.reading.formulas import CellError, CellValue, Formula, Unreadable, copy_key, parse_formula
 from regime_engine.places import Place
 from regime_engine.tables.addresses import Area, Position, column_number, sheet_key
-from regime_engine.tables.sheets import COMPOUND_DOCUMENT, format_code
+from regime_engine.tables.sheets import COMPOUND_DOCUMENT, format_code, stored_number
 from regime_engine.tables.workbooks import open_xlsx, reading
 
 MOST_FORMULAS, MOST_CELLS = 500_000, 2_000_000
@@ -35,8 +35,8 @@ class Cell(NamedTuple):
     formula: Formula | None = None
     """On one sheet, copies of a formula are one object. Only the first cell of an array formula has it."""
     format: str = "General"
-    text: str = ""
-    """The formula as it was written. A copy may have the text of the cell that it was copied from."""
+    written: tuple[str, Position] | None = None
+    """The formula's text, and the cell that it was written for. Use `Worksheet.formula_text`."""
 
 
 @frozen
@@ -74,6 +74,7 @@ class Worksheet:
     data_tables: list[DataTable] = field(factory=list)
     hidden_rows: set[int] = field(factory=set)
     hidden_columns: set[int] = field(factory=set)
+    is_filtered: bool = False
 
     @cached_property
     def used(self) -> Area:
@@ -84,6 +85,21 @@ class Worksheet:
     def value(self, position: Position) -> CellValue:
         cell = self.cells.get(position)
         return cell.value if cell else None
+
+    def formula_text(self, position: Position) -> str | None:
+        """As the cell would show it, with its `=`."""
+        from openpyxl.formula.translate import Translator
+
+        if not ((cell := self.cells.get(position)) and cell.written):
+            return None
+        text, origin = cell.written
+        if origin == position:
+            return f"={text}"
+        return Translator(f"={text}", Area.of("", origin).cells).translate_formula(Area.of("", position).cells)  # type: ignore[no-any-return]
+
+    def is_subtotal(self, position: Position) -> bool:
+        cell = self.cells.get(position)
+        return bool(cell and cell.written and "SUBTOTAL(" in cell.written[0].upper())
 
     @cached_property
     def calculated(self) -> set[Position]:
@@ -132,13 +148,14 @@ def read_workbook(content: bytes, file: str) -> Workbook:
         parts = [sheet._worksheet_path for sheet in book.worksheets]
         if sum(len(_FORMULA.findall(archive.read(part))) for part in parts) > MOST_FORMULAS:
             raise _too_large(file, f"{MOST_FORMULAS:,} formulas")
+        filtered = _filtered_parts(content)
         sheets: dict[str, Worksheet] = {}
         tables: dict[str, ListTable] = {}
         names = {(None, name.casefold()): (name, found.attr_text or "") for name, found in book.defined_names.items()}
         for done, source in enumerate(book.worksheets):
             progress.report("sheets read", done, len(parts))
             room = MOST_CELLS - sum(len(sheet.cells) for sheet in sheets.values())
-            sheets[source.title] = _read_sheet(source, file, room)
+            sheets[source.title] = _read_sheet(source, file, room, filtered)
             tables.update(_list_tables(source))
             for name, found in source.defined_names.items():
                 names[source.title, name.casefold()] = name, found.attr_text or ""
@@ -158,14 +175,11 @@ def _refuse_other_formats(content: bytes, file: str) -> None:
         raise NotAModel(f"`{file}` is {'not an xlsx or xlsm workbook' if content else 'empty'}.", Place(file), hint)
 
 
-def is_spreadsheet(content: bytes) -> bool:
-    """Whether it is any kind of workbook, and not some other zip archive."""
-    if content.startswith(COMPOUND_DOCUMENT):
-        return True
-    try:
-        return not {"[Content_Types].xml", "content.xml"}.isdisjoint(zipfile.ZipFile(io.BytesIO(content)).namelist())
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        return False
+def _filtered_parts(content: bytes) -> set[str]:
+    """The sheets on which a filter hides rows. Only SUBTOTAL can tell."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    sheets = (name for name in archive.namelist() if name.lower().startswith("xl/worksheets/"))
+    return {name.casefold() for name in sheets if b"filterColumn " in archive.read(name)}
 
 
 def _too_large(file: str, limit: str) -> LimitError:
@@ -206,14 +220,14 @@ def _unescaped(text: str) -> str:
     return _ESCAPED.sub(lambda escape: chr(int(escape[1], 16)), text) if "_x0" in text else text
 
 
-def _read_sheet(source: Any, file: str, room: int) -> Worksheet:
+def _read_sheet(source: Any, file: str, room: int, filtered: set[str]) -> Worksheet:
     """In one pass of openpyxl's parser, which by itself gives either a cell's formula or its value."""
     from openpyxl.cell.read_only import ReadOnlyCell
     from openpyxl.worksheet._reader import WorkSheetParser
 
     book, sheet = source.parent, Worksheet(source.title, source.sheet_state != "visible")
     trees: dict[object, Formula] = {}
-    shared: dict[str, tuple[Formula, str]] = {}
+    shared: dict[str, tuple[Formula, tuple[str, Position]]] = {}
     filled = 0
 
     @cache
@@ -223,7 +237,7 @@ def _read_sheet(source: Any, file: str, room: int) -> Worksheet:
         cell = ReadOnlyCell(source, 1, 1, None, style_id=style)
         return format_code(cell.style_array.numFmtId) or cell.number_format or "General"
 
-    def formula_of(element: Any, spills: bool, at: Position) -> tuple[Formula | None, str]:
+    def formula_of(element: Any, spills: bool, at: Position) -> tuple[Formula | None, tuple[str, Position] | None]:
         nonlocal filled
         kind, text = element.get("t"), _unescaped(element.text or "")
         if kind in ("array", "dataTable"):
@@ -232,17 +246,17 @@ def _read_sheet(source: Any, file: str, room: int) -> Worksheet:
                 raise _too_large(file, f"{MOST_FORMULAS:,} formulas")
             if kind == "dataTable":
                 sheet.data_tables.append(_data_table(area, element))
-                return None, ""
+                return None, None
             sheet.arrays[at] = ArrayFormula(area, spills)
         if not text:
             lost = Unreadable("The formula that it copies is missing from the file.")
-            return shared.get(element.get("si"), (lost, "")) if kind == "shared" else (None, "")
+            return shared.get(element.get("si"), (lost, None)) if kind == "shared" else (None, None)
         if (key := copy_key(text, at)) not in trees:
             tree = parse_formula(text, at)
             trees[key] = trees.setdefault(tree, tree)
         if kind == "shared":
-            shared[element.get("si")] = trees[key], text
-        return trees[key], text
+            shared[element.get("si")] = trees[key], (text, at)
+        return trees[key], (text, at)
 
     class Parser(WorkSheetParser):
         def parse_cell(self, element: Any) -> Any:
@@ -250,7 +264,7 @@ def _read_sheet(source: Any, file: str, room: int) -> Worksheet:
             self.col_counter = column_number(address.rstrip("0123456789")) if address else self.col_counter + 1
             if len(element):
                 at, written = (self.row_counter, self.col_counter), element.find(f"{_TAG}f")
-                formula, text = (None, "") if written is None else formula_of(written, "cm" in element.attrib, at)
+                formula, text = (None, None) if written is None else formula_of(written, "cm" in element.attrib, at)
                 value = _stored(element, source._shared_strings, book.epoch)
                 if value is not None or formula is not None:
                     sheet.cells[at] = Cell(value, formula, code(int(element.get("s") or 0)), text)
@@ -260,6 +274,7 @@ def _read_sheet(source: Any, file: str, room: int) -> Worksheet:
         for _ in parser.parse():
             if len(sheet.cells) > room:
                 raise _too_large(file, f"{MOST_CELLS:,} filled cells")
+    sheet.is_filtered = source._worksheet_path.casefold() in filtered
     sheet.hidden_rows = {int(row) for row, found in parser.row_dimensions.items() if _is_set(found.get("hidden"))}
     for found in parser.column_dimensions.values():
         if _is_set(found.get("hidden")):
@@ -295,3 +310,17 @@ def _stored(element: Any, strings: list[str], epoch: datetime.datetime) -> CellV
     if kind == "n":
         return float(text) if math.isfinite(float(text)) else CellError("#NUM!")
     return _unescaped(str(strings[int(text)])) if kind == "s" else _is_set(text) if kind == "b" else CellError(text)
+
+
+@cache
+def is_date_format(code: str) -> bool:
+    return stored_number(36_526.0, code) == "2000-01-01"
+
+
+@cache
+def unit_of_format(code: str) -> str | None:
+    """`percent`, or a currency's sign."""
+    if str(stored_number(1.0, code)).endswith("%"):
+        return "percent"
+    sign = re.search(r"[$£€¥]", re.sub(r"\[\$-[^\]]*\]|(?<=\[)\$", "", code))
+    return sign and sign[0]

@@ -123,3 +123,9 @@ def networkdays(c: Evaluator, start: int, end: int, holidays: Cells | None = Non
     date_of(first), date_of(last)
     count = sum(serial % 7 not in _WEEKEND and serial not in closed for serial in range(first, last + 1))
     return count if start <= end else -count
+
+
+@function()
+def datevalue(c: Evaluator, text: int) -> int:
+    """DATEVALUE, for spellings such as "2024-04-01" and "1 April 2024", which every region reads alike."""
+    return text

@@ -58,6 +58,10 @@ class Grid:
     def series(self) -> Series:
         return Series(_Places(self.height, self.width), lambda key: self.at(key[0] - 1, key[1] - 1))  # type: ignore[index, operator]
 
+    def column(self) -> Series:
+        """The first column, as a list."""
+        return Series(range(1, self.height + 1), lambda key: self.at(key - 1, 0))  # type: ignore[operator]
+
     def value(self) -> Task[Value]:
         """One cell is a single value."""
         return self.at(0, 0) if self.height == self.width == 1 else done(self.series())

@@ -23,6 +23,7 @@ from regime_engine.operators.numbers import Kind
 from regime_engine.steps.series import Value, as_series
 from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task, done
+from regime_engine.tables.addresses import LAST_COLUMN, LAST_ROW, Area, column_letters
 
 
 def _exactly(c: Evaluator, x: Step, xs: Cells, *, wild: bool, backwards: bool = False) -> int | None:
@@ -165,3 +166,11 @@ def indirect(c: Evaluator, address: str, ranges: Value) -> Task[Value]:
             return known.item(key)
     hint = "Add it to this list, or make the change in the workbook, save it, and import it again."
     raise BeyondImport(f'This now reads "{address}", which was not imported for it.', hint=hint)
+
+
+@function()
+def address(c: Evaluator, row: int, column: int, style: int = 1, is_a1: bool = True, sheet: str = "") -> str:
+    if not (0 < row <= LAST_ROW and 0 < column <= LAST_COLUMN and 0 < style <= 4 and is_a1):
+        raise spreadsheet_error(BAD_VALUE, "There is no such address.")
+    lead = Area.of(sheet, (1, 1)).quoted().removesuffix("A1") if sheet else ""
+    return f"{lead}{'$' * (style % 2)}{column_letters(column)}{'$' * (style < 3)}{row}"

@@ -49,7 +49,7 @@ def grid(c: Evaluator, columns: Cells, rows: Value) -> Task[Value]:
 
 
 @function()
-def part(c: Evaluator, xs: Grid, first: Step, last: Step, *columns: Step) -> Grid:
+def part(c: Evaluator, xs: Grid, first: Step, last: Step, *columns: Step) -> Value:
     """The elements from one key to another. For a series with two keys, the first and last columns follow."""
     bounds = []
     for place, step in enumerate((first, last, *columns)[:4]):
@@ -59,7 +59,8 @@ def part(c: Evaluator, xs: Grid, first: Step, last: Step, *columns: Step) -> Gri
         bounds.append(labels.index(key))
     top, bottom = sorted(bounds[:2])
     left, right = sorted(bounds[2:]) if len(bounds) == 4 else (0, xs.width - 1)
-    return xs.part(top, left, bottom - top + 1, right - left + 1)
+    found = xs.part(top, left, bottom - top + 1, right - left + 1)
+    return found.series() if xs.labels[1] else found.column()
 
 
 def _stacked(c: Evaluator, grids: list[Grid]) -> Grid:
@@ -87,9 +88,9 @@ def columns(c: Evaluator, *parts: Grid) -> Grid:
 
 
 @function()
-def chain(c: Evaluator, *parts: Grid) -> Grid:
-    """One column of all these values."""
-    return _stacked(c, [found.transposed() if found.height == 1 else found for found in parts])
+def chain(c: Evaluator, *parts: Grid) -> Value:
+    """One list of all these values."""
+    return _stacked(c, [found.transposed() if found.height == 1 else found for found in parts]).column()
 
 
 @function()

@@ -45,7 +45,8 @@ NOT_AVAILABLE, BAD_VALUE, BAD_NUMBER, BAD_REFERENCE, DIVIDED_BY_ZERO = "#N/A", "
 _EPOCH = datetime.date(1899, 12, 30)
 _FALSE_LEAP_DAY = 60
 _NUMERAL = re.compile(
-    r"(\()?([-+]?)[$£€]?((?:[0-9]{1,3}(?:,[0-9]{3})+|[0-9]{0,300})(?:\.[0-9]{0,300})?(?:e[-+]?[0-9]{1,2})?) ?(%?)(?(1)\))",
+    r"(\()?([-+]?)[$£€]?((?:[0-9]{1,3}(?:,[0-9]{3})+|[0-9]{0,300})(?:\.[0-9]{0,300})?"
+    r"(?:e[-+]?[0-9]{1,2})?) ?(%?)(?(1)\))",
     re.IGNORECASE,
 )
 # Only spellings that every region reads alike.

@@ -1,0 +1,198 @@
+"""What a sheet says about its cells: labels at the left, headers above, section headings and timelines."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from attrs import define, field
+
+from regime_engine.excel.reading.workbook import Worksheet, is_date_format
+from regime_engine.functions.sheet.values import date_of
+from regime_engine.tables.addresses import COLUMNS, ROWS, Area, Position
+
+YEARS = range(1900, 2200)
+_YEAR = re.compile(
+    r"(?:FY|CY|RY|YE|Year)? ?(\d{4})(?:\s?[-/–]\s?(\d{2}|\d{4}))?[AEF]?|(?:FY|RY) ?(\d\d)|(?:Year|Yr|Y) ?(\d\d?)"
+)
+_UNIT = re.compile(
+    r"[(\[]?(?:.{0,8}[$£€¢%].{0,14}|[kmgt]wh?(?: ?[ad]c)?|years?|yrs?|months?|days?|hours?|nr\.?|no\.?|number|flag|factor"
+    r"|index|date|text|ratio|x|bps?|tonnes?|km|m3|units?|counter|switch|n/?a|yes|no|none|ok|true|false)[)\]]?",
+    re.IGNORECASE,
+)
+_LONGEST_KEY, _LONGEST_LABEL, _FARTHEST_LABEL, _NEAREST_HEADERS = 60, 300, 3, 6
+
+
+class Timeline(NamedTuple):
+    """Whole numbers that rise by one along a row or down a column."""
+
+    line: int
+    span: range
+    first_key: int
+
+    def key(self, place: int) -> int:
+        return self.first_key + place - self.span[0]
+
+
+def _position(axis: int, line: int, place: int) -> Position:
+    """The cell at this place along an axis, in this line of the other."""
+    return (line, place) if axis else (place, line)
+
+
+@define(eq=False, slots=False)
+class Labels:
+    sheet: Worksheet
+    _timeline_of: dict[tuple[int, Position], Timeline | None] = field(factory=dict, init=False)
+
+    @cached_property
+    def texts(self) -> dict[Position, str]:
+        found = ((position, cell.value) for position, cell in self.sheet.cells.items())
+        texts = ((position, " ".join(value.split())) for position, value in found if isinstance(value, str))
+        return {position: text[:_LONGEST_LABEL] for position, text in texts if re.search(r"\w", text)}
+
+    @cached_property
+    def _lines(self) -> list[dict[int, list[int]]]:
+        """For each axis and each place along it, the lines that have a text there."""
+        lines: list[dict[int, list[int]]] = [defaultdict(list), defaultdict(list)]
+        for row, column in sorted(self.texts):
+            lines[ROWS][row].append(column)
+            lines[COLUMNS][column].append(row)
+        return lines
+
+    def _before(self, axis: int, position: Position) -> list[int]:
+        """The lines with a text at the left of a cell, or for COLUMNS above it, the nearest first."""
+        lines = self._lines[axis].get(position[axis], [])
+        return lines[: bisect_left(lines, position[1 - axis])][::-1]
+
+    # Timelines
+
+    def _period(self, position: Position) -> int | None:
+        """A financial year counts as the one in which it ends."""
+        cell = self.sheet.cells.get(position)
+        if cell and type(cell.value) is float and cell.value.is_integer():
+            is_date = is_date_format(cell.format) and 10_000 < cell.value < 100_000
+            return (
+                date_of(int(cell.value)).year if is_date else int(cell.value) if abs(cell.value) < YEARS.stop else None
+            )
+        if not (found := _YEAR.fullmatch(self.texts.get(position, ""))):
+            return None
+        return int(found[1]) + bool(found[2]) if found[1] else 2000 + int(found[3]) if found[3] else int(found[4])
+
+    @cached_property
+    def _timelines(self) -> list[list[Timeline]]:
+        periods = {cell: key for cell in self.sheet.cells if (key := self._period(cell)) is not None}
+        unsaved = {position for position, cell in self.sheet.cells.items() if cell.value is None}
+        found: list[list[Timeline]] = [[], []]
+        for axis in (ROWS, COLUMNS):
+            for start, key in periods.items():
+                line, first, length = start[1 - axis], start[axis], 1
+                if periods.get(_position(axis, line, first - 1)) == key - 1 or not (key in YEARS or -2 <= key <= 1):
+                    continue
+                while periods.get(cell := _position(axis, line, first + length)) == key + length or (
+                    cell in unsaved and key in YEARS
+                ):
+                    length += 1
+                if length >= (2 if key in YEARS else 3):
+                    found[axis].append(Timeline(line, range(first, first + length), key))
+        return [sorted(lines, key=lambda found: (found.first_key not in YEARS, -found.line)) for lines in found]
+
+    def timeline(self, axis: int, position: Position) -> Timeline | None:
+        """The one that a cell lies under or beside, unless another header comes between."""
+        if (axis, position) not in self._timeline_of:
+            own, nearest = position[1 - axis], None
+            texts = (n for n in self._before(axis, position) if len(self.texts[_position(axis, n, position[axis])]) > 9)
+            header = next(texts, 0) if axis == COLUMNS else 0
+            for found in self._timelines[axis]:
+                if position[axis] in found.span and header - _NEAREST_HEADERS <= found.line <= own:
+                    nearest = found
+                    break
+            self._timeline_of[axis, position] = nearest
+        return self._timeline_of[axis, position]
+
+    # Keys
+
+    def periods(self, axis: int, area: Area) -> range | None:
+        span = area.span(axis)
+        found = self.timeline(axis, _position(axis, area.corner[1 - axis], span[len(span) // 2]))
+        if found and 2 * sum(place in found.span for place in span) >= len(span):
+            return range(found.key(span[0]), found.key(span[-1]) + 1)
+        return None
+
+    def _keys_in(self, axis: int, area: Area) -> Iterator[list[str]]:
+        lines = self._before(axis, area.corner)[:_NEAREST_HEADERS]
+        is_text = all(position in self.texts for position in area.positions())
+        own = [area.left] if axis == ROWS and area.width == 1 and is_text else []
+        for line in [*lines[::-1], *own] if axis == ROWS else lines:
+            keys = [self.texts.get(_position(axis, line, place), "") for place in area.span(axis)]
+            if all(keys) and max(map(len, keys)) <= _LONGEST_KEY and "".join(keys).isprintable():
+                yield keys
+
+    def keys(self, axis: int, area: Area) -> tuple[str, ...] | None:
+        """Labels that tell the rows or the columns apart, from one line of them or else from two."""
+        lines = list(self._keys_in(axis, area))
+        pairs = (
+            [f"{a}, {b}" for a, b in zip(one, other, strict=True)]
+            for n, one in enumerate(lines)
+            for other in lines[n + 1 :]
+        )
+        return next((tuple(keys) for found in (lines, pairs) for keys in found if len(set(keys)) == len(keys)), None)
+
+    # Names
+
+    def row_labels(self, position: Position) -> tuple[list[str], str]:
+        """The labels at the left of a cell, in reading order, and its unit if one stands among them."""
+        row, labels, unit, last = position[0], [], "", 0
+        for column in self._before(ROWS, position):
+            text = self.texts[row, column]
+            between = ((row, place) for place in range(column + 1, last))
+            if labels and (last - column > _FARTHEST_LABEL or any(self._is_figure(cell) for cell in between)):
+                break
+            if _UNIT.fullmatch(text) or len(text) < 2:
+                unit = unit or (text if re.search("[$£€¢%/]|wh?$|^years$", text.lower()) else "")
+            else:
+                labels.append(text)
+                last = column
+        return labels[:_FARTHEST_LABEL][::-1], unit
+
+    def _is_figure(self, position: Position) -> bool:
+        return type(self.sheet.value(position)) is float
+
+    def shared_labels(self, area: Area) -> list[str]:
+        """The labels that every row of an area has."""
+        columns = self._before(ROWS, area.corner)[:_NEAREST_HEADERS][::-1]
+        texts = ({self.texts.get((row, column), "") for row in area.span(ROWS)} for column in columns)
+        return [
+            text for found in texts if len(found) == 1 and len(text := min(found)) > 1 and not _UNIT.fullmatch(text)
+        ]
+
+    def header(self, position: Position) -> str:
+        """The nearest text above that was not itself worked out as data."""
+        for row in self._before(COLUMNS, position):
+            text = self.texts[cell := (row, position[1])]
+            is_data = (row - 1, cell[1]) in self.sheet.calculated and cell in self.sheet.calculated
+            if not is_data and not (_UNIT.fullmatch(text) and (row - 1, cell[1]) in self.texts):
+                return text
+        return (
+            str(self._period(cell) or "")
+            if (found := self.timeline(COLUMNS, position)) and (cell := (found.line, position[1]))
+            else ""
+        )
+
+    @cached_property
+    def _headings(self) -> list[int]:
+        counts: dict[int, int] = defaultdict(int)
+        for position, cell in self.sheet.cells.items():
+            counts[position[0]] += 1 if position in self.texts else 0 if cell.value == "" else 3
+        return sorted(row for row, count in counts.items() if 0 < count <= 2)
+
+    def heading(self, position: Position) -> str:
+        """The nearest row above that has a text or two and nothing else."""
+        for row in self._headings[: bisect_left(self._headings, position[0])][:-_NEAREST_HEADERS:-1]:
+            columns = [column for column in self._lines[ROWS][row] if column <= position[1]]
+            if columns and len(text := self.texts[row, columns[-1]]) <= 2 * _LONGEST_KEY:
+                return text
+        return ""
