@@ -13,7 +13,7 @@ from regime_engine.runtime.changes import literal_text
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from regime_engine.analysis.diff.attribution import Diff
+    from regime_engine.analysis.diff.comparisons import Diff, Diffs, SeriesDiff
     from regime_engine.vectorized.simulate import Simulation
     from regime_engine.vectorized.sweep import Sweep
 
@@ -21,16 +21,24 @@ if TYPE_CHECKING:
 class ManyCases(Questions):
     __slots__ = ()
 
-    def diff(self, other: Questions, name: str | None = None, *, plot: FilePath | None = None) -> Diff:
-        """Split the change from this regime to the other among its causes, by Shapley value."""
+    def diff(
+        self, other: Questions, name: str | None = None, *, by: str | None = None, plot: FilePath | None = None
+    ) -> Diff | SeriesDiff:
+        """Split the change in a number or a series among its causes. `by` splits a table by "row" or "cell"."""
         from regime_engine.analysis.diff.attribution import diff
 
-        result = diff(self.setup, other.setup, name)
+        result = diff(self.setup, other.setup, name, by)
         if plot:
-            from regime_engine.reports.plots.waterfall import waterfall
+            from regime_engine.reports.plots.waterfall import plot_diff
 
-            waterfall(result, plot)
+            plot_diff(result, plot)
         return result
+
+    def diff_all(self, other: Questions, names: Names = (), *, by: str | None = None) -> Diffs:
+        """As `diff`, for these values or for every output."""
+        from regime_engine.analysis.diff.attribution import diffs
+
+        return diffs(self.setup, other.setup, as_list(names), by)
 
     def batch(self, names: Names, inputs: Any, executor: Executor | None = None) -> dict[str, Any]:
         """An array of each value, for a dict of equally long arrays or a pandas DataFrame of inputs."""

@@ -45,3 +45,9 @@ class SampledShares(RegimeWarning):
     """There are too many changes to try every mix, so `diff` estimates their contributions from seeded samples."""
 
     code = "sampled-shares"
+
+
+class UnitsDiffer(RegimeWarning):
+    """A value has another unit on each side of a `diff`, which compares the numbers as they are."""
+
+    code = "units-differ"

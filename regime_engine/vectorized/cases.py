@@ -17,7 +17,7 @@ from regime_engine.compiler.program import Guard
 from regime_engine.errors import LimitError, RegimeError, RegimeWarning, listed
 from regime_engine.errors.batch import BadVariation
 from regime_engine.errors.evaluation import CheckFailed, UnreachedChange
-from regime_engine.names import Key, Member, Ref
+from regime_engine.names import Key, Member, Ref, is_slice
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Kind
 from regime_engine.places import Place
@@ -44,10 +44,7 @@ class Leaf(NamedTuple):
     asked: str
     path: tuple[Key | Member, ...]
     unit: str | None
-
-    @property
-    def name(self) -> str:
-        return str(Ref(self.asked, self.path))
+    name: str
 
 
 class Cells:
@@ -271,7 +268,9 @@ class Cases:
         for name, answer in (inputs | dict(answers)).items():
             definition = self.setup.program.definitions[answer.ref.name]
             for ref, step in answer.steps():
-                yield Leaf(name, ref.path[len(answer.ref.path) :], definition.unit_at(ref.path)), step
+                path = answer.ref.path_to(ref)
+                label = ref if any(map(is_slice, answer.ref.path)) else Ref(name, path)
+                yield Leaf(name, path, definition.unit_at(ref.path), str(label)), step
 
     def _shape(self, row: int, applied: set[Guard]) -> Shape | None:
         """None if the arms that the row does not take are past a limit."""
@@ -321,4 +320,8 @@ def _refs(session: Session, changes: Sequence[Change]) -> list[Ref]:
     refs = {id(change): setting.ref for setting, change in session.origins.items()}
     if lost := next((change for change in changes if id(change) not in refs), None):
         raise BadVariation(f"`{lost.name}` is varied twice.", lost.place, "Give all of its values in one place.")
+    counts = Counter(map(id, session.origins.values()))
+    if several := next((change for change in changes if counts[id(change)] > 1), None):
+        hint = "Vary one element, or a factor that the regime multiplies them by."
+        raise BadVariation(f"`{several.name}` is several values.", several.place, hint)
     return [refs[id(change)] for change in changes]

@@ -1,171 +1,107 @@
-"""`diff`: splits the change in a result among its causes."""
+"""`diff`: splits the change in some results among its causes."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from attrs import evolve, frozen
+from attrs import evolve
 
 from regime_engine.analysis.diff import shapley
 from regime_engine.analysis.diff.causes import Sides, causes, described
 from regime_engine.analysis.diff.coalitions import Share, shares
-from regime_engine.analysis.diff.sides import Side
-from regime_engine.analysis.results import About, Result, plain
+from regime_engine.analysis.diff.comparisons import Contribution, Diff, Diffs, SeriesDiff, nested
+from regime_engine.analysis.diff.sides import Side, numbers_in
+from regime_engine.analysis.results import About, unit_label
 from regime_engine.compiler.modules import PARENT
-from regime_engine.display import Block, Paragraph, Table
 from regime_engine.errors import RegimeError, RegimeWarning, listed
-from regime_engine.errors.batch import ChangesGrouped, NothingChanged, SampledShares
+from regime_engine.errors.batch import ChangesGrouped, NothingChanged, SampledShares, UnitsDiffer
 from regime_engine.errors.evaluation import UnreachedChange
-from regime_engine.names import decimal_text, fixed_text, notation
-from regime_engine.runtime.session import Setup
-
-_DIGITS_OF_THE_LARGEST = 4
-_MOST_PLACES = 10
-
-
-@frozen
-class Contribution:
-    name: str
-    kind: str
-    """`input`, `option`, `dated`, `table`, `formula`, `function`, `correlation`, or `group` for several as one."""
-    contribution: Fraction
-    before: str = ""
-    after: str = ""
-    members: tuple[str, ...] = ()
-    standard_error: Fraction | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "kind": self.kind,
-            "contribution": plain(self.contribution),
-            "before": self.before,
-            "after": self.after,
-            "members": list(self.members),
-            "standard_error": plain(self.standard_error),
-        }
+from regime_engine.errors.program import Usage
+from regime_engine.names import Ref
+from regime_engine.runtime.session import Answer, Setup
+from regime_engine.steps.step import Step
 
 
-@frozen(repr=False)
-class Diff(Result):
-    name: str
-    unit: str | None
-    sides: tuple[About, About]
-    before: Fraction
-    after: Fraction
-    contributions: tuple[Contribution, ...]
-    """The largest first. They sum to `change`."""
-    orders: int = 0
-    """How many orders of the changes were sampled. Zero if the split is exact."""
-    removed: tuple[str, ...] = ()
-    added: tuple[str, ...] = ()
-    """Like `removed`: values that only one side has. Their effect is counted with the formulas that read them."""
-
-    @property
-    def change(self) -> Fraction:
-        return self.after - self.before
-
-    def data(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "unit": self.unit,
-            "from": plain(self.before),
-            "to": plain(self.after),
-            "change": plain(self.change),
-            "contributions": [found.to_dict() for found in self.contributions],
-            "sampled": bool(self.orders),
-            "orders": self.orders or None,
-            "removed": list(self.removed),
-            "added": list(self.added),
-            "sides": [{"title": side.title, "as_at": side.as_at, "changes": list(side.changes)} for side in self.sides],
-        }
-
-    def figure(self, number: Fraction, *, signed: bool = False) -> str:
-        """A level or a contribution, all to the same decimals, so that a column of them can be added by eye."""
-        scale, suffix = notation(self.unit)
-        sizes = [abs(self.change), *(abs(found.contribution) for found in self.contributions)]
-        lead = Decimal(decimal_text((max(sizes) or abs(self.before)) * scale)).adjusted()
-        places = max(2 if suffix == "%" else 0, _DIGITS_OF_THE_LARGEST - 1 - lead)
-        sign = "+" if signed and number > 0 else ""
-        suffix = " pp" if signed and suffix == "%" else suffix  # `+0.13%` could be read as a relative change.
-        if places > _MOST_PLACES or abs(number) >= 10**15:
-            return sign + decimal_text(number * scale, _DIGITS_OF_THE_LARGEST if signed else 15) + suffix
-        return f"{sign}{fixed_text(number * scale, places)}{suffix}"
-
-    def side_label(self, side: About) -> str:
-        parts = [side.title] if self.sides[0].title != self.sides[1].title else []
-        parts += [f"as at {side.as_at}"] if side.as_at else []
-        parts += [change for change in side.changes if not change.startswith("as_at =")]
-        return "; ".join(parts) or "as declared"
-
-    def body(self) -> Sequence[Block]:
-        levels = zip(("From", "To"), (self.before, self.after), self.sides, strict=True)
-        rows = [
-            [
-                found.name,
-                found.kind,
-                found.before,
-                found.after,
-                self.figure(found.contribution, signed=True),
-                self._error(found),
-            ]
-            for found in self.contributions
-        ]
-        rows.append(["Total", "", "", "", self.figure(self.change, signed=True), ""])
-        return [
-            Table(
-                ["", self.name, "Case"], [[end, self.figure(n), self.side_label(side)] for end, n, side in levels], [1]
-            ),
-            Table(["Change", "Kind", "From", "To", "Contribution", "Standard error"], rows, [4, 5]),
-            Paragraph("\n".join(self._notes())),
-        ]
-
-    def _error(self, found: Contribution) -> str:
-        return "" if found.standard_error is None else self.figure(found.standard_error, signed=True).lstrip("+")
-
-    def _notes(self) -> list[str]:
-        notes = ["pp: percentage points."] if self.figure(self.change, signed=True).endswith("pp") else []
-        if len(self.contributions) > 1:
-            over = f"{self.orders:,} sampled orders" if self.orders else "every order"
-            notes.append(f"Each contribution is the change's effect, averaged over {over} of making the changes.")
-        for side, names in (("first", self.removed), ("second", self.added)):
-            if names:
-                notes.append(f"Only on the {side} side, and counted with what reads them: {listed(names)}.")
-        return notes
-
-    def case_lines(self) -> list[Block]:
-        """There are two cases, which the body sets side by side."""
-        return []
+def diff(first: Setup, second: Setup, name: str | None = None, by: str | None = None) -> Diff | SeriesDiff:
+    """One value, which by default is the first output."""
+    before = _side(first, [name], "first")
+    after = _side(second, [before.answers[0].name], "second")
+    for side, which in ((before, "first"), (after, "second")):
+        if not side.numbers:
+            raise Usage(
+                f"`diff` needs numbers, and `{side.answers[0].name}` has none on the {which} side.", hint=_OTHER
+            )
+    [found] = (result := _compared((before, after), by)).outputs.values()
+    return evolve(found, about=result.about)
 
 
-__all__ = ["Diff", "diff"]
+def diffs(first: Setup, second: Setup, names: Sequence[str] = (), by: str | None = None) -> Diffs:
+    """Several values, which by default are all the outputs of either side that the other has too."""
+    outputs = () if names else dict.fromkeys([*first.program.outputs, *second.program.outputs])
+    shared = [name for name in outputs if all(name in setup.program.definitions for setup in (first, second))]
+    asked = list(dict.fromkeys(names)) or shared or [first.program.first_output]
+    result = _compared((_side(first, asked, "first"), _side(second, asked, "second")), by)
+    return evolve(result, unmatched=(*result.unmatched, *(name for name in outputs if name not in shared)))
 
 
-def diff(first: Setup, second: Setup, name: str | None = None) -> Diff:
-    before = _side(first, name, "first")
-    after = _side(second, before.answer.name, "second")
-    sides = (before, after)
-    found = sorted(shares(sides, causes(sides)), key=lambda share: -abs(share.amount))
-    orders = len(shapley.Game(range(len(found))).orders())
+_OTHER = "Name another value with `--output`."
+
+
+def _compared(sides: Sides, by: str | None) -> Diffs:
+    if by not in (None, "row", "cell"):
+        raise Usage(f"A table cannot be split by `{by}`.", hint="Split it by `row` or by `cell`.")
+    before, after = sides
+    compared = [ref for ref in before.numbers if ref in after.numbers]
+    names = listed((f"`{answer.name}`" for answer in before.answers), "or", most=4)
+    if not compared:
+        raise Usage(f"The two sides have no number in common in {names}.", hint=_OTHER)
+    found, orders = shares(sides, causes(sides, by), compared, is_split=bool(by))
     ends = (About.of(before.session, before.remarks), About.of(after.session, after.remarks))
+    subject = f"{before.answers[0].name} differs" if len(before.answers) == 1 else "the results differ"
     about = evolve(
         ends[1],
-        title=ends[0].title if ends[0].title == ends[1].title else f"Why {before.answer.name} differs",
+        title=ends[0].title if ends[0].title == ends[1].title else f"Why {subject}",
         findings=_unique([*ends[0].findings, *ends[1].findings]),
-        warnings=_unique([*_warnings_of(ends), *_caveats(found, orders, before.answer.name)]),
+        warnings=_unique([*_warnings_of(ends), *_caveats(found, orders, names, by), *_other_units(sides)]),
     )
-    contributions = tuple(_contribution(share, sides) for share in found)
-    removed, added = _only_in(before, after), _only_in(after, before)
-    unit = before.answer.unit or after.answer.unit
-    return Diff(about, before.answer.name, unit, ends, before.value, after.value, contributions, orders, removed, added)
+    common = (evolve(about, findings=(), warnings=()), ends, orders, _only_in(before, after), _only_in(after, before))
+    changes = {share: _contribution(share, sides) for share in found}
+    pairs = zip(before.answers, after.answers, strict=True)
+    outputs = {pair[0].name: result for pair in pairs if (result := _output(sides, pair, changes, common))}
+    return Diffs(about, *common[1:], outputs, tuple(a.name for a in before.answers if a.name not in outputs))
 
 
-def _side(setup: Setup, name: str | None, which: str) -> Side:
+def _output(
+    sides: Sides, answers: tuple[Answer, Answer], changes: dict[Share, Contribution], common: Any
+) -> Diff | SeriesDiff | None:
+    before, after = (numbers_in([answer]) for answer in answers)
+    whole, refs = answers[0].ref, [ref for ref in before if ref in after]
+    if not refs:
+        return None
+    sizes = {share: sum(abs(share.amounts[ref]) for ref in refs) for share in changes}
+    read = {ref for side, answer in zip(sides, answers, strict=True) for ref in side.read_by(answer)}
+    is_alone = len(sides[0].answers) == 1
+    kept = [x for x in changes if sizes[x] or is_alone or any(cause.slot in read for cause in x.causes)]
+    kept.sort(key=lambda share: -sizes[share])
+
+    def element(ref: Ref) -> Diff:
+        unit = next(filter(None, (side.definitions[ref.name].unit_at(ref.path) for side in sides)), None)
+        parts = (evolve(changes[x], contribution=x.amounts[ref], standard_error=x.errors.get(ref)) for x in kept)
+        return Diff(*common, str(ref), unit, before[ref], after[ref], tuple(parts))
+
+    if isinstance(answers[0].whole, Step):
+        return element(whole)
+    levels = (nested({whole.path_to(ref): value for ref, value in side.items()}) for side in (before, after))
+    elements = {whole.path_to(ref): element(ref) for ref in refs}
+    unmatched = tuple(str(ref) for ref in before | after if ref not in before or ref not in after)
+    return SeriesDiff(*common, answers[0].name, answers[0].unit or answers[1].unit, *levels, elements, unmatched)
+
+
+def _side(setup: Setup, names: Sequence[str | None], which: str) -> Side:
     try:
-        return Side.of(setup, name)
+        return Side.of(setup, names)
     except RegimeError as error:
         for single in error.errors:
             single.notes += (f"This is on the {which} side of the comparison.",)
@@ -173,11 +109,12 @@ def _side(setup: Setup, name: str | None, which: str) -> Side:
 
 
 def _contribution(share: Share, sides: Sides) -> Contribution:
-    names = tuple(cause.name for cause in share.causes)
-    before, after = ("\n".join(described(cause, side) for cause in share.causes) for side in sides)
-    if len(names) == 1:
-        return Contribution(names[0], share.causes[0].kind, share.amount, before, after, (), share.error)
-    return Contribution(" + ".join(names) or "everything", "group", share.amount, before, after, names, share.error)
+    """Without its amount, which differs from value to value."""
+    groups = {name: [c for c in share.causes if c.name == name] for name in (cause.name for cause in share.causes)}
+    before, after = ("\n".join(described(group, side) for group in groups.values()) for side in sides)
+    if len(groups) == 1:
+        return Contribution(share.causes[0].name, share.causes[0].kind, Fraction(0), before, after)
+    return Contribution(" + ".join(groups) or "everything", "group", Fraction(0), before, after, tuple(groups))
 
 
 def _only_in(side: Side, other: Side) -> tuple[str, ...]:
@@ -199,17 +136,29 @@ def _warnings_of(ends: tuple[About, About]) -> Iterator[RegimeWarning]:
                 yield warning
 
 
-def _caveats(found: list[Share], orders: int, name: str) -> Iterator[RegimeWarning]:
+def _other_units(sides: Sides) -> Iterator[RegimeWarning]:
+    for name in dict.fromkeys(ref.name for ref in sides[0].read if ref in sides[1].read):
+        first, second = (unit_label(side.definitions[name].unit) for side in sides)
+        if first and second and first != second:
+            message = f'`{name}` is in "{first}" on the first side and in "{second}" on the second.'
+            yield UnitsDiffer(message, hint="Give it one unit on both sides: `diff` compares the bare numbers.")
+
+
+def _caveats(found: list[Share], orders: int, names: str, by: str | None) -> Iterator[RegimeWarning]:
     if not found:
         hint = "Name a second regime, or change the second case with `--to-set`, `--to-at` or `--to-scenario`."
-        yield NothingChanged(f"The two sides agree in everything that `{name}` rests on.", hint=hint)
+        yield NothingChanged(f"The two sides agree in everything that {names} rests on.", hint=hint)
     for share in found:
-        if share.reason and len(share.causes) > 1:
-            names = listed(f"`{cause.name}`" for cause in share.causes)
-            yield ChangesGrouped(f"{names} are counted as one change.", notes=[f"Made apart: {share.reason}"])
+        members = dict.fromkeys(f"`{cause.name}`" for cause in share.causes)
+        if share.reason and len(members) > 1:
+            message = f"{listed(members)} are counted as one change."
+            yield ChangesGrouped(message, notes=[f"Made apart: {share.reason}"])
+        for name in (cause.name for cause in share.causes if by and cause.kind == "table"):
+            yield ChangesGrouped(f"`{name}` is counted as one change, as its columns or its key differ too.")
     if orders:
+        most = shapley.SPLIT_EXACT_UP_TO if by else shapley.EXACT_UP_TO
         yield SampledShares(
             f"There are {len(found):,} changes, so their contributions are estimated from {orders:,} sampled orders.",
-            hint=f"For an exact split, compare in stages of up to {shapley.EXACT_UP_TO} changes.",
+            hint=f"For an exact split, compare in stages of up to {most} changes.",
             notes=["They still sum to the change, and are the same on every run."],
         )

@@ -3,33 +3,53 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
 from pathlib import PureWindowsPath
 from typing import NamedTuple
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from regime_engine.analysis.citations import one_line
 from regime_engine.analysis.diff.sides import Fingerprint, Side, meaning, shape
+from regime_engine.analysis.diff.tables import TablePair
 from regime_engine.analysis.results import Quantity
 from regime_engine.compiler.literal_checks import literal_value
 from regime_engine.compiler.mentions import body_of, mentions, spread_of
 from regime_engine.compiler.scopes import Definition, Function, Scope
-from regime_engine.errors import RegimeError
+from regime_engine.errors import LimitError, RegimeError
 from regime_engine.names import SD, Plain, Ref
+from regime_engine.runtime.session import Answer
 from regime_engine.steps.step import Step
 from regime_engine.syntax import tree
 
 _LONGEST = 160
+_MOST_LISTED = 2
+_MOST_SPLIT = 500
 
 
-def described(cause: Cause, side: Side) -> str:
+def described(causes: Sequence[Cause], side: Side) -> str:
+    """What one change, which may be of several elements or cells, is on this side."""
     try:
-        text = _described(cause, side)
+        if len(causes) == 1 and causes[0].kind != "row":
+            text = _described(causes[0], side)
+        elif causes[0].kind == "row":
+            parts = [Quantity.of(_asked(side, cause.slot), side.session) for cause in causes]
+            keys = [key.name for key in getattr(side.definitions[causes[0].slot.name].declaration, "by", ())]
+            cells = {cell.name.rpartition(".")[2]: cell.display for part in parts for cell in part.leaves()}
+            text = ", ".join(f"{column} {cell}" for column, cell in cells.items() if column not in keys)
+        else:
+            more = [f"and {len(causes) - _MOST_LISTED:,} more"] if len(causes) > _MOST_LISTED else []
+            text = ", ".join([*(_described(cause, side) for cause in causes[:_MOST_LISTED]), *more])
     except RegimeError:
         return "none"
     return text if len(text) <= _LONGEST else text[: _LONGEST - 3] + "..."
+
+
+def _asked(side: Side, ref: Ref) -> Answer:
+    if len(ref.path) == 1 and (failure := side.session.ask(ref).failure):
+        raise failure
+    return side.session.ask(ref)
 
 
 def _described(cause: Cause, side: Side) -> str:
@@ -40,9 +60,9 @@ def _described(cause: Cause, side: Side) -> str:
         return one_line(side.functions(side.definitions)[cause.name].declaration.body.span.text)
     declaration = side.definitions[cause.slot.name].declaration
     if isinstance(declaration, tree.Table) and not cause.slot.path:
-        table = side.table(cause.name)
+        table = side.table(cause.slot.name)
         rows = f"{len(table.lines):,} {'row' if len(table.lines) == 1 else 'rows'}"
-        is_inline = isinstance(declaration, tree.InlineTable) and cause.name not in side.session.ex.data
+        is_inline = isinstance(declaration, tree.InlineTable) and cause.slot.name not in side.session.ex.data
         return rows if is_inline else f"{rows} of {PureWindowsPath(table.file).name}"
     if cause.kind == "formula" and isinstance(declaration, tree.Formula):
         return one_line(declaration.value.span.text)
@@ -77,11 +97,14 @@ class Cause:
     slot: Ref
     """What it replaces: a value, an element, a standard error, a function or the correlations."""
     name: str
+    """Causes with one name are made together, as the cells of a row are."""
     kind: str
-    """`input`, `option`, `dated`, `table`, `formula`, `function` or `correlation`."""
+    """`input`, `option`, `dated`, `table`, `row`, `cell`, `rows`, `formula`, `function` or `correlation`."""
     switch: Switch | None = None
     is_certain: bool = False
     """Whether the two sides are plainly different values, rather than two ways to write what may be one."""
+    table: TablePair | None = None
+    """Set for a part of a table that is split."""
 
 
 class _Declared(NamedTuple):
@@ -91,7 +114,7 @@ class _Declared(NamedTuple):
     spread: Fingerprint
 
 
-def causes(sides: Sides) -> list[Cause]:
+def causes(sides: Sides, by: str | None = None) -> list[Cause]:
     """Every difference in what either result rests on. A value that only one side has goes with its reader."""
     before, after = sides
     read = dict.fromkeys([*before.read, *after.read])
@@ -99,14 +122,44 @@ def causes(sides: Sides) -> list[Cause]:
     found = [
         cause for ref in shared if not ref.path and (cause := _value(sides, ref, sd_is_read=ref.child(SD) in read))
     ]
+    pairs = [pair for cause in found if by and cause.kind == "table" and (pair := TablePair.of(sides, cause.name))]
+    found = [cause for cause in found if cause.name not in {pair.name for pair in pairs}]
     changed = {cause.slot for cause in found}
     found += [
-        cause for ref in shared if ref.path and (cause := _part(sides, ref, whole_has_changed=Ref(ref.name) in changed))
+        _named(sides, cause, by)
+        for ref in shared
+        if ref.path and (cause := _part(sides, ref, whole_has_changed=Ref(ref.name) in changed))
     ]
+    for pair in pairs:
+        found += _split(sides, pair, by or "", {cause.slot for cause in found})
     found += _functions(sides, list(dict.fromkeys(ref.name for ref in read)))
     if any(ref.is_sd for ref in read) and _correlations(before) != _correlations(after):
         found.append(Cause(CORRELATIONS, "correlate", "correlation"))
     return found
+
+
+def _named(sides: Sides, cause: Cause, by: str | None) -> Cause:
+    """A change to a column or a slice is one change, unless it is to be split."""
+    slot = cause.slot
+    if by and sides[0].definitions[slot.name].kind == "table" and not slot.is_sd:
+        return evolve(cause, name=str(slot.parent if by == "row" else slot), kind=by)
+    return cause if by else evolve(cause, name=sides[1].targets.get(slot) or sides[0].targets.get(slot) or cause.name)
+
+
+def _split(sides: Sides, pair: TablePair, by: str, taken: Collection[Ref]) -> list[Cause]:
+    """A cause for each row or cell that differs, and one for the order of the rows and for those that are not read."""
+    found = []
+    for ref in pair.differences():
+        is_row = len(ref.path) == 1
+        is_number = is_row or any(isinstance(pair.cell(n, ref.path[0], ref.path[1].name), Fraction) for n in (0, 1))  # type: ignore[arg-type, union-attr]
+        is_read = not is_number or any(ref in side.read for side in sides)
+        if is_read and ref not in taken and not any(ref in side.pins for side in sides):
+            name, kind = str(ref.parent if by == "row" and not is_row else ref), "row" if is_row else by
+            found.append(Cause(ref, name, kind, None if is_row else _switch(sides, ref), is_certain=True, table=pair))
+        if len(found) > _MOST_SPLIT:
+            message = f"`{pair.name}` differs in more than the limit of {_MOST_SPLIT:,} rows or cells."
+            raise LimitError(message, hint="Leave out `--by`, or compare files that differ less.")
+    return [*found, Cause(Ref(pair.name), f"the rest of {pair.name}", "rows", table=pair)]
 
 
 def is_switchable(sides: Sides, name: str) -> bool:
@@ -115,6 +168,8 @@ def is_switchable(sides: Sides, name: str) -> bool:
     if type(first.declaration) is not type(second.declaration) or first.unit != second.unit:
         return False
     if first.kind in ("option", "table", "date") or any(Ref(name) in side.pins for side in sides):
+        return False
+    if any(name in side.session.program.circular for side in sides):
         return False
     return not any(found.spread and found.indices for found in (first, second))
 

@@ -5,9 +5,11 @@ A coalition, or mix, is a whole number with one bit for each change.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import partial, reduce
+from itertools import chain
 from operator import or_
 from typing import Any
 
@@ -16,16 +18,17 @@ from attrs import define, field, frozen
 from regime_engine import progress
 from regime_engine.analysis.diff.causes import Cause, Sides, Switch
 from regime_engine.analysis.diff.hybrid import hybrid, side_of
-from regime_engine.analysis.diff.shapley import Game
+from regime_engine.analysis.diff.shapley import Game, Split, games
 from regime_engine.analysis.diff.sides import Pin, attached
 from regime_engine.errors import RegimeError
+from regime_engine.errors.evaluation import WrongKind
 from regime_engine.names import Ref
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import equal
+from regime_engine.operators.numbers import Kind, equal
 from regime_engine.runtime.changes import Changes
 from regime_engine.runtime.guards import untested
 from regime_engine.runtime.nodes import reached, step_of
-from regime_engine.runtime.session import Session
+from regime_engine.runtime.session import Answer, Session
 from regime_engine.runtime.settings import setting
 from regime_engine.steps.evaluate import recompute
 from regime_engine.steps.step import Step, ordered
@@ -33,6 +36,9 @@ from regime_engine.steps.tasks import done, run
 
 _FEW_MIXES = 16
 """Up to here, expanding each mix is quicker than expanding every arm once."""
+
+Numbers = list[Fraction]
+"""One for each of the numbers that are compared."""
 
 
 class Unmixable(Exception):
@@ -47,7 +53,7 @@ class _Graph:
     """A mix expanded with its switches live. Going to another mix recomputes only what the flipped switches reach."""
 
     mix: int
-    result: Step
+    results: list[Step]
     conditions: list[Step]
     assumptions: list[Step]
     switches: dict[Step, tuple[int, Switch]]
@@ -55,7 +61,7 @@ class _Graph:
     _values: dict[Step, Any] = field(factory=dict)
 
     def __attrs_post_init__(self) -> None:
-        for step in ordered([self.result, *self.conditions, *self.assumptions]):
+        for step in ordered([*self.results, *self.conditions, *self.assumptions]):
             own = self.switches[step][0] if step in self.switches else 0
             if bits := reduce(or_, (self._bits.get(arg, 0) for arg in step.args), own):
                 self._bits[step] = bits
@@ -72,9 +78,10 @@ class _Graph:
         """The changes that have given the graph another shape, such as a longer range."""
         return reduce(or_, (self._bits[step] for step in self.assumptions if self._now(step) != step.value), 0)
 
-    def value(self) -> Fraction | None:
-        value = self._now(self.result)
-        return value if isinstance(value, Fraction) and all(self._now(c) is True for c in self.conditions) else None
+    def value(self) -> Numbers | None:
+        values = list(map(self._now, self.results))
+        holds = all(isinstance(x, Fraction) for x in values) and all(self._now(c) is True for c in self.conditions)
+        return values if holds else None
 
     def _now(self, step: Step) -> Any:
         return self._values.get(step, step.value)
@@ -84,8 +91,9 @@ class _Graph:
 class Mixer:
     sides: Sides
     causes: Sequence[Cause]
+    compared: Sequence[Ref]
     guarded: bool = True
-    known: dict[int, Fraction] = field(factory=dict)
+    known: dict[int, Numbers] = field(factory=dict)
     _unswitched: int = field(init=False)
     """The changes that need a graph of their own."""
 
@@ -94,7 +102,7 @@ class Mixer:
 
     def session(self, mix: int, live: int = 0) -> Session:
         made = {cause.slot for index, cause in enumerate(self.causes) if mix >> index & 1}
-        program = hybrid(self.sides, {cause.slot for cause in self.causes}, made, guarded=self.guarded)
+        program = hybrid(self.sides, self.causes, made, guarded=self.guarded)
         pins: dict[Ref, Pin] = {
             ref: pin
             for index, side in enumerate(self.sides)
@@ -110,14 +118,29 @@ class Mixer:
         session.frame = session.frame.under(session.case)
         return session
 
-    def value(self, mix: int) -> Fraction:
+    def ask(self, session: Session) -> list[Answer]:
+        return [session.ask(answer.ref) for answer in self.sides[0].answers]
+
+    def _results(self, answers: Sequence[Answer]) -> list[Step]:
+        steps = {ref: step for answer in answers for ref, step in answer.steps()}
+        if lacking := next((r for r in self.compared if r not in steps or steps[r].kind is not Kind.NUMBER), None):
+            failure = next(filter(None, (answer.failure for answer in answers)), None)
+            raise failure or WrongKind(f"`{lacking}` would be no number.")
+        return [steps[ref] for ref in self.compared]
+
+    def ends(self) -> list[Numbers]:
+        return [[side.numbers[ref] for ref in self.compared] for side in self.sides]
+
+    def value(self, mix: int) -> Numbers:
         """One mix, expanded on its own. Raises `Unmixable`."""
         if mix not in self.known:
             try:
                 session = self.session(mix)
-                answer = session.ask(self.sides[0].answer.ref)
-                session.vouch([answer])
-                self.known[mix] = answer.number("`diff`").value
+                session.vouch(answers := self.ask(session))
+                results = self._results(answers)
+                if failed := next((step for step in results if step.failed), None):
+                    raise failed.value
+                self.known[mix] = [step.value for step in results]
             except RegimeError as error:
                 raise Unmixable(mix, error) from None
         return self.known[mix]
@@ -157,66 +180,78 @@ class Mixer:
     def _graph(self, mix: int, live: int) -> _Graph | None:
         try:
             session = self.session(mix, live)
-            answer = session.ask(self.sides[0].answer.ref)
-            result = answer.number("`diff`")
-            guards = session.guards([answer.reader])
+            results = self._results(answers := self.ask(session))
+            guards = session.guards(answer.reader for answer in answers)
         except RegimeError:
             return None
         conditions = [step_of(node) for guard, node in guards if not untested(guard, node) or step_of(node).live]
-        by_ref, steps = self._switches(live), ordered([result, *conditions, *session.assumptions])
+        by_ref, steps = self._switches(live), ordered([*results, *conditions, *session.assumptions])
         named = (step for step in steps if step.op is ops.NAMED and step.variable.ref in by_ref)
         switches = {
             step: by_ref[step.variable.ref]
             for step in named
             if step.variable.override is session.case.pin(step.variable.ref)
         }
-        return _Graph(mix, result, conditions, session.assumptions, switches)
+        return _Graph(mix, results, conditions, session.assumptions, switches)
 
 
-_MAY_BE_EQUAL = ("input", "option", "dated")
+_MAY_BE_EQUAL = ("input", "option", "dated", "rows")
 _NO_MIX = "The two sides are too unlike to be mixed."
 
 
-@frozen
+@frozen(eq=False)
 class Share:
     causes: tuple[Cause, ...]
-    amount: Fraction
-    error: Fraction | None = None
+    amounts: Mapping[Ref, Fraction]
+    errors: Mapping[Ref, Fraction] = {}
     reason: str | None = None
     """Why several causes go together."""
 
 
-def shares(sides: Sides, causes: Sequence[Cause]) -> list[Share]:
-    before, after = sides
-    mixer = next(
-        (found for found in (Mixer(sides, causes), Mixer(sides, causes, guarded=False)) if _joins(found)), None
-    )
+def shares(
+    sides: Sides, causes: Sequence[Cause], compared: Sequence[Ref], *, is_split: bool
+) -> tuple[list[Share], int]:
+    """Also gives the number of orders that were sampled."""
+    mixer = next(filter(_joins, (Mixer(sides, causes, compared, guarded) for guarded in (True, False))), None)
     if mixer is None:
-        return [Share(tuple(causes), after.value - before.value, None, _NO_MIX)]
+        changes = {ref: sides[1].numbers[ref] - sides[0].numbers[ref] for ref in compared}
+        return [Share(tuple(causes), changes, reason=_NO_MIX)], 0
     players = _effective(mixer)
-    mixer.known |= {0: before.value, sum(players): after.value}
+    mixer.known |= dict(zip((0, sum(players)), mixer.ends(), strict=True))
     reasons: dict[int, str] = {}
     while True:
         try:
-            mixer.learn(Game(players).mixes())
+            game, splits = _played(mixer, players, is_split=is_split)
             break
         except Unmixable as failure:
             first, second, error = _clash(mixer, players, failure)
             reasons[first | second] = error.message
             players = [player for player in players if player not in (first, second)] + [first | second]
-    split = Game(players).split(mixer.known)
-    return [
+    found = [
         Share(
             tuple(cause for index, cause in enumerate(causes) if player >> index & 1),
-            split.shares[place],
-            split.errors[place] if split.errors else None,
+            {ref: split.shares[place] for ref, split in splits.items()},
+            {ref: split.errors[place] for ref, split in splits.items() if split.errors},
             reasons.get(player),
         )
         for place, player in enumerate(players)
     ]
+    return found, len(game.orders)
 
 
-def _result(mixer: Mixer, mix: int) -> Fraction | RegimeError:
+def _played(mixer: Mixer, players: Sequence[int], *, is_split: bool) -> tuple[Game, dict[Ref, Split]]:
+    for game in games(players, is_split=is_split):
+        mixer.learn(game.mixes)
+        splits = {
+            ref: game.split({mix: mixer.known[mix][place] for mix in game.mixes})
+            for place, ref in enumerate(mixer.compared)
+        }
+        if all(split.is_precise for split in splits.values()):
+            break
+    return game, splits
+
+
+def _result(mixer: Mixer, mix: int) -> Numbers | RegimeError:
     try:
         return mixer.value(mix)
     except Unmixable as failure:
@@ -224,33 +259,37 @@ def _result(mixer: Mixer, mix: int) -> Fraction | RegimeError:
 
 
 def _joins(mixer: Mixer, everything: int | None = None) -> bool:
-    """Whether no change gives the first result and all of them the second.
+    """Whether no change gives the first results and all of them the second.
 
     With guards they may not: a `require` can rest on a limit that has changed but that neither result reads.
     """
     ends = (0, (1 << len(mixer.causes)) - 1 if everything is None else everything)
-    results = zip((_result(mixer, mix) for mix in ends), mixer.sides, strict=True)
-    return all(isinstance(result, Fraction) and equal(result, side.value) for result, side in results)
+    results = zip((_result(mixer, mix) for mix in ends), mixer.ends(), strict=True)
+    return all(isinstance(found, list) and all(map(equal, found, wanted)) for found, wanted in results)
 
 
 def _effective(mixer: Mixer) -> list[int]:
     """An input that is written otherwise, or dated on another day, but has the same value is no change."""
-    every = [1 << index for index in range(len(mixer.causes))]
-    kept = [bit for bit, cause in zip(every, mixer.causes, strict=True) if _moves(mixer, bit, cause)]
-    return kept if _joins(mixer, sum(kept)) else every
+    named: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for index, cause in enumerate(mixer.causes):
+        named[cause.name, cause.kind].append(index)
+    every = {sum(1 << index for index in found): [mixer.causes[index] for index in found] for found in named.values()}
+    kept = [player for player, causes in every.items() if _moves(mixer, player, causes)]
+    return kept if _joins(mixer, sum(kept)) else list(every)
 
 
-def _moves(mixer: Mixer, bit: int, cause: Cause) -> bool:
-    def seen(mix: int) -> list[tuple[Ref | None, object]]:
-        """The result, and each value that the cause takes where the result reads it."""
-        answer = mixer.session(mix).ask(mixer.sides[0].answer.ref)
-        nodes = (node for node in reached([answer.reader]) if node.ref and cause.slot.contains(node.ref))
-        return [(node.ref, node.value.value) for node in (answer.reader, *nodes) if isinstance(node.value, Step)]
+def _moves(mixer: Mixer, player: int, causes: Sequence[Cause]) -> bool:
+    def seen(mix: int) -> set[tuple[Ref | None, object]]:
+        """The results, and each value that the causes take where the results read it."""
+        answers = mixer.ask(mixer.session(mix))
+        nodes = (node for node in reached(answer.reader for answer in answers) if isinstance(node.value, Step))
+        steps = [(x.ref, step_of(x)) for x in nodes if x.ref and any(cause.slot.contains(x.ref) for cause in causes)]
+        return {(ref, step.value) for ref, step in chain(steps, *(answer.steps() for answer in answers))}
 
-    if cause.kind not in _MAY_BE_EQUAL or cause.is_certain:
+    if any(cause.kind not in _MAY_BE_EQUAL or cause.is_certain for cause in causes):
         return True
     try:
-        return any(seen(end) != seen(end ^ bit) for end in (0, (1 << len(mixer.causes)) - 1))
+        return any(seen(end) != seen(end ^ player) for end in (0, (1 << len(mixer.causes)) - 1))
     except RegimeError:
         return True
 

@@ -7,14 +7,24 @@ But a name that both have leads to one shared definition. Where a changed value 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
-from functools import partial
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache, partial
 from graphlib import CycleError, TopologicalSorter
 
-from attrs import define, evolve, field, frozen
+from attrs import define, evolve, field, fields, frozen
 
-from regime_engine.analysis.diff.causes import CORRELATIONS, Sides, function_slot, is_switchable, statement, switch_of
+from regime_engine.analysis.diff.causes import (
+    CORRELATIONS,
+    Cause,
+    Sides,
+    function_slot,
+    is_switchable,
+    statement,
+    switch_of,
+)
 from regime_engine.analysis.diff.sides import calls
+from regime_engine.analysis.diff.tables import TablePair
+from regime_engine.compiler.literal_checks import literal_value
 from regime_engine.compiler.mentions import body_of
 from regime_engine.compiler.modules import AS_AT, Module
 from regime_engine.compiler.program import Program
@@ -41,6 +51,11 @@ class _Scope(Scope):
 class _Program(Program):
     values: dict[str, Definition]
     readers: dict[tree.Table, Callable[[], TableData]]
+    loops: dict[str, tree.Circular]
+
+    @property
+    def circular(self) -> dict[str, tree.Circular]:
+        return self.loops
 
     @property
     def definitions(self) -> dict[str, Definition]:
@@ -55,9 +70,18 @@ def side_of(sides: Sides, slot: Ref, made: Collection[Ref]) -> int:
     return AFTER if slot in made or slot.name not in sides[BEFORE].definitions else BEFORE
 
 
-def hybrid(sides: Sides, slots: Collection[Ref], made: Collection[Ref], *, guarded: bool) -> Program:
-    """`slots` are all that may be changed, and `made` those that are. A switch is left for the caller to set."""
-    return _Builder(sides, slots, made, guarded=guarded).program()
+def hybrid(sides: Sides, causes: Sequence[Cause], made: Collection[Ref], *, guarded: bool) -> Program:
+    """`made` are the slots of the changes that are made. A switch is left for the caller to set."""
+    tables = {cause.table.name: cause.table for cause in causes if cause.table}
+    return _Builder(sides, {cause.slot for cause in causes}, made, tables, guarded=guarded).program()
+
+
+def _editable(definition: Definition) -> tree.Input | tree.Formula:
+    """A formula that shares its tree with others is given one of its own."""
+    found = definition.declaration
+    if isinstance(found, tree.Input):
+        return found
+    return tree.Formula(**{part.name: getattr(found, part.name) for part in fields(tree.Formula)})
 
 
 @define
@@ -65,6 +89,7 @@ class _Builder:
     sides: Sides
     slots: Collection[Ref]
     made: Collection[Ref]
+    tables: Mapping[str, TablePair]
     guarded: bool
     _scopes: dict[tuple[int, Scope], Scope] = field(factory=dict)
     _values: dict[str, Definition] = field(factory=dict)
@@ -83,7 +108,18 @@ class _Builder:
         index = int(CORRELATIONS in self.made)
         differentiates = any(side.session.program.differentiates for side in self.sides)
         root = self._scope(index, self.sides[index].root)
-        return _Program(root, before.session.program.files, differentiates, self._values, self._readers)
+        first, second = (side.session.program for side in self.sides)
+        parts = root, first.files, differentiates, self._values, self._readers, self._loops()
+        return _Program(*parts, conversions={**first.conversions, **second.conversions})
+
+    def _loops(self) -> dict[str, tree.Circular]:
+        """A loop is allowed if either side allows it. A start may name only values of its formula's own side."""
+        declared = [side.session.program.circular for side in self.sides]
+        return {
+            name: declared[side_of(self.sides, Ref(name), self.made)].get(name)
+            or (found if found.near and literal_value(found.near) is not None else evolve(found, near=None))
+            for name, found in (declared[BEFORE] | declared[AFTER]).items()
+        }
 
     def _scope(self, index: int, scope: Scope) -> Scope:
         if (index, scope) not in self._scopes:
@@ -123,7 +159,9 @@ class _Builder:
         declaration = definition.declaration
         if isinstance(declaration, tree.Table):
             declaration = evolve(declaration)  # A regime that is used twice may read two files for one declaration.
-            self._readers[declaration] = partial(self.sides[index].table, name)
+            pair = self.tables.get(name)
+            read = partial(pair.mixed, self.slots, self.made) if pair else partial(self.sides[index].table, name)
+            self._readers[declaration] = cache(read)
         elif isinstance(declaration, tree.Option):
             twin = self.sides[1 - index].definitions.get(name, definition).declaration
             declaration = evolve(declaration, choices=declaration.choices + getattr(twin, "choices", ()))
@@ -131,8 +169,7 @@ class _Builder:
 
     def _switched(self, name: str) -> Definition:
         shared = self._own(side_of(self.sides, Ref(name, (SD,)), self.made), name)
-        declaration, span = shared.declaration, shared.declaration.name.span
-        assert isinstance(declaration, tree.Input | tree.Formula)
+        declaration, span = _editable(shared), shared.declaration.name.span
 
         def hidden(definition: Definition) -> tree.Name:
             self._values[definition.name] = shared.scope.values[definition.name] = definition
@@ -140,8 +177,7 @@ class _Builder:
 
         def arm(index: int, label: str) -> tree.Name:
             own = self._own(index, name)
-            assert isinstance(own.declaration, tree.Input | tree.Formula)
-            return hidden(evolve(own, name=f"{name} ({label})", declaration=evolve(own.declaration, spread=None)))
+            return hidden(evolve(own, name=f"{name} ({label})", declaration=evolve(_editable(own), spread=None)))
 
         off = tree.Input(span, declaration.name, "param", None, tree.Literal(span, False), None, None)
         switch = hidden(Definition(switch_of(name).name, off, shared.scope, "param"))

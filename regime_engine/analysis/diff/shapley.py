@@ -8,16 +8,20 @@ from __future__ import annotations
 import math
 import random
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 from attrs import frozen
 
 EXACT_UP_TO = 12
+SPLIT_EXACT_UP_TO = 8
+"""The rows of a table seldom interact, so few orders are needed where it is split."""
 SEED = 0
 _SAMPLED_MIXES = 2 * 2**EXACT_UP_TO
 _LEAST_PAIRS = 4
+_PRECISION = Fraction(1, 1000)
 _LONGEST_DENOMINATOR = 10**200
 
 
@@ -27,23 +31,38 @@ class Split:
     errors: list[Fraction] | None = None
     """The standard error of each share, if they were sampled."""
 
+    @property
+    def is_precise(self) -> bool:
+        return not self.errors or max(self.errors) <= _PRECISION * max(map(abs, self.shares))
+
+
+def games(players: Sequence[int], *, is_split: bool) -> Iterator[Game]:
+    """Ever more thorough ways to share out the change. The caller stops at the first that is precise enough."""
+    most = max(_LEAST_PAIRS, _SAMPLED_MIXES // (2 * len(players) or 1))
+    pairs = _LEAST_PAIRS
+    while is_split and len(players) > SPLIT_EXACT_UP_TO and pairs < most:
+        yield Game(players, pairs)
+        pairs *= 4
+    yield Game(players, most if len(players) > EXACT_UP_TO else 0)
+
 
 @frozen
 class Game:
     players: Sequence[int]
+    pairs: int
+    """How many orders are sampled, each with its reverse, which is exact for effects in pairs. Zero for them all."""
 
+    @cached_property
     def orders(self) -> list[list[int]]:
-        """None are needed for an exact split. Each comes with its reverse, which is exact for effects in pairs."""
-        if len(self.players) <= EXACT_UP_TO:
-            return []
-        chance, pairs = random.Random(SEED), max(_LEAST_PAIRS, _SAMPLED_MIXES // (2 * len(self.players)))
+        chance = random.Random(SEED)
         # Of the generator's methods, only `random` is promised to give the same in every version of Python.
-        drawn = (sorted(self.players, key=lambda _: chance.random()) for _ in range(pairs))
+        drawn = (sorted(self.players, key=lambda _: chance.random()) for _ in range(self.pairs))
         return [either for order in drawn for either in (order, order[::-1])]
 
+    @cached_property
     def mixes(self) -> list[int]:
         """Those whose results `split` needs."""
-        if orders := self.orders():
+        if orders := self.orders:
             return [mix for order in orders for mix in accumulate(order, initial=0)]
         mixes = [0]
         for player in self.players:
@@ -51,10 +70,10 @@ class Game:
         return mixes
 
     def split(self, results: Mapping[int, Fraction]) -> Split:
-        mixes = self.mixes()
+        mixes = self.mixes
         unit = _unit([results[mix] for mix in mixes])
         worth = {mix: round(results[mix] / unit) for mix in mixes}
-        orders = self.orders()
+        orders = self.orders
         shares, errors = self._sampled(worth, orders) if orders else (self._exact(worth), None)
         shares = [share * unit for share in shares]
         if shares:  # What a rounded unit has left over, so that the shares always sum to the change.
@@ -65,7 +84,7 @@ class Game:
     def _exact(self, worth: Mapping[int, int]) -> list[Fraction]:
         count = len(self.players)
         ways = [math.factorial(size) * math.factorial(count - size - 1) for size in range(count)]
-        sizes = {mix: index.bit_count() for index, mix in enumerate(self.mixes())}
+        sizes = {mix: index.bit_count() for index, mix in enumerate(self.mixes)}
         return [
             Fraction(
                 sum(ways[size] * (worth[mix | player] - worth[mix]) for mix, size in sizes.items() if not mix & player),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -27,21 +28,23 @@ from regime_engine.tables.table import Cell, TableData
 @frozen(eq=False)
 class Side:
     session: Session
-    answer: Answer
+    answers: list[Answer]
+    numbers: dict[Ref, Fraction]
     remarks: Remarks
     definitions: dict[str, Definition]
     """An input that the caller has set to a single value is declared here with that value."""
     pins: dict[Ref, Pin]
     """The caller's other settings: of formulas, series, elements and standard errors."""
+    targets: dict[Ref, str]
+    """For a setting that is one of several made by one change: the slice or the column that it names."""
     read: Collection[Ref]
-    """What the result rests on. A value that is only ever read under a `with` that sets it is not among them."""
+    """What the results rest on. A value that is only ever read under a `with` that sets it is not among them."""
 
     @classmethod
-    def of(cls, setup: Setup, name: str | None) -> Side:
+    def of(cls, setup: Setup, names: Iterable[str | None]) -> Side:
         session = setup.session()
-        answer = session.ask(name)
-        remarks = session.vouch([answer])
-        answer.number("`diff`")
+        answers = [session.ask(name) for name in names]
+        remarks = session.vouch(answers)
         definitions, pins = dict(setup.program.definitions), {}
         for ref, setting in session.case.settings.items():
             assert setting.source.value is not None
@@ -50,11 +53,11 @@ class Side:
                 definitions[ref.name] = _declared_as(definitions[ref.name], pin)
             else:
                 pins[ref] = pin
-        return cls(session, answer, remarks, definitions, pins, dict.fromkeys(_read(session, answer)))
+        read = dict.fromkeys(_read(session, answers))
+        return cls(session, answers, numbers_in(answers), remarks, definitions, pins, _targets(session), read)
 
-    @property
-    def value(self) -> Fraction:
-        return self.answer.number("`diff`").value  # type: ignore[no-any-return]
+    def read_by(self, answer: Answer) -> Iterable[Ref]:
+        return self.read if len(self.answers) == 1 else _read(self.session, [answer])
 
     @property
     def root(self) -> Scope:
@@ -89,6 +92,20 @@ class Side:
         return found
 
 
+def numbers_in(answers: Iterable[Answer]) -> dict[Ref, Fraction]:
+    return {ref: step.value for answer in answers for ref, step in answer.steps() if isinstance(step.value, Fraction)}
+
+
+def _targets(session: Session) -> dict[Ref, str]:
+    made: dict[str, list[Ref]] = defaultdict(list)
+    for ref, found in session.case.settings.items():
+        change = session.origins.get(found)
+        made[change.name if change else found.span.text.partition("=")[0].strip() if found.span else str(ref)].append(
+            ref
+        )
+    return {ref: target for target, refs in made.items() if len(refs) > 1 for ref in refs}
+
+
 def _declared_as(definition: Definition, value: Plain) -> Definition:
     declaration = definition.declaration
     literal = tree.Literal(declaration.name.span, value)
@@ -98,10 +115,10 @@ def _declared_as(definition: Definition, value: Plain) -> Definition:
     return evolve(definition, declaration=evolve(declaration, value=literal))
 
 
-def _read(session: Session, answer: Answer) -> Iterator[Ref]:
+def _read(session: Session, answers: Iterable[Answer]) -> Iterator[Ref]:
     """Each value, and every series that it is in. What a scenario read to work out its settings is left out."""
     sources = {setting.source for setting in session.case.settings.values()}
-    for node in reached([answer.reader], stop=sources.__contains__):
+    for node in reached((answer.reader for answer in answers), stop=sources.__contains__):
         if node.ref and (node.pin is None or node.pin.by_caller):
             tail = (SD,) if node.ref.is_sd else ()
             for size in range(len(node.ref.path) - len(tail) + 1):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from regime_engine.cli.options import Case, assignment, printing, with_case
+from regime_engine.cli.options import Case, assignment, printing, with_case, with_formats
 
 if TYPE_CHECKING:
     from regime_engine.analysis.results import Result
@@ -102,7 +102,15 @@ def simulate_command(
 @click.command("diff")
 @click.argument("first", metavar="A")
 @click.argument("second", metavar="[B]", required=False)
-@click.option("--output", "name", metavar="NAME", help="The value to compare. By default, the first output of A.")
+@click.option(
+    "--output",
+    "names",
+    multiple=True,
+    metavar="NAME",
+    help="A number or a series to compare. Repeatable. By default, the first output of A.",
+)
+@click.option("--all", "every", is_flag=True, help="Compare every output.")
+@click.option("--by", type=click.Choice(["row", "cell"]), help="Split a changed table into its rows or its cells.")
 @click.option("--to-set", multiple=True, metavar="NAME=VALUE", help="Change an input on the second side. Repeatable.")
 @click.option("--to-at", metavar="DATE", help="The date of the second side.")
 @click.option("--to-scenario", metavar="NAME", help="The scenario of the second side.")
@@ -111,10 +119,13 @@ def simulate_command(
 @click.option("--plot", metavar="FILE", help="Save a waterfall plot as .png, .svg or .pdf.")
 @with_case
 @printing
+@with_formats()
 def diff_command(
     first: str,
     second: str | None,
-    name: str | None,
+    names: tuple[str, ...],
+    every: bool,
+    by: str | None,
     to_set: tuple[str, ...],
     to_at: str | None,
     to_scenario: str | None,
@@ -127,6 +138,10 @@ def diff_command(
 
     The usual case flags apply to both sides, and the --to flags to the second alone.
     """
+    if every and names:
+        raise click.UsageError("Give either --all or --output.")
+    if plot and (every or len(names) > 1):
+        raise click.UsageError("A plot shows one value. Name it with --output.")
     before = case.load(first)
     after = (before if second is None else case.load(second)).changed(
         scenario=to_scenario,
@@ -134,4 +149,6 @@ def diff_command(
         inputs=to_inputs,
         settings=[*([] if to_at is None else [("as_at", to_at)]), *(assignment(text, "--to-set") for text in to_set)],
     )
-    return before.diff(after, name, plot=plot)
+    if every or len(names) > 1:
+        return before.diff_all(after, names, by=by)
+    return before.diff(after, *names, by=by, plot=plot)

@@ -1,4 +1,4 @@
-"""A waterfall: from the first result to the second, one bar for each change."""
+"""A waterfall: from the first result to the second, one bar for each change. A series has a stack for each key."""
 
 from __future__ import annotations
 
@@ -7,18 +7,58 @@ import textwrap
 from fractions import Fraction
 from itertools import accumulate, pairwise
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from regime_engine.analysis.diff.attribution import Contribution, Diff
+from regime_engine.analysis.diff.comparisons import Contribution, Diff, SeriesDiff, key_label
+from regime_engine.analysis.results import unit_label
+from regime_engine.analysis.schedules import MOST_ACROSS
 from regime_engine.errors import LimitError
-from regime_engine.names import shown
+from regime_engine.names import notation, shown
 from regime_engine.reports.plots.style import FALL, INK, NEUTRAL, RISE, plot
 
-_MOST_BARS = 15
+_MOST_BARS, _MOST_STACKED = 15, 7
 _LABEL_WIDTH = 44
 _BAR = 0.6
 _LARGEST = 10**300
+
+
+def plot_diff(diff: Diff | SeriesDiff, file: str | os.PathLike[str]) -> None:
+    if isinstance(diff, Diff):
+        waterfall(diff, file)
+    else:
+        _stacks(diff, file)
+
+
+def _stacks(diff: SeriesDiff, file: str | os.PathLike[str]) -> None:
+    """Rises are stacked above zero and falls below it. A mark shows the change that they come to."""
+    elements, labels = list(diff.elements.values()), [key_label(path) for path in diff.elements]
+    if (
+        len(elements) > MOST_ACROSS
+        or len({found.unit for found in elements}) > 1
+        or max(x.size for x in elements) > _LARGEST
+    ):
+        message = f"A plot shows up to {MOST_ACROSS} elements, of one unit and of a size that can be drawn."
+        raise LimitError(message, hint="Name a part of the series with `--output`, or leave out `--plot`.")
+    unit, places = elements[0].unit, range(len(elements))
+    scale, suffix = notation(unit)
+    stacks = [_bars(found, _MOST_STACKED) for found in elements]
+    with plot(file, 9, 5) as axes:
+        tops, bottoms = np.zeros((2, len(elements)))
+        for index, (label, _) in enumerate(stacks[0]):
+            heights = np.array([float(stack[index][1] * scale) for stack in stacks])
+            axes.bar(places, heights, _BAR, np.where(heights < 0, bottoms, tops), label=label, zorder=2)
+            tops, bottoms = tops + heights.clip(min=0), bottoms + heights.clip(max=0)
+        axes.plot(places, [float(found.change * scale) for found in elements], "D", color=INK, label="Change", zorder=3)
+        axes.axhline(0, color=NEUTRAL, linewidth=0.8)
+        stride, is_long = -(-len(labels) // _MOST_BARS), sum(map(len, labels[:_MOST_BARS])) > 60
+        axes.set_xticks(places[::stride], [_short(x) for x in labels[::stride]], rotation=90 * is_long)
+        axes.set_ylabel({"%": "percentage points"}.get(suffix, suffix or unit_label(unit)))
+        axes.use_sticky_edges = False
+        axes.grid(axis="y")
+        axes.set_title(textwrap.fill(f"What changes {diff.name}", 64), pad=10)
+        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
 
 
 def waterfall(diff: Diff, file: str | os.PathLike[str]) -> None:
@@ -44,9 +84,9 @@ def waterfall(diff: Diff, file: str | os.PathLike[str]) -> None:
         _frame(axes, diff, min(levels), max(levels))
 
 
-def _bars(diff: Diff) -> list[tuple[str, Fraction]]:
+def _bars(diff: Diff, most: int = _MOST_BARS) -> list[tuple[str, Fraction]]:
     found = diff.contributions
-    kept = found if len(found) <= _MOST_BARS else found[: _MOST_BARS - 1]
+    kept = found if len(found) <= most else found[: most - 1]
     bars = [(_label(contribution), contribution.contribution) for contribution in kept]
     if rest := found[len(kept) :]:
         bars.append((f"{len(rest):,} other changes", sum((other.contribution for other in rest), Fraction(0))))

@@ -242,7 +242,7 @@ def test_case_flags_apply_to_both_sides(tmp_path):
 @pytest.mark.parametrize(
     ("args", "words"),
     [
-        (["--output", "xs"], "needs a single number"),
+        (["--output", "xs"], "needs numbers"),
         (["--to-set", "a=0"], "on the second side"),
         (["--to-set", "a"], "--to-set takes NAME=VALUE"),
         (["nz.edb_cpp_2011"], "Nothing is called `y`"),
