@@ -249,7 +249,7 @@ def test_case_flags_apply_to_both_sides(tmp_path):
     ],
 )
 def test_wrong_input(tmp_path, args, words):
-    write(tmp_path, {"t.regime": 'regime "t"\nparam a = 1\nparam xs = [1]\noutput y = 1 / a'})
+    write(tmp_path, {"t.regime": 'regime "t"\nparam a = 1\nparam xs = ["a"]\noutput y = 1 / a'})
     outcome = command("diff", "t.regime", *args, folder=tmp_path)
     assert outcome.status == 2
     assert words in outcome.stderr
