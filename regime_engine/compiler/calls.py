@@ -32,6 +32,7 @@ _SPREADSHEET = {
     "mod": "`mod(a, b)`",
     "price": "`bond_price(settlement, maturity, coupon, yield)`",
     "yield": "`bond_yield(settlement, maturity, coupon, price)`",
+    "sln": "`std.straight_line(cost, life, age)`",
     "accrint": "`accrued_interest(settlement, maturity, coupon)`",
     "networkdays": "`count(business_days(a, b))`",
     "workday": "`add_business_days(date, n)`",

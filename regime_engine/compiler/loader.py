@@ -72,17 +72,14 @@ def load_leniently(
 
 def _has_units(root: Scope) -> bool:
     """Whether a unit is declared, or there are two labels that could be mixed up. It parses no formula."""
-    labels = set()
-    layers = {layer for scope in root.with_used() for layer in scope.module.layers}
-    for declaration in (found for layer in layers for found in layer.declarations):
-        if isinstance(declaration, tree.Formula | tree.Input):
-            labels.add(declaration.unit and declaration.unit.name)
-        elif isinstance(declaration, tree.Table | tree.Function):
-            parts = declaration.columns if isinstance(declaration, tree.Table) else declaration.parameters
-            labels.update(part.unit and part.unit.name for part in parts)
-        elif isinstance(declaration, tree.UnitDeclaration):
+    units: set[tree.Unit | None] = set()
+    for module in {scope.module for scope in root.with_used()}:
+        if module.every(tree.UnitDeclaration):
             return True
-    return sum(label == "years" or label not in (None, *UNITS) for label in labels) > 1
+        units |= {getattr(declaration, "unit", None) for declaration in module.values.values()}
+        units |= {column.unit for table in module.every(tree.Table) for column in table.columns}
+        units |= {parameter.unit for function in module.functions.values() for parameter in function.parameters}
+    return sum(label == "years" or label not in UNITS for label in {unit.name for unit in units if unit}) > 1
 
 
 def _reading_order(error: RegimeError) -> tuple[str, int, int]:

@@ -178,6 +178,8 @@ class Findings:
         if is_scaled:
             return evolve(labelled[0][0], by_hand=by_hand)
         result = Measure(prod((found.unit**power for found, power in labelled), start=Unit()), by_hand=by_hand)
+        if not (result.unit or any(self.system.declares(found.unit) for found, _ in labelled)):
+            return FACTOR  # Such as one level of a price index over another.
         return self.convert(whole, result, Measure(self.system.simplified(result.unit))) or result
 
     def _mismatch(self, sides: str, span: Span, first: Measure, second: Measure) -> None:

@@ -29,7 +29,7 @@ class CheckedUnits:
 def check_units(root: Scope) -> CheckedUnits:
     """A formula without a unit is given the one that is inferred for it, if that is declared."""
     shared, inferred, problems = Shared(), dict[Definition, Type](), list[Problem]()
-    labels = {}
+    labels: dict[Definition, str] = {}
     for scope in reversed(list(root.with_used())):
         errors: list[RegimeError] = []
         lines = (line for inner in scope.with_used() for line in inner.module.every(tree.UnitDeclaration))
@@ -65,7 +65,7 @@ class _Check:
         reads = self._reads()
         try:
             yield from self._infer_formulas(reads)
-            definitions = {found.declaration: found for found in self.scope.values.values()}
+            definitions: dict[tree.Declaration, Definition] = {f.declaration: f for f in self.scope.values.values()}
             for declaration in sorted(reads, key=lambda found: isinstance(found, tree.Function)):
                 yield from self._declaration(declaration, definitions.get(declaration))
         except RecursionError:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from operator import mul, truediv
@@ -45,6 +45,7 @@ SIGNATURES: dict[str, dict[tuple[str, ...], int | Fraction]] = {
     **dict.fromkeys(("correlation", "r_squared"), {_YS: 0, _XS: 0}),  # noqa: RUF024
     "round": {("x", "step"): 1},
     "mod": {("x", "y"): 1},
+    "bond_yield": {("price", "redemption"): 0},
     "sqrt": {_X: Fraction(1, 2)},
     "variance": {_XS: 2},
     "covariance": {_XS: 1, _YS: 1},
@@ -137,7 +138,7 @@ class Inference:
                 self.check(expr.parts(), local)
         return BARE
 
-    def check(self, exprs: Sequence[tree.Expr | None], local: Local) -> None:
+    def check(self, exprs: Iterable[tree.Expr | None], local: Local) -> None:
         for expr in filter(None, exprs):
             self.infer(expr, local)
 
@@ -282,9 +283,11 @@ class Inference:
         operands: list[Operand | None] = []
         for parameter, argument in zip(function.declaration.parameters, bind(call, function), strict=True):
             target = declared(self.findings.system, parameter.name.name, parameter.unit)
-            if argument and not target.is_bare:
+            if argument is None or target.is_bare:
+                operands.append(self.operand(argument, local) if argument else None)
+            else:
                 self.require(argument, local, target, f"the argument `{parameter.name.name}` of `{function.name}`")
-            operands.append(argument and (self.operand(argument, local) if target.is_bare else (argument, target)))
+                operands.append((argument, target))
         given = tuple(_passed(operand) for operand in operands)
         result, inside = self.apart(is_trial=True).body(function, given)
         self.findings.clashes += inside.clashes
@@ -292,9 +295,9 @@ class Inference:
         if not self.findings.system.sizes or inside.clashes:
             return result
         taken = next(self._fitting(function, given), given)
-        for operand, found, target in zip(operands, given, taken, strict=True):
-            if operand and isinstance(found, Measure) and isinstance(target, Measure):
-                self.findings.convert(operand[0], found, target)
+        for operand, found, needed in zip(operands, given, taken, strict=True):
+            if operand and isinstance(found, Measure) and isinstance(needed, Measure):
+                self.findings.convert(operand[0], found, needed)
         result, inside = self.body(function, taken)
         if not self.is_trial:
             if taken not in (earlier := self.shared.arguments.setdefault(function.declaration, [])):

@@ -129,7 +129,7 @@ class UnitSystem:
 def _exact_power(base: Fraction, power: Fraction) -> Fraction | None:
     if base == 1:
         return base
-    if max(*base.as_integer_ratio()).bit_length() * max(abs(power), power.denominator) > _MOST_BITS:
+    if max(*base.as_integer_ratio()).bit_length() * max(abs(power.numerator), power.denominator) > _MOST_BITS:
         return None
     (top, top_is_exact), (bottom, is_exact) = (iroot(part, power.denominator) for part in base.as_integer_ratio())
     return Fraction(int(top), int(bottom)) ** power.numerator if top_is_exact and is_exact else None

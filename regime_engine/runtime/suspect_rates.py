@@ -73,7 +73,7 @@ def check_arguments(
         elif isinstance(value, Step) and not (value.open or value.failed):
             if function.scope.prefix != f"{LIBRARY}.":
                 _check_kind(what, unit, value, argument)
-            if unit in RATE_SUFFIX and _is_large(value.value) and not _names_a_rate(argument, frame):
+            if unit in RATE_SUFFIX and _is_large(value.value) and not _names_a_rate(ex, argument, frame):
                 number = value.value
         if number:
             message = f"{what} is a rate, so the bare {_meaning(number)}."
@@ -96,7 +96,7 @@ def _hint(number: Fraction) -> str:
     return f"If you meant {decimal_text(number, 6)}%, write that, or give its input or column the unit `percent`."
 
 
-def _names_a_rate(expr: tree.Expr, frame: Frame) -> bool:
+def _names_a_rate(ex: Expander, expr: tree.Expr, frame: Frame) -> bool:
     """Whether the expression has a rate in it, so that a value above 100% is probably meant."""
     for part in tree.walk(expr):
         found = frame.scope.resolve(part, frame.local)
@@ -105,13 +105,20 @@ def _names_a_rate(expr: tree.Expr, frame: Frame) -> bool:
             written = [setting.source.expr for ref, setting in frame.case.settings.items() if ref.name == found.name]
             if found.unit in _RATES or any(map(_has_percent_sign, written or [found.expression])):
                 return True
-        elif isinstance(local, Node) and local.expr and _names_a_rate(local.expr, local.frame):
+        elif isinstance(local, Node) and local.expr and _names_a_rate(ex, local.expr, local.frame):
             return True
         elif isinstance(part, tree.Field):
-            columns = (table.column(part.name.name) for table in frame.scope.values.values() if table.kind == "table")
+            columns = (table.column(part.name.name) for table in _tables(ex))
             if any(column and column.unit.name in _RATES for column in columns):
                 return True
     return _has_percent_sign(expr)
+
+
+def _tables(ex: Expander) -> list[Definition]:
+    """Which table a row is from may depend on values, so a column is looked for in them all."""
+    if _tables not in ex.shared:
+        ex.shared[_tables] = [found for found in ex.program.definitions.values() if found.kind == "table"]
+    return ex.shared[_tables]  # type: ignore[no-any-return]
 
 
 def _has_percent_sign(expr: tree.Expr | None) -> bool:
@@ -140,7 +147,7 @@ def _bare_sources(
             elif isinstance(expr, tree.Name) and arguments.get(expr.name):
                 pending.append(arguments[expr.name])
             elif isinstance(expr, tree.Field) and not found:
-                for table in (each for each in ex.program.definitions.values() if each.kind == "table"):
+                for table in _tables(ex):
                     yield from _bare_cells(ex, table, expr.name.name, wanted)
             elif isinstance(expr, tree.Index | tree.Cased):
                 pending.append(here._replace(expr=expr.subject))

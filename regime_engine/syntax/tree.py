@@ -537,19 +537,6 @@ class Identity(Claim):
     given: tuple[Setting, ...] = ()
     erratum: bool = False
 
-    @property
-    def left(self) -> Expr:
-        return self._sides()[0]
-
-    @property
-    def right(self) -> Expr:
-        return self._sides()[1]
-
-    def _sides(self) -> tuple[Expr, ...]:
-        assert isinstance(self.claim, Compare)
-        assert (self.claim.operators, self.when) == (("==",), None)
-        return self.claim.operands
-
 
 @frozen(eq=False)
 class File(Node):

@@ -185,8 +185,10 @@ def test_an_annuity_has_its_true_slope_at_a_rate_of_zero():
 
 
 def test_no_function_goes_untested():
-    elsewhere = "market_premium"
-    texts = [path.read_text(encoding="utf-8") for path in (REGIMES / "std").glob("*.regime") if path.stem != elsewhere]
+    elsewhere = ("market_premium", "dated_flows")
+    texts = [
+        path.read_text(encoding="utf-8") for path in (REGIMES / "std").glob("*.regime") if path.stem not in elsewhere
+    ]
     defined = set(re.findall(r"^fn (\w+)", "\n".join(texts), re.MULTILINE))
     called = {name for expression, _ in PRINTED + WORKED for name in re.findall(r"std\.(\w+)", expression)}
     assert defined == called
