@@ -18,7 +18,7 @@ from regime_engine.errors.program import Usage
 from regime_engine.excel.export import layout as sheets
 from regime_engine.excel.export.calculation_sheets import write_calculation, write_notes, write_series, write_workings
 from regime_engine.excel.export.cell_writer import Book, Export
-from regime_engine.excel.export.equation_sheet import write_equations
+from regime_engine.excel.export.equation_sheet import convergence, write_equations
 from regime_engine.excel.export.float_error import FloatError, too_fine
 from regime_engine.excel.export.formulas import Formulas
 from regime_engine.excel.export.input_sheets import write_inputs, write_table
@@ -44,12 +44,16 @@ def _content(layout: Layout, formulas: Formulas) -> bytes:
     stream, title = io.BytesIO(), layout.model.about.title
     workbook = Workbook(stream, {"in_memory": True})
     order = [sheets.RESULTS, *layout.schedules, sheets.INPUTS, *(grid.sheet for grid in layout.grids.values())]
-    order += [sheets.CALCULATION, *[sheets.SERIES] * bool(layout.series), *[sheets.EQUATIONS] * bool(layout.searches)]
+    order += [
+        sheets.CALCULATION,
+        *[sheets.SERIES] * bool(layout.series),
+        *[sheets.EQUATIONS] * bool(layout.searches or layout.model.loops),
+    ]
     for name in [*order, sheets.CHECKS, *[sheets.FIXED] * bool(layout.fixed), sheets.WORKINGS, sheets.NOTES]:
         workbook.add_worksheet(name)
     export = Export(Book(workbook, title), layout, formulas, layout.names.claim("results_allowed"))
     inputs = write_inputs(export)
-    tests = [inputs.test, *(write_table(export, grid) for grid in layout.grids.values())]
+    tests = [inputs.test, *(write_table(export, grid) for grid in layout.grids.values()), *convergence(export)]
     write_calculation(export)
     write_series(export)
     fixed = write_fixed(export)

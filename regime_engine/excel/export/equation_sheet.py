@@ -1,39 +1,61 @@
-"""The Equations sheet: for each root that has no closed form, a secant search that is kept inside its bracket."""
+"""The Equations sheet: each loop's residual, and for each root that has no closed form, a bracketed secant search."""
 
 from __future__ import annotations
 
 from fractions import Fraction
 
-from regime_engine.excel.export.cell_writer import Column, Export, Sheet, width_for
+from regime_engine.excel.export.cell_writer import Column, Export, Sheet, Test, width_for
 from regime_engine.excel.export.layout import EQUATIONS, TOP, VALUE
+from regime_engine.excel.export.model import Solved
 from regime_engine.excel.export.roots import Search
 from regime_engine.excel.export.terms import Address, Binds, as_float
 
 RESIDUAL, LOW, HIGH, SECANT = range(VALUE + 1, VALUE + 5)
 SOLVED, UNSOLVED = "Solved", "NOT SOLVED"
-_NOTE = (
-    "Each search starts from the root that was exported, and narrows the bracket around the new one. The residual is "
-    "the gap between the equation's two sides. If the last is not zero, there is no result: export again with your "
-    "inputs. A search does not look for a second root."
+_RESIDUAL_FORMAT = "0.00E+00;-0.00E+00;0"
+_NOTE = "A residual is the gap between the two sides of an equation, and is zero at its solution."
+_SEARCH_NOTE = (
+    " Each search starts from the root that was exported, and narrows the bracket around the new one. If it fails, "
+    "there is no result: export again with your inputs. A search does not look for a second root."
 )
+_UNSETTLED = "The steps that solve a loop have not settled. Export again with these inputs."
+
+
+def convergence(export: Export) -> list[Test]:
+    steps = export.layout.model.converged
+    return [Test(_UNSETTLED, f"IFERROR({export.formulas.term(step).text},FALSE)") for step in steps]
 
 
 def write_equations(export: Export) -> str | None:
-    """Gives the range of the cells that say whether each is solved."""
-    searches = export.layout.searches
-    if not searches:
+    """Gives the range of the cells that say whether each search has found its root."""
+    searches, loops = export.layout.searches, export.layout.model.loops
+    if not (searches or loops):
         return None
-    labels = [export.label(search.root) for search in searches]
-    headings = ("Trial value", "Residual", "Root is above", "Root is below", "Secant's next trial")
+    labels = [*(str(found.value.variable.ref) for found in loops), *(export.label(found.root) for found in searches)]
+    headings = ("Value", "Residual", *(("Root is above", "Root is below", "Next trial") if searches else ()))
     columns = [Column("Equation", width_for(labels, 22)), *(Column(text, 20, holds_values=True) for text in headings)]
-    rows = sum(1 + len(search.trials) for search in searches)
-    sheet = export.sheet(EQUATIONS, _NOTE, columns, rows)
-    for search, label in zip(searches, labels, strict=True):
+    columns += [Column("How the loop is solved", 40)] * bool(loops)
+    rows = len(loops) + sum(1 + len(search.trials) for search in searches)
+    sheet = export.sheet(EQUATIONS, _NOTE + _SEARCH_NOTE * bool(searches), columns, rows)
+    for row, (solved, label) in enumerate(zip(loops, labels, strict=False), TOP):
+        sheet.text(row, 0, label, "strong")
+        _write_loop(export, sheet, row, solved)
+    for search, label in zip(searches, labels[len(loops) :], strict=True):
         _write_search(export, sheet, search, label)
     first, last = Address(EQUATIONS, TOP, RESIDUAL), Address(EQUATIONS, TOP + rows - 1, RESIDUAL)
     sheet.highlight(first[1:], last[1:], f'{{}}="{UNSOLVED}"', "bad")
     export.void_when_withheld(sheet, VALUE, rows)
-    return first.to(last)
+    return first.to(last) if searches else None
+
+
+def _write_loop(export: Export, sheet: Sheet, row: int, solved: Solved) -> None:
+    layout, formulas = export.layout, export.formulas
+    value, cell = layout.value(solved.value), Address(EQUATIONS, row, VALUE)
+    sheet.formula(row, VALUE, formulas.term(solved.value).text, value, "value", layout.lines[solved.value].unit)
+    gap = f"ROUND({cell}-{formulas.term(solved.formula).at(Binds.PRODUCT)},{formulas.floats.digits(*solved[:2])})"
+    cached = Fraction(0) if isinstance(value, Fraction) else value
+    sheet.formula(row, RESIDUAL, gap, cached, "value", numbers=_RESIDUAL_FORMAT)
+    sheet.text(row, len(sheet.columns) - 1, solved.method[:1].upper() + solved.method[1:], "aside")
 
 
 def _write_search(export: Export, sheet: Sheet, search: Search, label: str) -> None:
@@ -65,7 +87,7 @@ def _write_search(export: Export, sheet: Sheet, search: Search, label: str) -> N
         sheet.text(x.row, 0, f"Trial {n}" if n else "Start", "indented")
         sheet.formula(x.row, VALUE, value, start, "value", numbers="General")
         residual = f"ROUND({formulas.term(trial.residual).text},{digits + 1})"
-        sheet.formula(x.row, RESIDUAL, residual, Fraction(0), "value", numbers="0.00E+00;-0.00E+00;0")
+        sheet.formula(x.row, RESIDUAL, residual, Fraction(0), "value", numbers=_RESIDUAL_FORMAT)
         sheet.formula(x.row, LOW, f"IF({side}<0,MAX({x},{lowest}),{lowest})", ends[0], "faint", numbers="General")
         sheet.formula(x.row, HIGH, f"IF({side}>0,MIN({x},{highest}),{highest})", ends[1], "faint", numbers="General")
         step = f"IFERROR({x}-{f}*({x}-{was})/({f}-{had}),{x})" if n else str(x)

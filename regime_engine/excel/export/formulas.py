@@ -143,6 +143,8 @@ class Formulas:
 def _owners(layout: Layout) -> tuple[Mapping[Step, str], set[Step]]:
     """The first value whose formula needs each step, and the nameless steps that are rates as that value is."""
     owners = {step: "the guards" for _, step in layout.guards}
+    owners |= {step: "the loops" for found in layout.model.loops for step in found[:2]}
+    owners |= dict.fromkeys(layout.model.converged, "the loops")
     owners |= {step: "the totals" for _, step in layout.totals}
     owners |= dict.fromkeys(layout.model.results, "the schedules")
     percent: set[Step] = set()

@@ -36,7 +36,7 @@ class Section(Enum):
     OWN = "The regime's formulas"
     CASED = "Worked out again with other inputs or on another date (labels give the settings as they were on export)"
     SMOOTH = "Worked out again without rounding, for standard errors and derivatives"
-    AT_ROOT = "Worked out again at the root of an equation"
+    AT_ROOT = "Worked out again at a trial solution of an equation or a loop"
 
 
 @frozen(eq=False)
@@ -109,8 +109,8 @@ def lines_of(model: Model, steps: Iterable[Step]) -> Iterator[Line]:
     for step in steps:
         ref, node = step.variable.ref, nodes.get(step)
         if node is None:
-            section = Section.AT_ROOT if step.variable in in_solve else Section.SMOOTH
-            text = f"{ref} ({'at the root' if section is Section.AT_ROOT else 'unrounded'})"
+            section = Section.AT_ROOT if step.variable in in_solve or ref in session.case.loops else Section.SMOOTH
+            text = f"{ref} ({'on trial' if section is Section.AT_ROOT else 'unrounded'})"
         elif node.frame.case is session.case or (label(node) == str(ref) and session.ask(ref).whole is step):
             section, text = Section.OWN, str(ref)
         else:
@@ -284,7 +284,8 @@ def layout_of(model: Model) -> Layout:
     guards, totals, fixed = guard_conditions(model), list(total_conditions(model)), fixed_values(model)
     inputs = [step for answer in model.inputs for _, step in answer.steps() if step.op is ops.NAMED]
     watched = [*inputs, *(step for _, step in guards), *(step for found in fixed for step in found.watched)]
-    steps, sheets = model.needed_by([*model.results, *watched, *(step for _, step in totals)]), Names(_RESERVED_SHEETS)
+    tests = [*model.converged, *(step for _, step in totals), *(step for found in model.loops for step in found[:2])]
+    steps, sheets = model.needed_by([*model.results, *watched, *tests]), Names(_RESERVED_SHEETS)
     grids = _grids(model, sheets)
     schedules = {sheets.sheet(found.title, " schedule"): found for found in model.schedules}
     layout = Layout(model, guards, totals, fixed, steps, model.values(steps), _outputs(model), grids, schedules)
@@ -305,7 +306,7 @@ def layout_of(model: Model) -> Layout:
         *(s for grid in layout.grids.values() for s in grid.steps.values()),
     ]
     required = (step for guard, step in guards if guard.declaration.kind == "require")
-    _name_cells(layout, set(ordered([*inputs, *typed, *required], model.needs)))
+    _name_cells(layout, set(ordered([*inputs, *typed, *required, *model.converged], model.needs)))
     return layout
 
 
@@ -319,7 +320,7 @@ def _outputs(model: Model) -> list[Output]:
 
 
 def _place_searches(layout: Layout) -> None:
-    row, searches = TOP, layout.model.roots.searches
+    row, searches = TOP + len(layout.model.loops), layout.model.roots.searches
     layout.searches = [searches[step] for step in layout.steps if step in searches]
     for search in layout.searches:
         for step in (search.root, *(trial.value for trial in search.trials)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 from attrs import evolve, frozen
 
@@ -23,11 +23,18 @@ from regime_engine.excel.export.terms import error_code
 from regime_engine.names import Ref, written
 from regime_engine.operators import definitions as ops
 from regime_engine.runtime.changes import Change
-from regime_engine.runtime.nodes import Node, reached, step_of
+from regime_engine.runtime.nodes import Node, fixed_steps, reached, step_of
 from regime_engine.runtime.session import Answer, Session, Setup
 from regime_engine.steps.evaluate import Values, downstream, recompute
 from regime_engine.steps.series import is_gap, is_missing
 from regime_engine.steps.step import Step, ordered
+
+
+class Solved(NamedTuple):
+    value: Step
+    formula: Step
+    """Its own formula, worked out at the solution."""
+    method: str
 
 
 @frozen(eq=False)
@@ -58,7 +65,25 @@ class Model:
         return Roots(self.session.b)
 
     def is_fixed(self, step: Step) -> bool:
-        return step.op is ops.MEASURED or (step.op is ops.ROOT and self.roots.needs(step) is None)
+        if step.op is ops.ROOT:
+            return self.roots.needs(step) is None
+        return step.op is ops.MEASURED and not _is_start(step)
+
+    @cached_property
+    def loops(self) -> list[Solved]:
+        """Each value that is declared `circular` and lies on a loop."""
+        return [
+            Solved(node.value, formula, node.loop.method)
+            for node in self.nodes
+            if node.loop and node.ref in node.loop.unknowns and node.frame.case is self.session.case
+            if isinstance(node.value, Step) and isinstance(formula := node.reads[-1].value, Step)
+        ]
+
+    @cached_property
+    def converged(self) -> list[Step]:
+        """The assumptions that say only that Newton's method has settled. No choice of formulas rests on them."""
+        chosen = set(fixed_steps(self.nodes))
+        return [step for step in self.assumptions if step not in chosen and any(map(_is_start, ordered([step])))]
 
     def needs(self, step: Step) -> Sequence[Step]:
         """The steps that a step's cell reads."""
@@ -101,6 +126,11 @@ class Model:
             step: self.empty[step.variable.ref.name] for step in steps if is_input(step) and _name(step) in self.empty
         }
         return recompute(downstream(steps, values), values) if values else values
+
+
+def _is_start(step: Step) -> bool:
+    """Whether it is the exported solution of a loop, from which Newton's method sets out."""
+    return step.op is ops.MEASURED and not step.args
 
 
 def is_input(step: Step) -> bool:
@@ -312,9 +342,12 @@ def total_conditions(model: Model) -> Iterator[tuple[str, Step]]:
 def fixed_values(model: Model) -> list[Fixed]:
     empty = (node.value for node in model.nodes if node.ref and str(node.ref) in model.empty)
     unfillable = [step for step in empty if isinstance(step, Step) and step.failed]
-    shape = [*model.assumptions, *keeping_out(model.steps, is_gap), *unfillable]
+    # That a loop still has its root is something that the root's own cell says.
+    assumed = (step for step in model.assumptions if not (step.op is ops.AFTER and step.args[1].op is ops.CONSTANT))
+    shape = [*(step for step in assumed if step not in model.converged), *keeping_out(model.steps, is_gap), *unfillable]
     shape = [step for step in dict.fromkeys(shape) if step.live]
-    steps = filter(model.is_fixed, ordered([*model.results, *model.conditions, *shape], model.needs))
+    loops = (solved.formula for solved in model.loops)
+    steps = filter(model.is_fixed, ordered([*model.results, *model.conditions, *shape, *loops], model.needs))
     return [Fixed(step, _watched(step)) for step in steps] + [Fixed(None, shape)] * bool(shape)
 
 

@@ -1,10 +1,10 @@
-"""Roots stay live: LibreOffice finds the engine's root after a change, or shows that it has none."""
+"""Roots and loops stay live: LibreOffice finds the engine's root after a change, or shows that it has none."""
 
 import openpyxl
 import pytest
 
 from regime_engine import RegimeError
-from tests.excel.export.spreadsheet import ERRORS, Shown, as_shown, changed, every_value, nearly
+from tests.excel.export.spreadsheet import ERRORS, Shown, as_shown, changed, engine_results, every_value, nearly
 from tests.support import regime
 
 INPUTS = """
@@ -37,6 +37,21 @@ SEARCHED = [
     "x in 0..high where x == cost + sum(rate / 9 * max(0, x - allowance * k / 5) for k in 1..6)",
     "x in 0..9 where x^3 + x == solve(z in 0..high where z == cost + rate * z)",
 ]
+LOOPS = """
+circular revenue, interest, yearly
+circular value near 1000
+circular x, y near 1
+output revenue = cost + tax
+let tax = rate * max(0, revenue - allowance)
+let interest[t in 1..3] = rate * (debt[t - 1] + debt[t]) / 2
+output debt[t in 0..3] = if t == 0 then cost else debt[t - 1] + interest[t]
+output yearly[t in 1..3] = cost * t + rate * max(0, yearly[t] - allowance - loss[t - 1])
+let loss[t in 0..3] = if t == 0 then price else max(0, allowance + loss[t - 1] - yearly[t])
+output value = cost / (10% - 5% * 400 / value + 2% * (400 / value)^2)
+output x = sqrt(cost / 30 + y)
+output y = 1 / (1 + x) + y * x * rate / 3
+"""
+LOOP_TYPED = [{}, {"cost": 120, "rate": 0.25}, {"cost": 55, "rate": 0.5, "allowance": 70, "price": 10}]
 TYPED = [
     {},
     {"cost": 101, "rate": 0.31, "price": 95.5},
@@ -59,6 +74,9 @@ def exported(office, everything):
 
 @pytest.fixture(scope="module")
 def recalculated(office, exported):
+    loops = office.export(regime(INPUTS + LOOPS))
+    for index, typed in enumerate([*LOOP_TYPED, {"cost": 3000}]):
+        office.add(("loops", index), loops, typed)
     for index, typed in enumerate(TYPED):
         office.add(index, exported, typed)
     return office.recalculate()
@@ -88,6 +106,19 @@ def test_only_what_has_no_closed_form_is_searched_and_nothing_is_fixed(exported)
 
 def test_stores_what_recalculation_gives(exported, recalculated):
     assert every_value(exported) == nearly(every_value(recalculated[0]))
+
+
+@pytest.mark.parametrize("index", range(len(LOOP_TYPED)))
+def test_follows_every_kind_of_loop_with_its_residual_in_view(index, recalculated):
+    shown = Shown(recalculated["loops", index])
+    assert shown.results == engine_results(changed(regime(INPUTS + LOOPS), LOOP_TYPED[index]))
+    assert not any(shown.notices.values())
+    assert "Fixed values" not in shown.workbook.sheetnames
+    assert [row[2] for row in shown.rows("Equations") if row[-1]] == [0] * 10
+
+
+def test_a_loop_that_has_not_settled_gives_no_results(recalculated):
+    assert Shown(recalculated["loops", len(LOOP_TYPED)]).status.startswith("NO RESULTS: The steps that solve a loop")
 
 
 def test_says_when_a_search_has_failed(recalculated):
