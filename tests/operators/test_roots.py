@@ -1,9 +1,11 @@
 from fractions import Fraction
+from random import Random
 
 import pytest
+import sympy
 
 from regime_engine.errors.evaluation import ManyRoots, MissingInput, NoRoot, RequireFailed, WrongKind
-from tests.support import value
+from tests.support import regime, value
 
 
 @pytest.mark.parametrize(
@@ -49,6 +51,10 @@ def test_the_root_is_found(condition, root):
         ("k in 0..1 where round(k, 0.001) == 0.301", ManyRoots),
         ("k in 0..1e6 where (k - 1) * (k - 2) * (k - 3) == 0", ManyRoots),
         ("k in 0..1 where (k - 0.501) * (k - 0.505) * (k - 0.509) == 0", ManyRoots),
+        ("k in 0..1 where (k - 0.3) * (k - 0.3000001) * (k - 0.3000002) / (1 + k^2) == 0", ManyRoots),
+        ("k in 0..1 where (k - 0.9) * (k - 0.31415)^2 == 0", ManyRoots),
+        ("k in 0..2 where (k^2 - 2)^2 / (k^2 - 2) == 0", NoRoot),
+        ("k in 0..1 where sqrt(2)^2 * k == 2 * k", ManyRoots),
         ("k in 0..1 where k == k", ManyRoots),
         ("k in 0..1 where k == absent", MissingInput),
         ("k in 1..9 where sum(1..floor(k)) == 6", WrongKind),
@@ -84,3 +90,37 @@ def test_a_root_of_a_derivative_is_a_minimum():
 def test_the_irr_of_a_long_list_is_that_of_a_perpetuity():
     rate = value("std.irr([if i == 0 then -900 else 45 for i in 0..2999])")
     assert abs(rate - Fraction(45, 900)) < Fraction(1, 10**50)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_irr_is_given_only_if_it_is_the_one_rate_that_the_flows_were_made_from(seed):
+    random, x = Random(seed), sympy.Symbol("x")
+    first = random.randint(1_000, 1_300)
+    growths = {sympy.Rational(first + random.randint(0, 12), 1_000) for _ in range(random.choice([1, 3]))}
+    flows = sympy.Poly((x**2 - 2 * x + sympy.Rational(101, 100)) * sympy.prod(x - g for g in growths)).all_coeffs()
+    if len(growths) == 1:
+        assert float(value(f"std.irr({flows})")) == pytest.approx(float(min(growths) - 1))
+    else:
+        with pytest.raises(ManyRoots):
+            value(f"std.irr({flows})")
+
+
+def test_goal_seek_counts_close_roots_too():
+    model = regime('param rate = 0.1\noutput npv = std.npv(rate, [-1, 3.66, -4.4651, 1.815726], "start")')
+    solution = model.solve("npv", 0, for_="rate")
+    assert [solution.value, *solution.others] == [Fraction(percent, 100) for percent in (21, 22, 23)]
+
+
+@pytest.mark.parametrize(
+    ("condition", "is_sampled"),
+    [
+        ("k in 0..1 where exp(k) == 2", False),
+        ("k in -5..5 where ln(k - 0.3) + k == 2", False),
+        ("k in 0..9 where max(k, 2 * k - 2) == 5", False),
+        ("k in 0..1 where k + max(0, 1 - 1e7 * abs(k - 0.31415)) == 0.9", True),
+        ("k in 0..1 where (exp(k) - 2)^2 == 0", True),
+    ],
+)
+def test_a_root_that_is_not_proved_to_be_the_only_one_draws_a_warning(condition, is_sampled):
+    warnings = regime(f"output y = solve({condition})").run().warnings
+    assert [warning.code for warning in warnings] == ["sampled-root"] * is_sampled

@@ -23,7 +23,7 @@ from regime_engine.errors.proofs import RangeNarrowed
 from regime_engine.names import Plain, Ref, shown
 from regime_engine.operators.numbers import as_fraction
 from regime_engine.runtime.distributions import is_uncertain
-from regime_engine.runtime.nodes import reached
+from regime_engine.runtime.nodes import Node, reached
 from regime_engine.runtime.session import Answer, Session, Setup
 from regime_engine.steps.step import Step
 from regime_engine.symbolic.time_limit import results_within
@@ -75,7 +75,7 @@ class Bounds(Result):
     rounding_ignored: tuple[str, ...]
     """By the signs. The bounds keep every rounding."""
     held: tuple[str, ...]
-    """Uncertain formulas that a default choice of inputs has left alone."""
+    """Formulas whose own errors are not among the default ranges, since they rest on uncertain inputs."""
 
     def data(self) -> dict[str, Any]:
         return {
@@ -163,16 +163,16 @@ def bounds(setup: Setup, name: str | None = None, over: Over = (), seconds: floa
 
 
 def _uncertain(session: Session, answer: Answer) -> tuple[list[str], list[str]]:
-    """The uncertain inputs that a value reads, and the formulas that have errors of their own."""
+    """The uncertain values that it reads. Second come those that rest on others, which setting them would cut off."""
+
+    def below(reader: Node) -> list[Node]:
+        nodes = reached([reader], stop=lambda node: node.is_input and isinstance(node.value, Step))
+        named = (node for node in nodes[1:] if isinstance(node.value, Step) and (node.is_input or not node.pin))
+        return [node for node in named if node.ref and is_uncertain(session.ex, node.ref, session.case)]
+
     session.vouch([answer])
-    nodes = reached([answer.reader], stop=lambda node: node.is_input and isinstance(node.value, Step))
-    found = {
-        str(node.ref): node.is_input
-        for node in nodes
-        if node.ref and isinstance(node.value, Step) and (node.is_input or not node.pin)
-        if is_uncertain(session.ex, node.ref, session.case)
-    }
-    if not any(found.values()):
+    found = {str(node.ref): not below(node) for node in below(answer.reader)}
+    if not found:
         hint = "Say what moves, as in `--over leverage=30%..60%`."
         raise Usage(f"`{answer.name}` rests on no uncertain input, so there is no range to take.", hint=hint)
     return [name for name in found if found[name]], [name for name in found if not found[name]]

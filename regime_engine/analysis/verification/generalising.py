@@ -7,14 +7,17 @@ be opened. Trial values only suggest what to free: the proof is of the more gene
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from random import Random
 
 from attrs import evolve
 
 from regime_engine.analysis.verification.problem import Problem
+from regime_engine.calculus.rewrite import unguarded_args
 from regime_engine.names import decimal_text
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.nodes import Node, fixed_steps, reached
 from regime_engine.steps.evaluate import Values, downstream, recompute
 from regime_engine.steps.step import Step, ordered
@@ -23,17 +26,36 @@ from regime_engine.symbolic.proofs.prover import Statement
 from regime_engine.symbolic.time_limit import seconds_left
 
 
-def generalised(problem: Problem) -> Statement | None:
-    """The claim with those values as inputs, and no conditions. None if there are none to free."""
+def generalised(problem: Problem) -> Iterator[Statement]:
+    """Statements with those values as inputs, each of which implies the claim."""
     freed = _freed(problem)
     holders = Counter(node.value for node in reached(problem.nodes, asides=True) if node.ref)
 
     def is_freed(node: Node) -> bool:  # Two values may share a step only while an assumption below them holds.
         return bool(node.ref) and node.value in freed and holders[node.value] == 1
 
-    assumptions = [step for step in fixed_steps(reached(problem.nodes, asides=True, stop=is_freed)) if step.live]
+    if not freed or any(step.live for step in fixed_steps(reached(problem.nodes, asides=True, stop=is_freed))):
+        return
     inputs = {**problem.statement.inputs, **{step: step for step in freed}}
-    return evolve(problem.statement, requires=[], assumptions=assumptions, inputs=inputs) if freed else None
+    statement = evolve(problem.statement, requires=[], assumptions=[], inputs=inputs)
+    yield from _through_roots(statement)
+    yield statement
+
+
+def _through_roots(statement: Statement) -> Iterator[Statement]:
+    """That the two sides differ by just what a `solve` makes zero, as smoothed and unsmoothed revenue do."""
+
+    def always_needed(step: Step) -> Sequence[Step]:
+        args = () if step in statement.inputs or step.op is ops.ROOT else unguarded_args(step)
+        return args[:1] if step.op is ops.SELECT and len(args) == len(step.args) else args
+
+    b, claim = statement.b, statement.claim
+    for root in ordered([claim], always_needed) if claim.op is ops.EQUAL and claim.args[0].kind is Kind.NUMBER else ():
+        if root.op is ops.ROOT:
+            [residual] = b.at_root(root, [root.args[0]])
+            for side in (residual, b.negate(residual)):
+                same = b.compare("==", b.subtract(*claim.args), side)
+                yield evolve(statement, claim=same, inputs={**statement.inputs, root: root})
 
 
 def _freed(problem: Problem) -> set[Step]:

@@ -37,12 +37,12 @@ from regime_engine.syntax import tree
 _FIRST_SAMPLES, _NEARBY_SAMPLES, _SPECIAL_SAMPLES, _RANDOM_POINTS = 2, 12, 60, 100
 _FEW_PARTS, _MANY_PARTS = 32, 20_000
 _MOST_STARTS = 12
-_LARGE = 400
+_LARGE = 120
 """In steps. A larger equation is first tried with most of its formulas unopened."""
 _MOST_SHAPES = 24
 _MOST_RESTORED = 80
 _MOST_TURNED, _MOST_TURNS = 12, 4
-_SAMPLING_SHARE = 0.15
+_SAMPLING_SHARE = 0.25
 """Of the time limit. Random points get this much more, should there be no verdict."""
 _OUTSIDE_THE_CLAIM = (
     *(faults.DivisionByZero, faults.Undefined, faults.NoRoot, faults.ManyRoots, faults.NoDerivative),
@@ -371,11 +371,8 @@ class _Search:
 
 def _holds_in_general(problem: Problem) -> Iterator[bool]:
     is_equation = all(test.op is ops.EQUAL for test in comparisons(problem.claim))
-    if is_equation and (len(problem.steps) > _LARGE or problem.is_iterated) and (statement := generalised(problem)):
-        has_root = any(step.op is ops.ROOT for step in problem.steps)
-        yield not statement.assumptions and (
-            prover.cancels(statement) or (has_root and prover.prove(statement, lambda point: True))
-        )
+    if is_equation and (len(problem.steps) > _LARGE or problem.is_iterated):
+        yield any(map(prover.cancels, generalised(problem)))
 
 
 def _sides(run: Problem, claim: Claim[tree.Identity]) -> tuple[Plain, ...]:

@@ -58,13 +58,13 @@ class Verdict(Result):
         scope = (
             "Other inputs keep their values."
             if self.over
-            else "Every numeric input is free, as far as each `require` allows. Options, integers and the date are not."
+            else "Every number is free within each `require`. Options, integers and the date keep their values."
         )
         return [
             Code(f"{self.status.capitalize()}: {self.proof.claim}"),
             Paragraph(self.proof.note or ""),
             Table(["Input", "Range"], list(self.over.items())),
-            Paragraph(scope),
+            Paragraph(scope + (" A point at which the claim has no value is left out." if self.ok else "")),
         ]
 
 
