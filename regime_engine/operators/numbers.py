@@ -15,7 +15,7 @@ from functools import reduce
 from typing import Any, TypeAlias
 
 # Named directly, because sympy would swap QQ's elements for FLINT's on a machine that has python-flint.
-from gmpy2 import iroot, mpq
+from gmpy2 import context, get_exp, iroot, is_regular, mpfr, mpq
 
 from regime_engine import limits
 from regime_engine.errors import LimitError
@@ -169,7 +169,11 @@ def power(base: Fraction, exponent: Fraction) -> Fraction:
             return within_limits(root if root == 1 else root ** int(exponent.numerator), approximate)
     if abs(exponent) > 1 << 40 and abs(exponent * (base - 1) / max(base, ONE)) > 3 * limits.EXPONENT:
         raise out_of_range()  # mpmath would take long to find that out.
-    return approximation(working_context().power, base, exponent)
+    with context(precision=_BITS + 40 + max(_magnitude(exponent), 0)):  # The exponent magnifies the base's rounding.
+        result = mpfr(Rational(base)) ** mpfr(Rational(exponent))
+    if not is_regular(result) or abs(get_exp(result)) > 2 * SAFE_BITS:
+        raise out_of_range()
+    return within_limits(Rational(result), True)
 
 
 def _exact_root(number: Fraction, degree: int) -> Rational | None:

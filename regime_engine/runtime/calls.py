@@ -19,6 +19,7 @@ from regime_engine.runtime.expander import Expander, expands
 from regime_engine.runtime.loops import sampled
 from regime_engine.runtime.nodes import Aside, Frame, Local
 from regime_engine.runtime.suspect_rates import check_arguments
+from regime_engine.runtime.uniqueness import warn_if_sampled
 from regime_engine.steps.series import Series, Value, as_series, failure_of
 from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
@@ -209,4 +210,5 @@ def _solve(ex: Expander, expr: tree.Solve, frame: Frame) -> Task[Value]:
         ex.current.needs |= trial.needs
         trial = ex.wrap(lambda: residual(root))
     yield from ex.read(trial)
+    warn_if_sampled(ex, root, expr.span)
     return root

@@ -17,7 +17,7 @@ from attrs import define, evolve, field
 from regime_engine.calculus.loops.solving import solve
 from regime_engine.calculus.loops.system import Equation, System
 from regime_engine.compiler.scopes import Definition
-from regime_engine.errors.evaluation import WrongKind
+from regime_engine.errors.evaluation import Cycle, WrongKind
 from regime_engine.names import Key, Ref
 from regime_engine.operators.numbers import Kind
 from regime_engine.runtime.definitions import has_key, no_such_key, node_of
@@ -147,6 +147,7 @@ def _solve(ex: Expander, group: Group, case: Case) -> Task[Value]:
         if not _learnt(ex, trial):
             break
     _take_over(ex, reader, stand_in)
+    _check_one_case(ex, trial)
     starts: dict[tree.Expr, Value] = {}
     equations = []
     for ref, unknown, formula in trial.unknowns:
@@ -157,7 +158,9 @@ def _solve(ex: Expander, group: Group, case: Case) -> Task[Value]:
         span = definition.declaration.name.span
         equations.append(Equation(ref, unknown, as_step(ex.b, formula.value or unknown, span), start, span))
     may_move = bool(ex.live or ex.noise or ex.b.watch_ties)
-    system_of = partial(System, ex.b, assume=ex.assume, watch=ex.assumptions.setdefault, may_move=may_move)
+    system_of = partial(
+        System, ex.b, assume=ex.assume, watch=ex.assumptions.setdefault, may_move=may_move, unrolls=ex.unrolls_loops
+    )
     solved.values, loops = solve(ex.b, equations, system_of)
     case.loops.update((ref, loop) for loop in loops for ref in (*loop.unknowns, *loop.members))
     return ex.b.true
@@ -185,6 +188,17 @@ def _learnt(ex: Expander, trial: _Trial) -> bool:
     trial.shapes.keys |= {ex.program.definitions[ref.name]: ex.settle(value).keys for ref, value in series.items()}
     trial.shapes.not_numbers |= set() if series else odd.keys()
     return bool(odd)
+
+
+def _check_one_case(ex: Expander, trial: _Trial) -> None:
+    """Another's unknown may come in by a setting. Any other way, two cases each need the other solved first."""
+    sources = (setting.source.value for setting in trial.real.settings.values())
+    if all(isinstance(source, Step) and not source.open for source in sources):
+        for ref, unknown, formula in trial.unknowns:
+            if isinstance(formula.value, Step) and formula.value.open & (unknown.bit - 1):
+                message = f"The loop through `{ref}` leads to another case and back, which `circular` cannot solve."
+                hint = "Index the formula by what the `with` or `at` changes."
+                raise Cycle(message, ex.program.definitions[ref.name].declaration.name.span, hint)
 
 
 def _take_over(ex: Expander, reader: Node, trial: Case) -> None:

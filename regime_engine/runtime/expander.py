@@ -70,6 +70,8 @@ class Expander:
         """Whether to read a `solve`'s condition again at its root, so that lineage has numbers for it."""
         self.labels_arms = False
         """Whether the value of each `dated` arm is a step of its own, so that one arm can be moved alone."""
+        self.unrolls_loops = False
+        """Whether a loop of many pieces is written out as turns of Newton's method, which can change its piece."""
         self._cases: dict[object, Case] = {}
         self.current = Node(None, Frame(program.root, self.case({})))
         self._stack: list[Node] = []

@@ -81,6 +81,10 @@ class Loop:
     method: str
     """How, in words that can follow "Solved"."""
 
+    @property
+    def is_exact(self) -> bool:
+        return self.method.startswith("exactly")
+
 
 Label: TypeAlias = Variable | Rounding | BoundVariable | Failure | Ref | None
 """What tells a step from others of the same operator and operands. A DRAW has the Ref of its uncertain value."""

@@ -3,6 +3,7 @@
 import math
 import random
 from fractions import Fraction
+from itertools import pairwise
 
 import pytest
 import sympy
@@ -10,6 +11,8 @@ import sympy
 from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import Cycle, DifferentKeys, MissingInput
 from regime_engine.errors.loops import ManySolutions, NoSolution
+from regime_engine.steps.evaluate import downstream, recompute
+from regime_engine.steps.step import ordered
 from tests.support import command, regime, write
 
 TAX = """
@@ -23,7 +26,7 @@ GEARING = """
 param cash = 80
 output value = cash / wacc
 let gearing = 400 / value
-let wacc = 5% * gearing + 10% * (1 - gearing) + 2% * gearing^2
+let wacc: percent = 5% * gearing + 10% * (1 - gearing) + 2% * gearing^2
 """
 CURVED_PAIR = """
 circular x, y near 1
@@ -204,6 +207,40 @@ def test_loops_of_many_cells(seed, size):
     assert result(f"{model}output d = derivative(o, p)", "d") == pytest.approx(slope, rel=1e-5, abs=1e-6)
 
 
+def test_unrolled_turns_follow_the_solution_into_another_piece():
+    model = """
+circular x
+param p = 1
+let x[i in 1..8] = p + max(0, sum(x) / 16 - i)
+output o = sum(x)
+"""
+    session = regime(model).setup.session(live=lambda node: node.is_input)
+    session.ex.unrolls_loops = True
+    total, p = session.ask("o").whole, session.ask("p").whole
+    values = recompute(downstream(ordered([total, *session.assumptions]), [p]), {p: Fraction(100)})
+    assert total.value == 8
+    assert values[total] == 2 * (800 - 36)
+    assert [values[step] for step in session.assumptions] == [True]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_every_solution_of_a_kinked_formula_is_counted(seed):
+    """The formula is straight between its kinks, which are at whole numbers, so its roots can be read off."""
+    pick = random.Random(seed)
+    shapes = ["max(0, o - {})", "min(o, {})", "abs(o - {})"]
+    terms = [f"{pick.randint(-4, 4)} * {pick.choice(shapes).format(pick.randint(-5, 5))} / 3" for _ in range(3)]
+    formula = f"{pick.randint(-6, 6)} + {' + '.join(terms)}"
+    points = [Fraction(x) for x in (-(10**6), *range(-5, 6), 10**6)]
+    gaps = [eval(formula.replace("/ 3", "* third"), {"o": x, "third": Fraction(1, 3)}) - x for x in points]
+    roots = {x for x, gap in zip(points, gaps, strict=True) if not gap}
+    roots |= {a + (z - a) * p / (p - q) for (a, p), (z, q) in pairwise(zip(points, gaps, strict=True)) if p * q < 0}
+    model = f"circular o\noutput o = {formula}"
+    if len(roots) == 1:
+        assert exact(model) == roots.pop()
+    else:
+        assert isinstance(exact(model), ManySolutions if roots else NoSolution)
+
+
 @pytest.mark.parametrize(
     ("model", "error", "message"),
     [
@@ -223,6 +260,7 @@ def test_loops_of_many_cells(seed, size):
         ("circular o\nparam k\noutput o = k + 1 / o", MissingInput, "`k`"),
         ("circular o\noutput o = [1, 2] + b\nlet b = o * { 5: 1 }", DifferentKeys, "5"),
         ("circular o\noutput o = a / 2\nlet a = b + o\nlet b = a / 3", Cycle, "circular a"),
+        ("circular o\noption k in [1, 2] = 1\noutput o = k + (o with (k = 3 - k)) / 2", Cycle, "another case"),
         ("circular o\noutput o = sum(1..o)", RegimeError, "cannot decide which elements"),
         ('circular o near "x"\noutput o = 1 + 1 / o', RegimeError, "must be a known number"),
     ],

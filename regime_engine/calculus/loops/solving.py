@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
 
 import networkx
 from attrs import evolve
@@ -14,6 +15,8 @@ from regime_engine.names import Ref
 from regime_engine.operators import definitions as ops
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.step import Loop, Step, ordered
+
+_MOST_UNROLLED = 20_000
 
 
 def solve(
@@ -88,6 +91,8 @@ def _by_any_method(system: System) -> tuple[Sequence[Step], str]:
     if system.is_in_solve:
         return newton.inside_solve(), "by Newton's method"
     found = newton.search()
-    if point := in_own_piece(system, found):
+    unrolls = system.unrolls and len(system.unknowns) * len(system.body) <= _MOST_UNROLLED
+    if point := in_own_piece(evolve(system, assume=attrgetter("value")) if unrolls else system, found):
+        point = newton.unrolled([step.value for step in point]) if unrolls else point
         return point, "exactly, in the linear piece that Newton's method led to"
     return newton.steps_for(found), "by Newton's method"

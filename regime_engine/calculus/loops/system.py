@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from regime_engine.errors import listed
 from regime_engine.errors.loops import ManySolutions, NoSolution
 from regime_engine.names import Ref, decimal_text
 from regime_engine.operators import definitions as ops
+from regime_engine.operators.numbers import ZERO
 from regime_engine.places import Span
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.evaluate import Values, recompute
@@ -43,6 +44,8 @@ class System:
     """As `assume`, where only the way of finding the solution is in doubt, and not the equations."""
     may_move: bool
     """Whether anything will be differentiated or given other values. If not, only the numbers are needed."""
+    unrolls: bool
+    """Whether steps that can change their piece are worth more than a closed form in the present one."""
 
     @cached_property
     def unknowns(self) -> list[Step]:
@@ -114,7 +117,9 @@ class System:
     def not_found(self, notes: Sequence[str] = ()) -> NoSolution:
         first = self.equations[0]
         message = f"The search found no value of `{first.ref}` that satisfies the loop {self.path}."
-        start = "Try another start after `near`" if self.has_start else f"Give it a start, as `{self._near}`"
+        start = (
+            "Try another start after `near`" if self.has_start else f"Give a start: `circular {first.ref.name} near …`"
+        )
         return NoSolution(message, first.span, f"{start}, or check the formulas on the loop.", notes)
 
     def undetermined(self) -> ManySolutions:
@@ -123,13 +128,9 @@ class System:
         return ManySolutions(message, first.span, "One formula only restates the others. Replace it.")
 
     def several(self, points: Sequence[Sequence[Fraction]] = ()) -> ManySolutions:
-        by_ref = ({decimal_text(point[place], 8): None for point in points} for place in range(len(self.equations)))
-        found: Mapping[str, None]
-        equation, found = max(zip(self.equations, by_ref, strict=True), key=lambda pair: len(pair[1]))
-        values = f": {listed(sorted(found, key=float), most=5)}" if len(found) > 1 else ""
+        by_unknown = [sorted(point[place] for point in points) or [ZERO] for place in range(len(self.equations))]
+        equation, apart = max(zip(self.equations, by_unknown, strict=True), key=lambda pair: pair[1][-1] - pair[1][0])
+        found = dict.fromkeys(decimal_text(value, 8) for value in apart)
+        values = f": {listed(found, most=5)}" if len(found) > 1 else ""
         message = f"More than one value of `{equation.ref}` satisfies the loop {self.path}{values}."
-        return ManySolutions(message, equation.span, f"Say which you mean, as `{self._near}`.")
-
-    @property
-    def _near(self) -> str:
-        return f"circular {self.equations[0].ref.name} near …"
+        return ManySolutions(message, equation.span, f"Say which you mean, as `circular {equation.ref.name} near …`.")
