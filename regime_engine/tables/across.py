@@ -46,13 +46,18 @@ class _Block:
     beside: HeaderSearch
     """The declared columns that are columns of the file too, such as the asset class."""
 
+    def labels(self, cells: Sequence[Raw]) -> list[str]:
+        """A row's cells before the years or, if the years come first, those that are under none."""
+        end = min(self.header.keys) or len(cells)
+        return [str(cell) for at, cell in enumerate(cells[:end]) if cell and at not in self.header.keys]
+
     def labelled(self, column: tree.Column) -> list[Row]:
         """The rows with this column's label. A bare heading gives way to a row with values."""
-        label, first = header_of(column), min(self.header.keys)
+        label = header_of(column)
         found = [
             (line, cells)
             for line, cells in self.rows
-            if line == label or (isinstance(label, str) and folded(label) in (folded(str(x)) for x in cells[:first]))
+            if line == label or (isinstance(label, str) and folded(label) in map(folded, self.labels(cells)))
         ]
         return [row for row in found if any(cell_at(row[1], at) for at in self.header.keys)] or found[:1]
 
@@ -153,7 +158,7 @@ def _no_row(sheet: Sheet, blocks: Sequence[_Block], column: tree.Column, has_key
     label = header_of(column)
     if isinstance(label, int):
         return HeaderNotFound(f"Row {label} of {sheet.title} is not among the rows under the header.", column.span)
-    known = [str(x) for block in blocks for _, cells in block.rows for x in cells[: min(block.header.keys)] if x]
+    known = [text for block in blocks for _, cells in block.rows for text in block.labels(cells)]
     holding = [text for text in known if folded(label) in folded(text)]
     hint = f"Did you mean `{holding[0]}`?" if len(holding) == 1 else did_you_mean(label, known)
     usual = "Give the row's label after `from`. If each row is an item, add a column for it to the table and to `by`."

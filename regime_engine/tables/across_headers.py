@@ -87,7 +87,7 @@ def header_rows(
     own, unit = header_of(across), unit_of(across)
     wanted = {folded(header) for header in map(header_of, keys) if isinstance(header, str)}
     taken = {column.header - 1 for column in keys if isinstance(column.header, int)}
-    if not taken and not wanted:
+    if not taken and not wanted and 2 * sum(could_be(cells[0], "number") for _, cells in rows) <= len(rows):
         taken = {0}  # The rows' labels.
     texts = [{folded(cell) for cell in cells if isinstance(cell, str)} for _, cells in rows]
     is_own = [line == own or folded(str(own)) in found for (line, _), found in zip(rows, texts, strict=True)]

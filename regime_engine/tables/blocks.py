@@ -100,13 +100,14 @@ def _ends(rows: Rows, titles: range, run: range, is_apart: bool) -> bool:
         return True
     if rows.anchor is None or rows.is_mistyped(titles.start):
         return False
-    heading = _HEADING.fullmatch(str(rows.labels[titles.start])) if titles else None
-    if heading and (is_apart or not heading["more"]):
+    # In a column of names, a title reads as well as an item that lacks its value.
+    is_foreign, title = not all(map(rows.reads, titles)), str(rows.labels[titles.start])
+    heading = _HEADING.fullmatch(title) if titles else None
+    if heading and (is_apart or (not heading["more"] and (is_foreign or title.endswith(":")))):
         return True
-    is_foreign = not all(map(rows.reads, titles))
-    if all(looks_like_a_summary(rows.labels[index]) for index in run):
-        # An item that merely lacks its value is no title, and a subtotal ends nothing.
-        return (is_apart or is_foreign) and not any(
+    if all(is_a_statistic(rows.labels[index]) for index in run):
+        # A subtotal ends nothing.
+        return (is_apart or is_foreign or bool(heading)) and not any(
             rows.is_full(index) and not looks_like_a_summary(rows.labels[index])
             for index in range(run.stop, len(rows.lines) * (not titles))
         )

@@ -57,6 +57,8 @@ def decoded(content: bytes, file: str) -> str:
 
     if len(content) > limits.DATA_BYTES:
         raise too_large(file)
+    if not content:
+        return ""
     text = UnicodeDammit(content, user_encodings=[json.detect_encoding(content), "cp1252", "latin-1"]).unicode_markup
     if text is None or "\0" in text or text.startswith(("%PDF", "{\\rtf")):
         raise NotATable(

@@ -81,6 +81,8 @@ def test_in_a_workbook(workbook):
         "Item,2026,2027\nCustomers,2010,2011\nOpex,190,200\nMeters,1990,2040\nCPI,2%,3%\nNote,see,above\n",
         "Item,Unit,2026,2027,Total\nOpex,,,,\nOpex,$m,190,200,390\nCPI,%,2,3,\n",
         "Costs,2026,2027\nOpex,190,200\n\nPrices,2027,2026\nCPI,3,2\n",
+        "2026,2027,Item\n190,200,Opex\n2,3,CPI\n",
+        "Line,Item,2026,2027\n1,Opex,190,200\n2,CPI,2,3\n",
         "Period,2026,2030\n\nItem,2026,2027\nOpex,190,200\nCPI,2,3\n",
     ],
 )

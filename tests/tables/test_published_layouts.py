@@ -48,6 +48,7 @@ def test_notes_and_summaries_end_the_data(data, after):
         (DATED, "\n2021-07-05,\n", [4, 5, None]),
         (DATED, "\n5 July 2021,6\n", [4, 5, 6]),
         (NAMED, "\nPorts,6\n", [4, 5, 6]),
+        (NAMED, "Notes,\nLoans,6\n", [4, 5, None, 6]),
         (NAMED, "\nRail,\nPorts,6.5\n", [4, 5, None, 6.5]),
     ],
 )
@@ -111,6 +112,7 @@ def test_a_frequency_that_the_file_lacks():
     [
         (NAMED + "Total market,4.6\nTotal market (less banks),4.7\n", COLUMNS[NAMED], "4 and 5"),
         (NAMED + "Mean,4.5\nStd. dev.,0.7\nMinimum,4\nUpper quartile,4.75\n", COLUMNS[NAMED], "4, 5, 6 and 7"),
+        (NAMED + "\nAverage term,5\n", COLUMNS[NAMED], "5"),
         (NAMED + "Subtotal,9\nPorts,1\n", COLUMNS[NAMED], "4"),
         (",rate\nDecimals,2\n2021-07-01,4\n2021-07-02,5\n", "rate: number", "2"),
         (DATED + "2021-07-05,6\nSkewness,0\n", "rate: number", "5"),
