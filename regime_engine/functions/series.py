@@ -78,7 +78,7 @@ def _several(c: Context, xs: Series, n: Step, which: str) -> Value:
 
 def _in_time(keys: Sequence[Key]) -> Sequence[Key]:
     """Dates or years in their order. Other keys stay as they are written."""
-    return sorted(keys) if {type(key) for key in keys} in ({int}, {datetime.date}) else keys  # type: ignore[type-var]
+    return sorted(keys) if {type(key) for key in keys} in ({int}, {datetime.date}) else keys
 
 
 @builtin("returns", _LAZY, Parameter("kind", default="simple"))

@@ -174,7 +174,8 @@ def read_across(layout: Layout, conventions: Conventions) -> TableData:
     declaration, sheet, across = layout.declaration, layout.sheet, _across(layout.declaration).name.name
     records: dict[object, dict[str, _Spot]] = {}
     headings: dict[_Spot, Cell] = {}
-    warnings, remarks = list(layout.warnings), []
+    warnings = list(layout.warnings)
+    remarks: list[str] = []
     for block in layout.blocks:
         refuse_ambiguity(block.beside)
         keys = _keys(layout, block, conventions)
@@ -313,8 +314,8 @@ def _adds_up(rows: Sequence[Row], total: Sequence[Raw], positions: Mapping[int, 
         if not stated or not stated.within_limits:
             return not terms
         rounding = sum(x.step("number") for x in (*terms, stated)) / 2
-        gap = sum(x.value("number") or 0 for x in terms) - (stated.value("number") or 0)
-        return bool(terms) and abs(gap) <= min(rounding, abs(stated.value("number") or 0) / 20)
+        whole, *parts = (x.value("number") or Fraction(0) for x in (stated, *terms))
+        return bool(terms) and abs(sum(parts, -whole)) <= min(Fraction(rounding), abs(whole) / 20)
 
     return any(all(agrees(at, mark) for at in positions) for mark in ".,")
 

@@ -92,6 +92,7 @@ def header_rows(
     texts = [{folded(cell) for cell in cells if isinstance(cell, str)} for _, cells in rows]
     is_own = [line == own or folded(str(own)) in found for (line, _), found in zip(rows, texts, strict=True)]
     only_own = across.header is not None and any(is_own)
+    lone: list[HeaderRow] = []
     for read in _readers(unit):
         candidates = []
         for index, (_, cells) in enumerate(rows):
@@ -105,13 +106,14 @@ def header_rows(
             row = HeaderRow(index, found, named, index)
             if found and (named or _could_head(row, cells, read in (year_of, _date), unit)):
                 candidates.append(row)
-        if any(len(row.keys) > 1 or row.named for row in candidates):
-            candidates = [row for row in candidates if len(row.keys) > 1 or row.named]
+        # A row with one year or date is more likely a title's, and is the header only if no other row can be.
+        lone = lone or candidates
+        candidates = [row for row in candidates if len(row.keys) > 1 or row.named]
         if read is _label and any(row.named for row in candidates):
             candidates = [row for row in candidates if row.named]
         if candidates:
             return _one_to_a_block(sheet, rows, candidates, across, by_label=not keys)
-    return []
+    return _one_to_a_block(sheet, rows, lone, across, by_label=not keys) if lone else []
 
 
 def _could_head(row: HeaderRow, cells: Sequence[Raw], is_calendar: bool, unit: str) -> bool:

@@ -133,6 +133,8 @@ def _choose_layout(declaration: tree.FileTable, sheets: Sequence[Sheet], file: s
             return layout
         layouts += [layout] if layout else []
     if not layouts:
+        # A sheet with a header or a label that is near is likelier the one that was meant than a cover sheet is.
+        errors.sort(key=lambda error: not str(error.hint).startswith("Did you mean"))
         raise errors[0] if errors else no_header(declaration, f"`{file}`")
     layouts = [layout for layout in layouts if not layout.sheet.hidden] or layouts
     _refuse_several(declaration, [layout.sheet for layout in layouts], file)

@@ -124,6 +124,11 @@ def test_other_things_can_run_across(unit, header, keys):
     assert rows_of(table) == list(zip(keys, [15200, 15310], strict=True))
 
 
+def test_a_date_in_the_title_is_no_header():
+    table = items("Issued,2024-12-01\n\nItem,Year 1,Year 2\nOpex,190,200\n", "year: integer, opex: number")
+    assert rows_of(table) == [(1, 190), (2, 200)]
+
+
 def test_dates_that_a_workbook_stores():
     rows = [["Item", datetime.date(2026, 6, 30)], ["Opex", 5]]
     assert rows_of(items(xlsx({"Data": rows}), "year: date, opex: number")) == [(day("2026-06-30"), 5)]
