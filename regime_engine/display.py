@@ -108,7 +108,7 @@ def as_text(blocks: Iterable[Block], width: int = WIDTH, colour: bool = False) -
         else:
             lines = printable(block.text).split("\n") if isinstance(block, Code) else _wrapped(block.text, width)
         if any(lines):
-            parts.append(("" if after_heading and not isinstance(block, Table) else "\n") + "\n".join(lines))
+            parts.append(("" if after_heading and not isinstance(block, Table | Heading) else "\n") + "\n".join(lines))
             after_heading = isinstance(block, Heading)
     return "\n".join(parts).lstrip("\n")
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 from attrs import frozen
@@ -30,7 +31,7 @@ class Group:
     reader: str | None
     """The declaration that reads that one."""
 
-    @property
+    @cached_property
     def values(self) -> list[Entry]:
         """In the case that was asked about, if it has any there."""
         found = [entry for entry in self.entries if entry.is_single and not entry.ref.is_sd]
@@ -59,9 +60,9 @@ class Group:
         if any(
             entry.case or entry.ref.path[1:] or type(entry.ref.path[0]) is tuple for entry in values if entry.ref.path
         ):
-            yield "; ".join(_ends([f"{entry.label} = {entry.value}" for entry in values], 2))
+            yield "; ".join(_ends(values, 2, lambda entry: f"{entry.label} = {entry.value}"))
         else:
-            yield ", ".join(_ends([_element(entry) for entry in values], _MOST_VALUES))
+            yield ", ".join(_ends(values, _MOST_VALUES, _element))
 
     def head(self) -> str:
         node = self.entries[0].node
@@ -83,8 +84,10 @@ def _element(entry: Entry) -> str:
     return f"{str(entry.ref).removeprefix(entry.ref.name)[1:-1] or entry.case}: {text}"
 
 
-def _ends(texts: list[str], most: int) -> list[str]:
-    return texts if len(texts) <= most else [*texts[: most - 1], "…", texts[-1]]
+def _ends(entries: Sequence[Entry], most: int, text: Callable[[Entry], str]) -> list[str]:
+    if len(entries) <= most:
+        return list(map(text, entries))
+    return [*map(text, entries[: most - 1]), "…", text(entries[-1])]
 
 
 def groups(entries: Sequence[Entry]) -> list[Group]:

@@ -19,6 +19,7 @@ from regime_engine.reports.html.formulas import Substitution, TypesetFormula
 from regime_engine.reports.html.grids import Grid, table_grid
 from regime_engine.reports.html.links import Link, addresses, anchor
 from regime_engine.reports.html.mathml import typeset_text
+from regime_engine.steps.step import Loop
 from regime_engine.syntax import tree
 
 _KINDS = {"param": "input", "assume": "assumption", "let": "formula", "output": "result"}
@@ -75,6 +76,11 @@ class Card:
     def is_plain_series(self) -> bool:
         """Whether its elements have nothing to show but their values."""
         return not any(found.steps.filled or found.steps.calls or found.set_by for found in self.elements)
+
+    @property
+    def loop(self) -> Loop | None:
+        """The first that one of its values lies on."""
+        return next((found.entry.loop for found in (self.own, *self.elements) if found and found.entry.loop), None)
 
     @property
     def indices(self) -> Sequence[tree.Loop]:

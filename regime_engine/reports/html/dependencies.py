@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 import networkx as nx
 from attrs import define, field
 
+from regime_engine import progress
 from regime_engine.analysis.lineage.dependencies import Labels, dependencies
 from regime_engine.analysis.lineage.entries import Entry, Tracer
 from regime_engine.compiler.scopes import Definition
@@ -60,6 +61,7 @@ class ValueGraph:
             label = self.label(node)
             if label not in self.nodes:
                 assert node.ref
+                progress.checkpoint()
                 self.nodes[label] = node
                 self.members[node.ref.name].append(label)
                 below = [] if node.pin and node.is_input else dependencies(node)

@@ -10,7 +10,7 @@ LINKS = 40
 """Neighbours of one value."""
 SENSITIVITIES = 8
 SLOPES = 20
-SLOPE_CHARACTERS = 160
+SLOPE_CHARACTERS = 300
 CLAIMS = 500
 CHARTS = 3
 """Of one schedule, which has a chart for each unit."""

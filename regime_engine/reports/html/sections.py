@@ -130,9 +130,7 @@ def slopes_of(setup: Setup, names: Sequence[str], formulas: bool) -> list[Slopes
     for done, name in enumerate(names):
         progress.report("sensitivities", done, len(names))
         try:
-            result = sensitivity(setup, name, formulas=False)
-            if formulas and len(_moving(result)) <= page_limits.SLOPES and time.monotonic() < end:
-                result = sensitivity(setup, name)
+            result = sensitivity(setup, name, formulas=formulas and time.monotonic() < end)
             found.append(Slopes(name, result, Swings.of(result)))
         except RegimeError as error:
             found.append(Slopes(name, error=error))

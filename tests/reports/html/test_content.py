@@ -219,3 +219,10 @@ def test_the_choices_of_an_option_stand_side_by_side(report):
     )
     assert all(text in page["options"] for text in ("y 10 20", "k = 1 1 2 k = 2 2 4", "With 3 there is no result."))
     assert "same" not in page["options"]
+
+
+def test_a_loop_says_how_it_was_solved(report):
+    page = report("circular r\nparam c = 70\nlet tax = 0.3 * r\noutput r = c + tax")
+    assert "Circular Solved exactly" in page["v-r"]
+    assert "0.3×100=30" in page["v-tax"]
+    assert_links_hold(page)
