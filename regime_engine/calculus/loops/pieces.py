@@ -9,7 +9,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial, reduce
+from itertools import combinations_with_replacement
 from typing import Any, TypeAlias
+
+from attrs import evolve
 
 from regime_engine.calculus.loops.linear import Form, linear_forms, solve_linear
 from regime_engine.calculus.loops.system import System
@@ -109,7 +112,9 @@ def closed_form(system: System, pieces: Sequence[Piece]) -> Sequence[Step] | Non
         try:
             solution = solve_linear(system, rows)
         except ManySolutions:
-            raise
+            if not _is_empty(system, piece):
+                raise
+            solution = None
         except RegimeError as error:
             solution, failure = None, failure or error
         if solution and not piece:
@@ -128,6 +133,24 @@ def closed_form(system: System, pieces: Sequence[Piece]) -> Sequence[Step] | Non
     is_plain = is_plain and not any(step.op is ops.SELECT for step in system.body)
     is_sure = reduce(b.both, (b.compare(">", p, b.zero) for p in dict.fromkeys(pivots))) if is_plain else b.false
     return _the_one(system, candidates, is_sure, failure)
+
+
+def _is_empty(system: System, piece: Piece) -> bool:
+    """Whether its sides are known to contradict each other. With one unknown, a few points settle that."""
+    b, (unknown, *others) = system.b, system.unknowns
+    edges = [b.zero]
+    for step in system.below(_holds(b, kink, side) for kink, side in piece.items()):
+        if step.op in ops.COMPARISONS:
+            line = evolve(system, equations=[evolve(system.equations[0], formula=b.subtract(*step.args))])
+            if others or _undecided(line, piece) or not (rows := _forms(line, piece)) or system.is_in_solve:
+                return False
+            slope = rows[unknown].get(unknown, b.zero)
+            if system.assume(b.compare("!=", slope, b.zero)):
+                edges.append(b.negate(b.divide(rows[unknown].get(None, b.zero), slope)))
+    points = [b.divide(b.add(*pair), b.number(2)) for pair in combinations_with_replacement(edges, 2)]
+    points += [b.add(edge, b.number(side)) for edge in edges for side in (-1, 1)]
+    tests = (reduce(b.both, _conditions(system, piece, [point]), b.true) for point in points)
+    return not others and not system.assume(reduce(b.either, tests))
 
 
 def _the_one(
