@@ -62,3 +62,10 @@ def test_show_lists_the_files():
 def test_a_file_that_is_absent_and_not_needed_is_left_out(tmp_path):
     (tmp_path / "far.csv").unlink()
     assert "The file of `far` cannot be read" in command("record", "sent/t.regime", "--out", "r.json").stdout
+
+
+def test_a_workbook_names_the_files_that_it_copies():
+    outcome = command("export", "sent/t.regime", "--out", "w.xlsx")
+    assert "Embedded: sent/own.csv\nEmbedded: sent/../far.csv" in outcome.stdout
+    assert "idle" not in outcome.stdout
+    assert "The workbook holds data from `sent/../far.csv`" in outcome.stderr

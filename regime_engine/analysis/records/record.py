@@ -21,7 +21,7 @@ from regime_engine.compiler.files import SUFFIX
 from regime_engine.compiler.scopes import Scope
 from regime_engine.display import Block, Paragraph, Table
 from regime_engine.errors import RegimeError
-from regime_engine.names import decimal_text, written
+from regime_engine.names import bare, decimal_text, written
 from regime_engine.operators.numbers import Inexact
 from regime_engine.runtime.session import Setup
 from regime_engine.syntax import tree
@@ -246,10 +246,17 @@ _AGREEING_DIGITS = 38
 
 
 def results_of(run: Run) -> dict[str, dict[str, Any]]:
-    """Each output, and of a series each element."""
+    """Each output, of a series each element, and each figure of a schedule."""
+    figures = [
+        Quantity(f"{schedule.title}: {row.label} for {bare(key)}", value, row.unit)
+        for schedule in run.schedules
+        for row in schedule.rows
+        for key, value in zip(schedule.keys, row.values, strict=True)
+        if value is not None
+    ]
     return {
         leaf.name: {"value": _text(leaf), "exact": type(leaf.value) is not Inexact, "display": leaf.display}
-        for value in run.values.values()
+        for value in (*run.values.values(), *figures)
         for leaf in value.leaves()
     }
 

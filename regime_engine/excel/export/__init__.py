@@ -13,6 +13,7 @@ from pathlib import Path
 from attrs import evolve
 from xlsxwriter import Workbook
 
+from regime_engine.analysis.data_files import data_files, file_label, outside_warnings
 from regime_engine.analysis.results import Written
 from regime_engine.errors.program import Usage
 from regime_engine.excel.export import layout as sheets
@@ -21,11 +22,12 @@ from regime_engine.excel.export.cell_writer import Book, Export
 from regime_engine.excel.export.equation_sheet import convergence, write_equations
 from regime_engine.excel.export.float_error import FloatError, too_fine
 from regime_engine.excel.export.formulas import Formulas
-from regime_engine.excel.export.input_sheets import write_inputs, write_table
+from regime_engine.excel.export.input_sheets import write_inputs
 from regime_engine.excel.export.layout import Layout, layout_of
 from regime_engine.excel.export.model import model_of
 from regime_engine.excel.export.result_sheets import any_stale, write_checks, write_fixed, write_results
 from regime_engine.excel.export.schedule_sheets import write_schedule
+from regime_engine.excel.export.table_sheets import write_table
 from regime_engine.runtime.session import Setup
 from regime_engine.writing import write_whole
 
@@ -37,7 +39,10 @@ def write_workbook(setup: Setup, file: str) -> Written:
     floats = FloatError(layout.steps, setup.program.definitions)
     about = layout.model.about
     write_whole(file, _content(layout, Formulas(layout, floats)))
-    return Written(evolve(about, warnings=(*about.warnings, *too_fine(layout, floats))), file, tuple(_notes(layout)))
+    copied = [found for found in data_files(setup) if found.table.name in layout.grids]
+    warnings = (*about.warnings, *too_fine(layout, floats), *outside_warnings(copied, "workbook"))
+    embedded = (f"Embedded: {path}" for path in dict.fromkeys(file_label(found.file) for found in copied))
+    return Written(evolve(about, warnings=warnings), file, (*embedded, *_notes(layout)))
 
 
 def _content(layout: Layout, formulas: Formulas) -> bytes:

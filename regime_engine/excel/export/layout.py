@@ -6,6 +6,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from enum import Enum
+from functools import cached_property
 from itertools import chain, count
 from operator import attrgetter
 from typing import Any, TypeVar
@@ -14,7 +15,7 @@ from attrs import define, field, frozen
 
 from regime_engine.analysis.citations import cited, joined, one_line
 from regime_engine.analysis.lineage.dependencies import Labels
-from regime_engine.analysis.schedules import Schedule
+from regime_engine.analysis.schedules import MOST_ACROSS, Schedule
 from regime_engine.compiler.program import Guard
 from regime_engine.compiler.scopes import Definition
 from regime_engine.excel.export.model import Fixed, Model, fixed_values, guard_conditions, is_input, total_conditions
@@ -29,7 +30,7 @@ from regime_engine.steps.evaluate import Values
 from regime_engine.steps.series import Series
 from regime_engine.steps.step import Step, ordered
 from regime_engine.syntax import tree
-from regime_engine.tables.table import TableData
+from regime_engine.tables.table import Cell, TableData
 
 
 class Section(Enum):
@@ -240,6 +241,40 @@ class Grid:
     steps: dict[tuple[int, str], Step] = field(factory=dict)
     """The cells that formulas read, by the row's index and the column's name."""
 
+    @cached_property
+    def keys(self) -> list[str]:
+        assert isinstance(self.definition.declaration, tree.Table)
+        return [name.name for name in self.definition.declaration.by]
+
+    @cached_property
+    def across(self) -> str | None:
+        """The key that goes across, as it does in the table's file."""
+        name: tree.Name | None = getattr(self.definition.declaration, "across", None)
+        fits = name and name.name in self.keys and 0 < len(set(self.table.columns[name.name])) <= MOST_ACROSS
+        return name.name if name and fits and len(self.table.columns) > len(self.keys) else None
+
+    @cached_property
+    def headings(self) -> dict[Cell, int]:
+        """With a key across: the column of each of its values. The other keys and the column's name come first."""
+        found = dict.fromkeys(self.table.columns[self.across or ""])
+        return {key: column for column, key in enumerate(found, len(self.keys))}
+
+    @cached_property
+    def stubs(self) -> dict[tuple[Cell, ...], int]:
+        """With a key across: the row for each mix of the other keys and a column's name."""
+        names = [name for name in self.table.columns if name not in self.keys]
+        found = dict.fromkeys(self._stub(index, name) for index in range(len(self.table.lines)) for name in names)
+        return {stub: row for row, stub in enumerate(found, TOP)}
+
+    def _stub(self, index: int, column: str) -> tuple[Cell, ...]:
+        return (*(self.table.columns[key][index] for key in self.keys if key != self.across), column)
+
+    def cell(self, index: int, column: str) -> Address:
+        if not self.across:
+            return Address(self.sheet, TOP + index, list(self.table.columns).index(column))
+        key = self.table.columns[self.across][index]
+        return Address(self.sheet, self.stubs[self._stub(index, column)], self.headings[key])
+
 
 @frozen(eq=False)
 class Output:
@@ -346,7 +381,7 @@ def _placed_in_table(layout: Layout, step: Step) -> bool:
     assert isinstance(member, Member)
     index, column = row_indices(session.ex, grid.definition)[key], member.name
     grid.steps[index, column] = step
-    layout.cells[step] = Address(grid.sheet, TOP + index, list(grid.table.columns).index(column))
+    layout.cells[step] = grid.cell(index, column)
     return True
 
 

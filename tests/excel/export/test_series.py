@@ -3,8 +3,9 @@
 import openpyxl
 import pytest
 
+import regime_engine
 from tests.excel.export.spreadsheet import Shown, changed, engine_results, every_value, nearly
-from tests.support import regime
+from tests.support import regime, write
 
 MODEL = """
 param growth: percent = 10%
@@ -21,6 +22,23 @@ output long[n in 1..130] = n * growth
 schedule "Revenue: [draft]" { opex, -rebate, total revenue, growth }
 schedule "Inputs" { index }
 """
+ACROSS = {
+    "t.regime": """regime "t"
+table capex by class, year = file("capex.csv", across = year) { class: text, year: integer, amount: "$m" }
+table plan by year = file("plan.csv", across = year) { year: integer, cpi: percent, opex: "$m" }
+output spent[y in 2026..2028]: "$m" = sum(r.amount for r in capex where r.year == y and present(r.amount))
+output indexed: "$m" = plan.opex * (1 + plan.cpi)
+""",
+    "capex.csv": "class,FY26,FY27,FY28\nIT,1,,3\nGrid,10,20,30\n",
+    "plan.csv": "item,2026,2027\ncpi,2%,3%\nopex,100,200\n",
+}
+EDITS = {
+    "values": {"capex!E5": 4, "plan!C5": 0.1},
+    "gap moved": {"capex!D5": 1, "capex!C5": None},
+    "year changed": {"plan!C4": 2028},
+    "class changed": {"capex!A5": "it"},
+    "year added": {"capex!F5": 9},
+}
 TYPED = {
     "same": {},
     "faster": {"growth": 0.2},
@@ -37,6 +55,10 @@ def exported(office):
 
 @pytest.fixture(scope="module")
 def recalculated(office, exported):
+    write(office.folder, ACROSS)
+    across = office.export(regime_engine.load(office.folder / "t.regime"))
+    for key, typed in EDITS.items():
+        office.add(key, across, typed)
     for key, typed in TYPED.items():
         office.add(key, exported, typed)
     return office.recalculate()
@@ -83,3 +105,15 @@ def test_a_regime_may_have_schedules_and_no_output(tmp_path):
     written = regime('param a = [1, 2]\nparam b = [1, 3]\nschedule "S" { a, total b }').export(tmp_path / "t.xlsx")
     assert [finding.code for finding in written.findings] == ["total"]
     assert Shown(tmp_path / "t.xlsx").rows("S")[1][2:4] == (1, 3)
+
+
+def test_a_table_keeps_its_years_across(recalculated):
+    shown = Shown(recalculated["values"])
+    assert [row[:5] for row in shown.rows("capex")] == [("IT", "amount", 1, None, 4), ("Grid", "amount", 10, 20, 30)]
+    expected = {"spent[2026]": 11, "spent[2027]": 20, "spent[2028]": 34, "indexed[2026]": 102, "indexed[2027]": 220}
+    assert shown.results == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("key", list(EDITS)[1:])
+def test_a_table_with_years_across_must_keep_its_shape(key, recalculated):
+    assert Shown(recalculated[key]).status.startswith("NO RESULTS: The table")
