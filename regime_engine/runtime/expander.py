@@ -14,7 +14,7 @@ from regime_engine.functions.registry import Sample
 from regime_engine.names import Ref
 from regime_engine.operators.numbers import Kind
 from regime_engine.places import Span
-from regime_engine.runtime.nodes import Aside, Case, Fixed, Frame, Local, Node, Setting
+from regime_engine.runtime.nodes import Aside, Case, Compared, Fixed, Frame, Local, Node, Setting
 from regime_engine.steps.builder import Builder, wrong_kind
 from regime_engine.steps.series import Series, Value, as_step, is_missing
 from regime_engine.steps.step import REAL, VARIES, Step
@@ -234,6 +234,11 @@ class Expander:
             if step.flags & VARIES:
                 self.assumptions[step] = None
         return step.value
+
+    def compared(self, test: Step) -> None:
+        """Note a comparison that a small move could turn, since a settled condition leaves no step."""
+        if self.b.watch_ties and test.flags & REAL:
+            self.current.note(Compared(test))
 
     def settle(self, series: Series) -> Series:
         if series.masks is None:

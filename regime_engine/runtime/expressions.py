@@ -19,12 +19,12 @@ from regime_engine.runtime.definitions import column, has_key, no_such_key, node
 from regime_engine.runtime.elementwise import arithmetic
 from regime_engine.runtime.expander import Expander, expands
 from regime_engine.runtime.loops import joined_key, key_of
-from regime_engine.runtime.nodes import Compared, Frame, Node
+from regime_engine.runtime.nodes import Frame, Node
 from regime_engine.runtime.references import standard_error
 from regime_engine.runtime.slices import has_ranges, is_slicing, range_ends, sliced, written_key
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.series import Row, Series, Value, as_series, as_step, described, failure_of, key_value
-from regime_engine.steps.step import REAL, Step, kind_of
+from regime_engine.steps.step import Step, kind_of
 from regime_engine.steps.tasks import Task, done
 from regime_engine.syntax import tree
 
@@ -151,8 +151,7 @@ def _compared(ex: Expander, result: Step, symbols: Sequence[str], left: Step, *o
     for symbol, right in zip(symbols, others, strict=True):
         differs = left.kind is not right.kind and symbol in ("==", "!=") and _mixes(ex, left, right)
         test = b.constant(symbol == "!=") if differs else b.compare(symbol, left, right)
-        if b.watch_ties and test.flags & REAL:
-            ex.current.note(Compared(test))
+        ex.compared(test)
         result, left = b.both(result, test), right
     return result
 

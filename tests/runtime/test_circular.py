@@ -270,6 +270,13 @@ def test_refusals(model, error, message):
         result(model)
 
 
+def test_a_value_inside_a_loop_has_a_slope_only_once_the_loop_is_cut():
+    with pytest.raises(RegimeError, match="cannot move alone"):
+        result(f"{TAX}output o = derivative(revenue, tax)")
+    assert result(f"{TAX}output o = derivative(revenue, tax) with (tax = tax)") == 1
+    assert result(f"{TAX}output o = derivative(tax, revenue)") == Fraction(3, 10)
+
+
 def test_guards_apply_through_a_loop():
     with pytest.raises(RegimeError, match="Too high"):
         regime(f'{TAX}require rate < 50% else "Too high."').set(rate="60%").value("revenue")
