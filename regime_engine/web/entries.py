@@ -90,7 +90,8 @@ class Reading:
         given = [Entry(SCENARIO, "", entries.scenario)]
         given += [Entry(FIELD + name, name.strip(), text.strip()) for name, text in entries.fields.items()]
         given += [Entry(f"row:{n}", name.strip(), text.strip()) for n, (name, text) in enumerate(entries.others)]
-        sound, faults, notes = [], {}, {}
+        sound, faults = [], {}
+        notes: dict[str, str] = {}
         refs: dict[Entry, Ref] = {}
         for entry in sorted(given, key=lambda found: found.name != AS_AT):
             if entry.key == SCENARIO or not entry.text:

@@ -113,7 +113,7 @@ class Explanation(Result):
 
     def body(self) -> Sequence[Block]:
         if self.is_full or sum(entry.kind != "cell" for entry in self.nodes) <= _MOST_ROWS:
-            shown, rows, hint = self.nodes, list(_rows(self.nodes)), ""
+            shown, rows, hint = list(self.nodes), list(_rows(self.nodes)), ""
         else:
             shown, rows, hint = _outlined(self.nodes, self.has_depth)
         blocks: list[Block] = [Table(["Name", "Value", "Working", "Source"], rows, [1]), Paragraph(hint)]

@@ -9,6 +9,8 @@ ROWS = 60
 LINKS = 40
 """Neighbours of one value."""
 SENSITIVITIES = 8
+BOUNDS = 2
+"""Results whose range is given."""
 SLOPES = 20
 SLOPE_CHARACTERS = 300
 CLAIMS = 500

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 
 from attrs import evolve, field, frozen
 
 from regime_engine import progress
+from regime_engine.analysis.bounds.bounds import Bounds, bounds
 from regime_engine.analysis.results import Quantity, displayed
 from regime_engine.analysis.schedules import Schedule, grids, schedules, unscheduled
 from regime_engine.analysis.sensitivity.slopes import Effect, Sensitivity, sensitivity
@@ -90,7 +92,7 @@ def _is_empty(session: Session, name: str) -> bool:
     return isinstance(session.ask(Ref(name)).failure, MissingInput)
 
 
-_SECONDS_FOR_FORMULAS = 10
+_SECONDS_FOR_FORMULAS, _SECONDS_FOR_BOUNDS = 10, 2
 
 
 @frozen
@@ -101,6 +103,8 @@ class Slopes:
     result: Sensitivity | None = None
     swings: Swings | None = None
     error: RegimeError | None = None
+    bounds: Bounds | None = None
+    """Over the ranges of its uncertain inputs."""
 
     @property
     def effects(self) -> list[Effect]:
@@ -130,11 +134,22 @@ def slopes_of(setup: Setup, names: Sequence[str], formulas: bool) -> list[Slopes
     for done, name in enumerate(names):
         progress.report("sensitivities", done, len(names))
         try:
-            result = sensitivity(setup, name, formulas=formulas and time.monotonic() < end)
-            found.append(Slopes(name, result, Swings.of(result)))
+            has_time = formulas and time.monotonic() < end
+            result = sensitivity(setup, name, formulas=has_time)
+            ranged = _bounds(setup, result) if has_time and done < page_limits.BOUNDS else None
+            found.append(Slopes(name, result, Swings.of(result), bounds=ranged))
         except RegimeError as error:
             found.append(Slopes(name, error=error))
     return found
+
+
+def _bounds(setup: Setup, result: Sensitivity) -> Bounds | None:
+    """None where there is no range to give, as when a pole lies in it. `regime bounds` says why."""
+    uncertain = sum(effect.sd is not None for effect in result.sensitivities)
+    with suppress(RegimeError):
+        if 0 < uncertain <= page_limits.SLOPES:
+            return bounds(setup, result.output.name, seconds=_SECONDS_FOR_BOUNDS)
+    return None
 
 
 @frozen

@@ -226,3 +226,8 @@ def test_a_loop_says_how_it_was_solved(report):
     assert "Circular Solved exactly" in page["v-r"]
     assert "0.3×100=30" in page["v-tax"]
     assert_links_hold(page)
+
+
+def test_the_range_over_the_uncertain_inputs(report):
+    page = report("param a = 10 +/- 1\nparam b = 3 +/- 0.5\noutput y = a / b")
+    assert "the least is 2 (proved) and the greatest is 6 (proved)" in page["sensitivity"]
