@@ -25,7 +25,7 @@ from regime_engine.display import (
 )
 from regime_engine.errors import RegimeError, RegimeWarning
 from regime_engine.errors.evaluation import NoSuchKey, WrongKind
-from regime_engine.names import Member, Plain, as_key, bare, shown, written
+from regime_engine.names import Member, Plain, Ref, as_key, bare, is_slice, shown, written
 from regime_engine.operators.numbers import Inexact
 from regime_engine.runtime.changes import literal_text
 
@@ -125,7 +125,15 @@ class Quantity(Displayed):
                     items[key] = build(f"{name}[{written(key)}]", part, unit)
             return cls(name, items, unit)
 
-        return build(answer.name, answer.whole, answer.unit)
+        def named(found: Quantity, ref: Ref, whole: Whole) -> Quantity:
+            """The elements of a slice have the names that they have in the whole series."""
+            if not (isinstance(whole, dict) and isinstance(found.value, dict)):
+                return evolve(found, name=str(ref))
+            pairs = zip(found.value.items(), whole.items(), strict=True)
+            return cls(str(ref), {key: named(item, ref.child(k), part) for (key, item), (k, part) in pairs}, found.unit)
+
+        built = build(answer.name, answer.whole, answer.unit)
+        return named(built, answer.ref, answer.whole) if any(map(is_slice, answer.ref.path)) else built
 
     @property
     def exact(self) -> Fraction | None:

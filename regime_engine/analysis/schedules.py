@@ -178,6 +178,8 @@ def _lines(name: str, series: Mapping[Any, Any]) -> dict[str, dict[Key, Any]]:
     def label(path: tuple[Any, ...]) -> str:
         keys = [written(part) for part in path if not isinstance(part, Member)]
         columns = "".join(f".{part.name}" for part in path if isinstance(part, Member))
+        if keys and "[" in name:  # A slice has its brackets already.
+            return f"{name}{columns} for {', '.join(keys)}"
         return (f"{name}[{', '.join(keys)}, *]" if keys else name) + columns
 
     return {label(path): line for path, line in lines.items()} or {name: {}}
@@ -328,7 +330,7 @@ def _grid_lines(series: Quantity) -> Mapping[str, Mapping[Key, Quantity]]:
     if not isinstance(items, dict) or not items:
         return {}
     key, first = next(iter(items.items()))
-    if not first.name.endswith("]") or any(isinstance(item.value, dict) for item in items.values()):
+    if first.name == f"{series.name}.{key}" or any(isinstance(item.value, dict) for item in items.values()):
         return {}
     if not isinstance(key, tuple):
         return {series.name: items}

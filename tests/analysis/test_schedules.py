@@ -125,3 +125,22 @@ def test_plot(tmp_path):
     assert command("run", "t.regime", "--plot", "t.svg", folder=tmp_path).status == 0
     assert all(f">{text}<" in (tmp_path / "t.svg").read_text() for text in ("Cost in $", "less d", "net", "2027"))
     assert "no series" in command("run", "t.regime", "o", "--plot", "t.svg", folder=tmp_path).stderr
+
+
+def test_slices_as_rows_and_as_results():
+    model = regime(
+        'let x[k in ["p", "q"], y in 1..3] = if k == "p" then y else 10\nschedule "S" { x["p", *], x[*, 2..3] }'
+    )
+    assert [(row.name, row.values) for row in model.run().schedules[0].rows] == [
+        ('x["p", *]', (1, 2, 3)),
+        ('x[*, 2..3] for "p"', (None, 2, 3)),
+        ('x[*, 2..3] for "q"', (None, 10, 10)),
+    ]
+    assert [leaf.name for leaf in model.value("x[*, 2]").leaves()] == ['x["p", 2]', 'x["q", 2]']
+
+
+def test_rows_are_converted_to_the_unit_of_their_total():
+    units = 'unit "$"\nunit "$m" = 1e6 "$"\nunit "$000" = 1000 "$"\n'
+    result = run("a, -b, total c", units + 'param a: "$m" = [10]\nparam b: "$000" = [2500]\nlet c: "$m" = a - b')
+    assert result.ok
+    assert [(row.unit, row.values) for row in result.schedules[0].rows] == [("$m", (v,)) for v in (10, -2.5, 7.5)]
