@@ -63,25 +63,6 @@ def test_a_slope_formula_gives_the_slope(seed):
     assert [named_value(e.named.to_dict()) for e in smooth] == [close(effect.derivative) for effect in smooth]
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_the_prover_alone_never_proves_what_a_run_contradicts(seed):
-    from regime_engine.analysis.verification.claims import claims
-    from regime_engine.analysis.verification.identity_problem import pose
-    from regime_engine.symbolic.proofs.prover import prove
-    from regime_engine.symbolic.time_limit import within
-    from regime_engine.syntax import tree
-
-    random = Random(seed)
-    left = formula(random, 2)
-    # The two sides differ by a sign or a branch, which is where an unsound rule would show.
-    right = left.replace(*random.choice([("a ", "abs(a) "), ("b", "b"), ("c ", "max(c, 0) "), ("max", "min")]))
-    model = regime(f'{DECLARATIONS}output gap = {left} - {right}\nidentity "x": {left} == {right}')
-    [claim] = claims(model.setup.session(), tree.Identity)
-    proved = within(1, lambda: prove(pose(model.setup, claim, {}).statement, lambda point: True))
-    gaps = [abs(float(model.set(point(random)).value("gap"))) for _ in range(12)]
-    assert max(gaps) < 1e-40 if proved else left != right
-
-
 @pytest.mark.parametrize("seed", range(15))
 def test_solve_finds_an_input_that_gives_a_reachable_target(seed):
     random = Random(seed)

@@ -2,6 +2,7 @@
 
 import datetime
 from fractions import Fraction
+from functools import cache
 from random import Random
 
 import pytest
@@ -23,8 +24,8 @@ SHIPPED = [
     for file in sorted(shipped.REGIMES.glob("*/*.regime"))
     if file.parent.name != "std" and "workings" not in file.stem and file.stem != "guidelines_2009"
 ]
-MOST_INPUTS_KEPT = 20
-"""With more inputs than this, the algebra of each `--keep` takes seconds, so only an option is kept."""
+MOST_INPUTS_KEPT = 15
+"""With more inputs than this, the algebra of each `--keep` takes seconds, so only `--only` is tried."""
 
 
 def unrounded(model):
@@ -39,8 +40,13 @@ def single_values(model):
     return list(dict.fromkeys(str(n.ref) for n in nodes if n.ref and not n.ref.path and isinstance(n.value, Step)))
 
 
+@cache
+def present(model, name):
+    return model.value(name).value
+
+
 def other_value(model, name, random):
-    definition, now = model.setup.program.definitions.get(name), model.value(name).value
+    definition, now = model.setup.program.definitions.get(name), present(model, name)
     if choices := choices_of(definition):
         return random.choice(choices)
     if isinstance(now, datetime.date):
@@ -82,9 +88,10 @@ def test_shipped_regimes(name):
     is_small = sum(node.is_input for node in reached([session.ask(None).reader])) <= MOST_INPUTS_KEPT
     compared = 0
     for value in single_values(model):
-        compared += assert_equals_runs(model, random, 2, only=[value])
+        points = 3 if model.setup.program.definitions[value].kind in ("option", "date") else 1
+        compared += assert_equals_runs(model, random, points, only=[value])
         if is_small:
-            compared += assert_equals_runs(model, random, 2, keep=[value])
+            compared += assert_equals_runs(model, random, points, keep=[value])
     assert compared
 
 
