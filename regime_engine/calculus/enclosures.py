@@ -134,9 +134,21 @@ class Bounded:
         found = _partials(step, [arg.value for arg in args])
         if found is None or not found[0].is_finite:
             return None
+        if op is ops.DIVIDE and args[1].slopes:
+            return self._quotient(step, found[0], *args)
         result = Enclosure(found[0], _chained(found[1](), args) if any(arg.slopes for arg in args) else {})
         at_centre = self.centre[step] if self.centre and len(args) > 1 and not step.open & ~self.graph.free else None
         return self.tightened(result, at_centre.value) if at_centre else result
+
+    def _quotient(self, step: Step, value: Interval, top: Enclosure, bottom: Enclosure) -> Enclosure:
+        """As `c + (top - c * bottom) / bottom`, in which most of what moves both cancels, as in a weighted mean."""
+        inverse = iv.reciprocal(bottom.value)
+        if self.centre and not step.open & ~self.graph.free and (c := self.centre[step]):
+            slopes = _chained([iv.ONE, iv.negate(c.value)], [top, bottom])
+            excess = self.tightened(Enclosure(iv.ANY, slopes), iv.ZERO).value
+            value = iv.common(value, iv.add(c.value, iv.multiply(excess, inverse)))
+        slopes = _chained([iv.ONE, iv.negate(value)], [top, bottom])
+        return Enclosure(value, {key: iv.multiply(slope, inverse) for key, slope in slopes.items()})
 
     def tightened(self, found: Enclosure, at_centre: Interval) -> Enclosure:
         moves = (iv.multiply(slope, self._offsets[key]) for key, slope in found.slopes.items())

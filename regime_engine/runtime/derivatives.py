@@ -189,8 +189,9 @@ def sd(ex: Expander, call: tree.Call, frame: Frame, y: tree.Expr, order: tree.Ex
 
     correlation = correlation_matrix(b, [error.ref for error in errors], related.between)
     effects = scaled(model.step, f"`{y.span.text}`")
-    moved = [(error.ref, error.steps, error.sd) for error in errors]
-    if near := near_a_kink(model.step, model.nodes[0], frame.case, moved, correlation):
+    near = yield from near_a_kink(ex, model.step, model.nodes[0], frame.case, related.between)
+    b.span = call.span
+    if near:
         names = listed((f"`{ref}`" for ref in near), most=4)
         message = (
             f"`{y.span.text}` has a kink or a jump within two standard errors of {names}, which `sd` does not see."

@@ -42,6 +42,8 @@ def test_sd_warns_of_a_kink_within_two_standard_errors(formula, warns):
 
 
 def test_goal_seek_names_the_require_that_a_with_tests():
-    model = regime('param x = 0.4\nparam k = 1\nrequire 0 <= x < 1 else "A share."\noutput o = (k * (x + 2)) with (k = 2)')
+    model = regime(
+        'param x = 0.4\nparam k = 1\nrequire 0 <= x < 1 else "A share."\noutput o = (k * (x + 2)) with (k = 2)'
+    )
     with pytest.raises(NoSolution, match=r"(?s)would have to be -2.*A share"):
         model.solve("o", 0, for_="x")

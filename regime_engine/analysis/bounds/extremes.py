@@ -9,7 +9,7 @@ from itertools import count
 
 from attrs import define
 
-from regime_engine.analysis.bounds.surface import TINY, Spot, Surface, simple_spots
+from regime_engine.analysis.bounds.surface import Spot, Surface, simple_spots
 from regime_engine.calculus import intervals as iv
 from regime_engine.calculus.enclosures import Bounded, Box, Enclosure, centre_of, halves
 from regime_engine.calculus.intervals import Interval
@@ -18,6 +18,7 @@ from regime_engine.operators.numbers import Rational, as_fraction
 
 TOLERANCE = Rational(1, 10**12)
 """A proved bound is beaten nowhere by more than this share of its size."""
+_SAMPLED_SPLITS, _FINEST_STEP = 6, Rational(1, 10**7)
 _NEAR_ZERO = Rational(1, 10**3)
 """A bound that is smaller than this share of the first value met is measured against that share."""
 
@@ -87,7 +88,7 @@ class Search:
         if not is_begun:
             self._bounded, self._unbounded, self._stuck = [], deque(), []
             self._examine(self.box)
-        for turn in range(most):
+        for turn in range(min(most, _SAMPLED_SPLITS) if self.surface.is_opaque else most):
             promising = self._bounded and self.best.may_lose_to(-self._bounded[0][0])
             if promising and (turn % 2 or not self._unbounded):
                 lowered, _, box, side = heapq.heappop(self._bounded)
@@ -141,15 +142,14 @@ class Search:
         return ends
 
     def climb(self) -> None:
-        """A compass search from the best point, for a value that intervals cannot bound."""
-        best, share = self.best, Rational(1, 2)
-        while best.surface is self.surface and best.spot and share > TINY * 10**4:
+        """A compass search from the best point. A better one lets more boxes be dropped."""
+        best, share = self.best, Rational(1)
+        while best.surface is self.surface and best.spot and share > _FINEST_STEP:
             moved = False
             for ref, side in self.box.items():
                 for step in (side.width * share, -side.width * share):
-                    moved |= best.offer(
-                        self.surface, {**best.spot, ref: min(max(best.spot[ref] + step, side.low), side.high)}
-                    )
+                    if (trial := min(max(best.spot[ref] + step, side.low), side.high)) != best.spot[ref]:
+                        moved |= best.offer(self.surface, {**best.spot, ref: trial})
             share = share if moved else share / 5
 
     def by_algebra(self) -> None:

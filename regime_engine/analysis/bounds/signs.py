@@ -22,6 +22,7 @@ from regime_engine.steps.step import REAL, VARIES, Step, Variable, ordered
 from regime_engine.symbolic.free_inputs import is_input
 
 UP, DOWN = 1, -1
+_SAMPLED_PARTS = 4
 _NOISE = Rational(1, 10**20)
 _JUMPS = (ops.FLOOR, ops.CEIL, ops.ROUND, ops.POSITION, ops.ROOT, *ops.COMPARISONS)
 
@@ -58,6 +59,10 @@ class Evidence:
             self.never |= {way for way in (UP, DOWN) if all(way * end <= 0 for found in moves for end in found)}
 
 
+def _affordable(parts: int, *surfaces: Surface) -> int:
+    return min(parts, _SAMPLED_PARTS) if any(surface.is_opaque for surface in surfaces) else parts
+
+
 def sign_of(evidence: list[Evidence]) -> str:
     """From that of each mix of the choices."""
     if len({way for part in evidence for way in part.seen}) == 2:
@@ -92,7 +97,7 @@ class Slope(Evidence):
                 self.compare(middle, high)
             return found
 
-        self.split(surface.box, slope, most)
+        self.split(surface.box, slope, _affordable(most, surface))
 
     def by_algebra(self) -> None:
         from regime_engine.symbolic.proofs.prover import prove
@@ -153,7 +158,7 @@ class Shift(Evidence):
                 return iv.point(second - first) if not box and None not in (first, second) else None
             return bounds[0].tightened(difference(after, before), iv.point(second - first)).value
 
-        self.split(whole, change, most)
+        self.split(whole, change, _affordable(most, *surfaces))
 
     def by_algebra(self) -> None:
         """The two values are steps of different sessions, which the prover cannot relate."""

@@ -68,6 +68,7 @@ class Surface:
         self.requires, self.assumptions = [step_of(node) for node in nodes[1:]], session.assumptions
         self.inputs = named_steps(nodes, lambda node: node.ref in self.box and node.is_input)
         self.graph = Enclosures([self.step, *self.requires, *self.assumptions], self.inputs)
+        self._runs: dict[tuple[Rational, ...], Rational | None] = {}
         self.forbidden: Spot | None = None
         """The first point met that a `require` forbids."""
 
@@ -81,6 +82,12 @@ class Surface:
         """Whether the steps describe the value all over the box, so that algebra on them is a proof."""
         steps = (arg for step in self.graph.steps for arg in step.args)
         return not (self.assumptions or any(map(is_unsettled, (self.step, *steps))))
+
+    @cached_property
+    def is_opaque(self) -> bool:
+        """Whether intervals fail even at one point that has a value, so that splitting the box is only sampling."""
+        centre = self.graph.at(spot := centre_of(self.box))
+        return not self.enclosure(centre) and self.value_at(spot, centre) is not None
 
     @cached_property
     def whole(self) -> Bounded:
@@ -114,13 +121,16 @@ class Surface:
         found = self.enclosure(bounded)
         if found and not self.doubts(bounded) and found.value.width <= max(found.value.size, 1) * TINY / 1_000:
             return found.value.middle
-        if self.is_smoothed:
+        if self.is_smoothed and self.ignored:
             return None
-        try:
-            return Rational(run_at(self.part.setup, self.result, self.named(spot))[0].number("A bound").value)
-        except RequireFailed:
-            self.forbidden = self.forbidden or spot
-            return None
+        if (key := tuple(spot[ref] for ref in self.box)) not in self._runs:
+            try:
+                self._runs[key] = Rational(
+                    run_at(self.part.setup, self.result, self.named(spot))[0].number("A bound").value
+                )
+            except RequireFailed:
+                self._runs[key], self.forbidden = None, self.forbidden or spot
+        return self._runs[key]
 
     def named(self, spot: Spot) -> dict[Ref, Plain]:
         return self.part.choices | {ref: as_fraction(value) for ref, value in spot.items()}
@@ -132,8 +142,13 @@ class Surface:
         unsure += [found] if found else [bounded[arg] for step in self._culprits(bounded) for arg in step.args]
         keys = [key for key in box if any(part and part.slopes.get(key, iv.ZERO) != iv.ZERO for part in unsure)]
         keys = [key for key in keys or box if box[key].width > self.box[key].width * TINY]
-        if found and not self.doubts(bounded) and all(slope.is_finite for slope in found.slopes.values()):
-            return max(keys, key=lambda key: found.slopes.get(key, iv.ZERO).size * box[key].width, default=None)
+        if found and not self.doubts(bounded):
+            spreads = {key: found.slopes.get(key, iv.ZERO).size * box[key].width for key in keys}
+            jumps = [key for key in keys if not found.slopes.get(key, iv.ZERO).is_finite]
+            steady = [key for key in keys if key not in jumps]
+            if not jumps or sum(spreads[key] for key in steady) > found.value.width / 4:
+                return max(steady, key=spreads.__getitem__, default=None)
+            keys = jumps
         return widest(box, self.box, keys) if keys else None
 
     def _culprits(self, bounded: Bounded) -> list[Step]:
@@ -144,7 +159,7 @@ class Surface:
     def look_for_faults(self) -> None:
         """Raise the error of any allowed point at which the value fails. It closes in on each doubt in turn."""
         pending, usual = [self.box], self.value_at(centre_of(self.box))
-        for _ in range(_MOST_PARTS if self.is_general else _MOST_PARTS // 20):
+        for _ in range(_MOST_PARTS if self.is_general and not self.is_opaque else _MOST_PARTS // 50):
             if not pending:
                 return
             bounded = self.over(box := pending.pop())

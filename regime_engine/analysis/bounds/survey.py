@@ -19,7 +19,7 @@ from regime_engine.names import Plain, Ref
 from regime_engine.operators.numbers import Rational, as_fraction
 from regime_engine.symbolic.time_limit import limited, seconds_left
 
-_FIRST_SPLITS, _FIRST_PARTS = 150, 16
+_FIRST_SPLITS, _FIRST_PARTS = 100, 8
 _MANY_SPLITS, _MANY_PARTS = 4_000, 1_000
 
 
@@ -72,12 +72,15 @@ class Survey:
         """Each try gets a share of the time left."""
         doubtful = [found for each in self.evidence.values() if sign_of(list(each)) != "both" for found in each]
         for splits in (0, _FIRST_SPLITS, _MANY_SPLITS):
-            searches = [search for search in self.searches if not search.is_proved]
+            searches = [
+                search for search in self.searches if not (search.is_proved or (splits and search.surface.is_opaque))
+            ]
             doubtful = [found for found in doubtful if not found.is_settled]
             shares = 2 + len(searches) + len(doubtful)
             for search in searches:
-                for work in (partial(search.branch, splits), search.climb, search.by_algebra):
-                    if not search.is_proved and (splits or work != search.climb or not search.surface.is_general):
+                works = partial(search.branch, splits), search.climb, search.by_algebra
+                for work in works if splits else works[1:]:
+                    if not search.is_proved:
                         _briefly(work, shares)
                 yield self._so_far()
             for found in doubtful if splits != _FIRST_SPLITS else ():

@@ -24,7 +24,7 @@ from regime_engine.calculus.enclosures import Box, Enclosures, centre_of, holds_
 from regime_engine.calculus.rewrite import comparisons
 from regime_engine.errors import RegimeError, listed
 from regime_engine.errors import evaluation as faults
-from regime_engine.names import Plain, Ref, decimal_text, written
+from regime_engine.names import Plain, Ref, decimal_text, notation, written
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import as_fraction
 from regime_engine.runtime.session import Setup
@@ -114,11 +114,15 @@ def _described(example: _Example, declared: Point) -> str:
             outcome = f"both sides are {_text(left, 6)}"
         else:
             outcome = f"the sides differ by {_text(abs(left - right), 3)}"  # type: ignore[operator]
-    return f"{_where(example.inputs, declared)} {outcome}."
+    return f"{_where(example.problem, example.inputs, declared)} {outcome}."
 
 
-def _where(inputs: Point, declared: Point) -> str:
-    moved = [f"{ref} = {_text(x, 30)}" for ref, x in inputs.items() if declared.get(ref) != x]
+def _where(problem: Problem, inputs: Point, declared: Point) -> str:
+    def as_typed(ref: Ref, value: Fraction) -> str:
+        scale, suffix = notation(problem.session.program.definitions[ref.name].unit_at(ref.path))
+        return str(value) if "/" in (text := _text(value * scale, 30)) else text + suffix
+
+    moved = [f"{ref} = {as_typed(ref, x)}" for ref, x in inputs.items() if declared.get(ref) != x]
     return f"With {listed(moved, most=8)}," if moved else "At the present inputs"
 
 
@@ -169,10 +173,11 @@ class _Search:
         return evolve(proof, note=note, held_at=None if self.has_points else 0, applies=self.applies)
 
     def with_turns(self) -> Iterator[Proof]:
-        if not self.example or all(test.op is ops.EQUAL for test in comparisons(self.example.problem.claim)):
+        if not (self.example and _is_inequality(self.example.problem)):
             return
         problem, inputs, _ = self.example
-        for ref in sorted(inputs, key=lambda ref: inputs[ref] == self.declared.get(ref))[:_MOST_TURNED]:
+        moved = [ref for ref in inputs if inputs[ref] != self.declared.get(ref)]
+        for ref in (moved or list(inputs))[:_MOST_TURNED]:
             if len(self.turns) < _MOST_TURNS and (found := turns(problem, inputs, ref)):
                 self.turns += found
                 yield self.verdict(False)
@@ -316,7 +321,7 @@ class _Search:
                     return False
                 if run and isinstance(run.failure, faults.NoDerivative):
                     self.obstacle = (
-                        f"It holds only off a kink or a jump. {_where(problem.present | point, problem.present)} "
+                        f"It holds only off a kink or a jump. {_where(problem, problem.present | point, problem.present)} "
                         f"{run.failure.message.partition(' here')[0]}. Leave that out with `when`."
                     )
                     return False
@@ -343,11 +348,15 @@ class _Search:
 
         if not (seems_to(point) and self._confirmed(problem, point)):
             return False
-        fewer = dict(point)  # A counter-example is easier to follow the fewer inputs it moves, and the fewer digits.
+        fewer = dict(point)  # It is easier to follow the fewer inputs it moves, and the less far.
         for ref in list(point)[:_MOST_RESTORED] * 2:
             if ref in fewer and seems_to(trial := {other: value for other, value in fewer.items() if other != ref}):
                 fewer = trial
-        for ref in [ref for ref, value in fewer.items() if len(decimal_text(value, 9)) > 8][:_MOST_RESTORED]:
+        for ref in list(fewer)[:_MOST_TURNED] if _is_inequality(problem) else ():
+            for nearer in _towards(fewer[ref], problem.present[ref]):
+                if not seems_to(fewer | {ref: nearer}):
+                    break
+                fewer[ref] = nearer
             shorter = (fewer | {ref: Fraction(decimal_text(fewer[ref], digits))} for digits in (1, 2, 3, 6))
             fewer = next(filter(seems_to, shorter), fewer)
         if fewer != point:
@@ -370,8 +379,7 @@ class _Search:
 
 
 def _holds_in_general(problem: Problem) -> Iterator[bool]:
-    is_equation = all(test.op is ops.EQUAL for test in comparisons(problem.claim))
-    if is_equation and (len(problem.steps) > _LARGE or problem.is_iterated):
+    if not _is_inequality(problem) and (len(problem.steps) > _LARGE or problem.is_iterated):
         yield any(map(prover.cancels, generalised(problem)))
 
 
@@ -385,6 +393,19 @@ def _sides(run: Problem, claim: Claim[tree.Identity]) -> tuple[Plain, ...]:
 
 def _by_name(point: prover.Point, problem: Problem) -> Point:
     return {key: value for key, value in point.items() if isinstance(key, Ref) and problem.present.get(key) != value}
+
+
+def _is_inequality(problem: Problem) -> bool:
+    return any(test.op is not ops.EQUAL for test in comparisons(problem.claim))
+
+
+def _towards(far: Fraction, near: Fraction) -> Iterator[Fraction]:
+    """Each is half as far from `near` as the one before, down to the size of `near` itself."""
+    return (
+        near + (far - near) / 2**halvings
+        for halvings in range(1, 40)
+        if abs(far - near) > (abs(near) or 1) * 2**halvings
+    )
 
 
 def _is_on(problem: Problem, test: Step, point: Point) -> bool:
