@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from itertools import islice
 from typing import Any, NamedTuple
 
 from regime_engine.compiler.calls import bind
@@ -17,7 +18,7 @@ from regime_engine.names import decimal_text, shown
 from regime_engine.operators.numbers import Kind
 from regime_engine.places import Place
 from regime_engine.runtime.expander import Expander
-from regime_engine.runtime.nodes import Case, Frame, Node
+from regime_engine.runtime.nodes import Case, Frame, Node, reached
 from regime_engine.steps.series import Series, described
 from regime_engine.steps.step import Step
 from regime_engine.syntax import tree
@@ -78,6 +79,14 @@ def check_arguments(
         if number:
             message = f"{what} is a rate, so the bare {_meaning(number)}."
             ex.warn(ex.current, SuspectRate(message, argument.span, _hint(number)))
+
+
+def blame_rates(error: RegimeError, readers: Iterable[Node]) -> None:
+    """A failed run gives no warnings, so one that may be the cause goes with its error."""
+    suspects = (note for node in reached(readers) for note in node.notes if isinstance(note, SuspectRate))
+    for suspect in islice(suspects, 1):
+        note = f"The cause may be {f'at {suspect.place}' if suspect.place else 'a change'}: {suspect.message}"
+        error.notes += () if note in error.notes else (note,)
 
 
 def _check_kind(what: str, unit: str, value: Step, argument: tree.Expr) -> None:

@@ -16,7 +16,7 @@ fn pick(row) = row.a
 
 
 def codes(text, **settings):
-    return [warning.code for warning in regime(text).changed(settings).value("o").warnings]
+    return [warning.code for warning in regime(text).set(**settings).value("o").warnings]
 
 
 @pytest.mark.parametrize(
