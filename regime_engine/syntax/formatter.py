@@ -32,14 +32,15 @@ from regime_engine.syntax.spacing import (
 )
 
 
-def format_source(source: Source) -> str:
+def format_source(source: Source, *, verified: bool = True) -> str:
     """The same regime, with the same comments, laid out. A source that does not parse raises its errors."""
     file = parse(source)
     *body, (end,) = declarations(file)
     lines = [line for pieces in body for line in _declaration_lines(pieces)]
     lines += _lines_between(end.above)
     text = "\n".join(with_aligned_tails(lines)).strip() + "\n"
-    _check_same_tree(file, Source(source.file, text))
+    if verified:  # A caller that parses and tests the result itself can skip this.
+        _check_same_tree(file, Source(source.file, text))
     return text
 
 
