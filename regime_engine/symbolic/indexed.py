@@ -24,7 +24,7 @@ class Element(NamedTuple):
 
     series: str
     place: tuple[int, ...]
-    count: int
+    length: int
     """How many elements the series has."""
 
 
@@ -75,7 +75,7 @@ class Indexer:
         """Whether it holds each element of one series, in order."""
         found = [element for leaf in column if (element := self.element(leaf))]
         places = [element.place for element in found]
-        return bool(found) and len(found) == found[0].count and places == sorted(set(places))
+        return bool(found) and len(found) == found[0].length and places == sorted(set(places))
 
     def gathered(self, expr: Expr) -> Expr:
         """With each run of like terms as one sum, where that is shorter."""

@@ -162,5 +162,5 @@ class _Pickler(pickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, sympy.Add | sympy.Mul | sympy.Pow | sympy.Max | sympy.Min | sympy.Piecewise):
-            return partial(type(value), evaluate=False), value.args
+            return partial(value.func, evaluate=False), value.args
         return NotImplemented

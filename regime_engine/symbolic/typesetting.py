@@ -18,6 +18,8 @@ from regime_engine.symbolic.lettering import Lettering, declared_lettering, lett
 from regime_engine.symbolic.printing import LATEX, MATHML, TEXT, Printer, wrapped
 
 _LATEX_WIDTH = 64
+_SIZES = ((100, "scriptsize"), (80, "footnotesize"))
+"""For equations that cannot be broken, by how many letters wide they are."""
 
 
 class Written(NamedTuple):
@@ -98,21 +100,24 @@ class Typesetter:
 
     def key(self, names: Iterable[str], values: Mapping[str, str] = {}) -> Table:
         """What each symbol means. `values` are as they should be shown."""
-        rows = [
-            [
-                Cell(name, latex=f"${written.latex}$"),
-                name,
-                values.get(name, ""),
-                " ".join(self.descriptions.get(re.split(r"[\[' ]", name.lstrip("("))[0], "").split("\n\n")[0].split()),
-            ]
-            for name, written in self.names(names).items()
-        ]
+        rows, described = [], set()
+        for name, written in self.names(names).items():
+            whole = re.split(r"[\[' ]", name.lstrip("("))[0]
+            meaning = "" if whole in described else " ".join(self.descriptions.get(whole, "").split())
+            described.add(whole)
+            rows.append([Cell(name, latex=f"${written.latex}$"), name, values.get(name, ""), _first_sentence(meaning)])
         return Table(["Symbol", "Name", "Value now", "Meaning"], rows, [2])
+
+
+def _first_sentence(text: str) -> str:
+    return re.split(r"(?<=\.) (?=[A-Z])", text)[0]
 
 
 def _symbol(definition: Definition | None) -> str | None:
     """An `override` keeps the symbol of what it replaces."""
-    return definition and (getattr(definition.declaration, "symbol", None) or _symbol(definition.replaced))
+    if definition is None:
+        return None
+    return getattr(definition.declaration, "symbol", None) or _symbol(definition.replaced)
 
 
 def equations(lines: Sequence[Equation], labels: Sequence[str] = ()) -> Code:
@@ -122,8 +127,11 @@ def equations(lines: Sequence[Equation], labels: Sequence[str] = ()) -> Code:
         label = labels[place] if place < len(labels) else ""
         texts.append(wrapped((f"({label}) " if label else "") + f"{left.text} = {right.text}"))
         rows.append(f"{left.latex} &= {_broken(right.latex)}" + (rf" \tag{{{label}}}" if label else ""))
-    latex = "% Needs the amsmath package.\n\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}"
-    return Code("\n".join(texts), latex if lines else None)
+    latex = "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}"
+    widest = max(map(_width, latex.split("\\\\")))
+    if size := next((size for most, size in _SIZES if widest > most), None):
+        latex = f"{{\\{size}\n{latex}}}"
+    return Code("\n".join(texts), f"% Needs the amsmath package.\n{latex}" if lines else None)
 
 
 def mathml_equations(lines: Sequence[Equation]) -> str:
@@ -132,6 +140,11 @@ def mathml_equations(lines: Sequence[Equation]) -> str:
     table = "".join(f"<mtr><mtd>{row}</mtd></mtr>" for row in rows)
     inner = rows[0] if len(rows) == 1 else f'<mtable columnalign="left">{table}</mtable>'
     return f'<math xmlns="http://www.w3.org/1998/Math/MathML" display="block">{inner}</math>'
+
+
+def _width(latex: str) -> int:
+    """Roughly, in letters."""
+    return len(re.sub(r"\\(?:begin|end)\{.*?\}|\\[a-z]+|[\\{}_^ \n]", "", latex))
 
 
 def _broken(latex: str) -> str:
@@ -144,7 +157,7 @@ def _broken(latex: str) -> str:
             start = found.start()
     lines = [""]
     for term in [*terms, latex[start:]]:
-        if lines[-1] and len(re.sub(r"\\[a-z]+|[\\{}_^ ]", "", lines[-1] + term)) > _LATEX_WIDTH:
+        if lines[-1] and _width(lines[-1] + term) > _LATEX_WIDTH:
             lines.append("")
         lines[-1] += term
     return " \\\\\n&\\quad".join(lines)

@@ -56,5 +56,6 @@ def cross_effects(found: Gradient, with_zeros: bool, with_formulas: bool) -> lis
     result, effects = found.model.step.value, []
     for (first, second, step), text in zip(pairs, texts, strict=True):
         names, size = (str(first.target), str(second.target)), (step.value if step else 0) * first.value * second.value
-        effects.append(CrossEffect(names, step and step.value, size, size / result if step and result else None, text))
+        elasticity = size / result if step and result else None
+        effects.append(CrossEffect(names, step.value if step else None, size, elasticity, text))
     return sorted(effects, key=lambda effect: (abs(effect.size), abs(effect.derivative or 0)), reverse=True)

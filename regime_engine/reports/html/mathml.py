@@ -132,6 +132,8 @@ class _Typesetter:
                 return [identifier(one_line(expr.span.text), self.links.get(expr))]
             case tree.Field():
                 return glued(self.pieces(expr.subject), identifier(f".{expr.name.name}"))
+            case tree.Wildcard():
+                return [tag("mi", "*")]
             case tree.Group():
                 return fenced(expr, self.pieces(expr.operand))
             case tree.Minus():
@@ -177,7 +179,10 @@ class _Typesetter:
             case tree.Cased():
                 return self.pieces(expr.subject) + [piece for change in expr.changes for piece in self.change(change)]
             case tree.Comprehension():
-                inner = self.pieces(expr.item) + [piece for loop in expr.loops for piece in self.loop(loop)]
+                inner = self.pair(self.pieces(expr.key), expr.item) if expr.key else self.pieces(expr.item)
+                inner += [piece for loop in expr.loops for piece in self.loop(loop)]
+                if expr.key:
+                    return fenced(expr, inner, "{}")
                 return fenced(expr, inner, "[]") if expr.span.start < expr.item.span.start else inner
         assert isinstance(expr, tree.Solve)
         parts = ((sign("∈"), expr.low), (mark("…"), expr.high), (word("where"), expr.left), (sign("=="), expr.right))

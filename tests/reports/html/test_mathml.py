@@ -70,6 +70,11 @@ def test_what_is_too_wide_to_stack_keeps_its_sign_and_brackets():
     assert read_aloud(f"({long}) / b + c^({long})") == f"({long})/b+c^({long})"
 
 
+def test_slices_and_keyed_comprehensions():
+    assert read_aloud("d[*, 1]") == "d[*,1]"
+    assert "".join(read_aloud("{ y: y + 1 for y in ys }").split()) == "{y:y+1fory∈ys}"
+
+
 def test_a_long_formula_can_wrap():
     assert typeset_text("f(" + " + ".join(["a_long_name"] * 9) + ")").count("<math") == 9
 
