@@ -70,7 +70,13 @@ _SPREADSHEET = {
 def signature(function: Function | Builtin) -> str:
     if isinstance(function, Builtin):
         return function.signature
-    return f"{function.name}({', '.join(parameter.span.text for parameter in function.declaration.parameters)})"
+    return f"{function.name}({', '.join(map(_without_unit, function.declaration.parameters))})"
+
+
+def _without_unit(parameter: tree.Parameter) -> str:
+    """A signature has the form of a call, and a call has no units in it."""
+    default = f" = {parameter.default.span.text}" if parameter.default else ""
+    return parameter.name.name + default if parameter.unit else parameter.span.text
 
 
 def bind(call: tree.Call, function: Function | Builtin) -> list[tree.Expr | None]:
