@@ -15,10 +15,11 @@ WORDING = {"message", "hint", "notes", "note"}
 
 def differences(old, new, path=""):
     if isinstance(old, dict) and isinstance(new, dict):
+        may_move = {"line"} if str(old.get("signature")).startswith("std.") else set()  # The library's own text.
         for key in old:
             if key not in new:
                 yield f"{path}/{key} is gone"
-            elif key not in WORDING:
+            elif key not in WORDING | may_move:
                 yield from differences(old[key], new[key], f"{path}/{key}")
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new, strict=True)):
