@@ -56,7 +56,8 @@ def is_only_root(residual: Step, unknowns: list[Step], root: Fraction, low: Frac
     def has_no_other(box: Box) -> bool | None:
         part, bounded = box["x"], graph.over(box, graph.at(centre_of(box)))
         if (enclosure := bounded[residual]) is None:
-            return True if bounded.surely_fails(residual) else None
+            is_edge = part.width < sliver * 1_000 and iv.ANY in map(height, part)  # The scan has closed in on it.
+            return is_edge or bounded.surely_fails(residual) or None
         if not enclosure.value.holds(0):
             return True
         if enclosure.slopes.get("x", iv.ZERO).holds(0):

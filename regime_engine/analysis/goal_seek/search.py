@@ -73,6 +73,8 @@ class Response:
         self._path = downstream(ordered([self.step]), self._sources)
 
     def __call__(self, value: Fraction) -> Fraction | RegimeError:
+        if any(not loop.is_exact for loop in self.session.case.loops.values()) and not self.goal.smoothed:
+            return self._run(value)
         values: Values = recompute(self._steps, dict.fromkeys(self._sources, value))
         gap = self._gap(values)
         reshaped = any(values.get(step, step.value) != step.value for step in self.shapes)
@@ -82,6 +84,17 @@ class Response:
             except RegimeError as error:
                 return error
         return gap
+
+    def _run(self, value: Fraction) -> Fraction | RegimeError:
+        """A run follows an iterated loop straight to its solution, which is far quicker than its steps are."""
+        try:
+            session = at_point(self.goal.setup, {self.goal.unknown: value}).session()
+            answer = session.ask(self.goal.result)
+            if self.goal.guarded:
+                session.vouch([answer])
+        except RegimeError as error:
+            return error
+        return answer.failure or numbers.add(answer.number("A target").value, -self.goal.target)
 
     def gap(self) -> Fraction | RegimeError:
         """At the value that the regime was expanded for."""
@@ -193,6 +206,8 @@ class GoalSearch:
         farthest = FARTHEST * max(ONE, self.scale)
         self.limits = bracket or (self.start - farthest, self.start + farthest)
         self.reach = self.limits
+        self.is_sampled = False
+        """Whether it has scanned for answers anywhere, in place of counting them."""
 
     def gap(self, value: Fraction) -> Fraction | None:
         found = self.response(value)
@@ -248,6 +263,7 @@ class GoalSearch:
     def _within(self, low: Fraction, high: Fraction) -> list[Fraction]:
         if (roots := self.response.counted_roots(low, high)) is not None:
             return roots
+        self.is_sampled = True
         try:
             return all_roots(self.response, low, high)
         except RegimeError:  # The result has no value anywhere here.

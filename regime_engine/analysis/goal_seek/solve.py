@@ -44,6 +44,8 @@ class Solution(Result):
     form: StepwiseForm | None
     rounding_ignored: tuple[str, ...]
     stepped_over: bool
+    is_sampled: bool = False
+    """Whether other answers were only scanned for."""
 
     @property
     def value(self) -> Fraction:
@@ -69,6 +71,7 @@ class Solution(Result):
             "result": plain(self.results[1]),
             "range": self.plateau and [plain(end) for end in self.plateau],
             "other_values": [plain(value) for value in self.others],
+            "others_sampled": self.is_sampled,
             "formula": self.formula,
             "symbols": {identifier: name for name, identifier in (self.form.identifiers if self.form else {}).items()},
             "rounding_ignored": list(self.rounding_ignored),
@@ -91,6 +94,8 @@ class Solution(Result):
             low, high = (None if end is None else shown(end, self.answer.unit, _DIGITS) for end in self.plateau)
             span = f"between {low} and {high}" if low and high else f"above {low}" if low else f"below {high}"
             notes.append(f"Every value {span} gives the same result.")
+        if self.is_sampled and not self.plateau:
+            notes.append("Other answers were looked for by sampling, so one may have been missed.")
         if self.stepped_over:
             notes.append("Rounding makes the result step over the target, so this is the smooth model's answer.")
         if self.rounding_ignored:
@@ -113,7 +118,7 @@ def solve(setup: Setup, name: str, target: str, for_: str, between: tuple[str, s
         else stand_ins(setup).get(unknown.ref)
     )
     response = Response(goal, Fraction(1, 10) if start is None else start)
-    response, zeros = _answers(response, bracket, result, unknown)
+    response, zeros, is_sampled = _answers(response, bracket, result, unknown)
     texts = listed((shown(zero.value, unknown.unit, _DIGITS) for zero in zeros), most=6)
     message = f"More than one value of `{unknown.name}` gives this result: {texts}."
     if bracket and len(zeros) > 1:
@@ -134,6 +139,7 @@ def solve(setup: Setup, name: str, target: str, for_: str, between: tuple[str, s
         inverse(algebraic.session, algebraic.step, unknown.ref, goal.target),
         tuple(map(str, dict.fromkeys([*solved.ignored, *ignored_roundings(reached([solved.answer.reader]))]))),
         response.goal.smoothed,
+        is_sampled,
     )
 
 
@@ -184,8 +190,10 @@ def _bracket(low: str, high: str) -> Bracket:
     return ends
 
 
-def _answers(kept: Response, bracket: Bracket | None, result: Answer, unknown: Answer) -> tuple[Response, list[Zero]]:
-    """The model that answers, and its answers, nearest first. A run at each has confirmed it."""
+def _answers(
+    kept: Response, bracket: Bracket | None, result: Answer, unknown: Answer
+) -> tuple[Response, list[Zero], bool]:
+    """The model that answers, its answers, nearest first and each confirmed by a run, and whether it sampled."""
     failure = kept.step.value if kept.step.failed else None
     if failure and (not kept.moves or isinstance(failure, MissingInput | MissingCell)):
         raise failure
@@ -203,7 +211,7 @@ def _answers(kept: Response, bracket: Bracket | None, result: Answer, unknown: A
                     raise NoEffect(
                         f"`{result.name}` is {shown(kept.goal.target, result.unit)} whatever `{unknown.name}` is."
                     )
-                return model, [_centred(model, zero) for zero in zeros]
+                return model, [_centred(model, zero) for zero in zeros], search.is_sampled
             refused += [(zero, error) for zero, error in tried if isinstance(error, RequireFailed)]
         if not kept.is_restricted:
             break

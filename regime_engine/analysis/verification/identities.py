@@ -321,7 +321,7 @@ class _Search:
                     return False
                 if run and isinstance(run.failure, faults.NoDerivative):
                     self.obstacle = (
-                        f"It holds only off a kink or a jump. {_where(problem, problem.present | point, problem.present)} "
+                        f"It holds only off a kink or a jump. {_where(problem, point, problem.present)} "
                         f"{run.failure.message.partition(' here')[0]}. Leave that out with `when`."
                     )
                     return False
