@@ -74,6 +74,7 @@ class Question:
 
     def model(self, draws: Mapping[Ref, Fraction]) -> DrawnModel:
         session = self.setup.session(draws=draws)
+        session.ex.unrolls_loops = True
         answer = session.ask(self.ref)
         value, ignored = answer.number("`simulate`"), tuple[Ref, ...]()
         if not self.keep_rounding:

@@ -198,6 +198,7 @@ def _expanded(
     definitions = setup.program.definitions
     stand_ins = [_stand_in(definitions[name], index) for index, name in enumerate(standing)]
     session = setup.setting(stand_ins).session(live=_is_live)
+    session.ex.unrolls_loops = True
     outputs = [session.ask(name) for name in setup.program.outputs]
     laid_out = schedules(session)
     guards = session.guards(answer.reader for answer in _answers(outputs, laid_out))

@@ -38,7 +38,7 @@ SEARCHED = [
     "x in 0..9 where x^3 + x == solve(z in 0..high where z == cost + rate * z)",
 ]
 LOOPS = """
-circular revenue, interest, yearly
+circular revenue, interest, yearly, banded
 circular value near 1000
 circular x, y near 1
 output revenue = cost + tax
@@ -47,6 +47,7 @@ let interest[t in 1..3] = rate * (debt[t - 1] + debt[t]) / 2
 output debt[t in 0..3] = if t == 0 then cost else debt[t - 1] + interest[t]
 output yearly[t in 1..3] = cost * t + rate * max(0, yearly[t] - allowance - loss[t - 1])
 let loss[t in 0..3] = if t == 0 then price else max(0, allowance + loss[t - 1] - yearly[t])
+output banded = cost + sum(rate / 9 * max(0, banded - 20 * k) for k in 1..6)
 output value = cost / (10% - 5% * 400 / value + 2% * (400 / value)^2)
 output x = sqrt(cost / 30 + y)
 output y = 1 / (1 + x) + y * x * rate / 3
@@ -114,7 +115,7 @@ def test_follows_every_kind_of_loop_with_its_residual_in_view(index, recalculate
     assert shown.results == engine_results(changed(regime(INPUTS + LOOPS), LOOP_TYPED[index]))
     assert not any(shown.notices.values())
     assert "Fixed values" not in shown.workbook.sheetnames
-    assert [row[2] for row in shown.rows("Equations") if row[-1]] == [0] * 10
+    assert [row[2] for row in shown.rows("Equations") if row[-1]] == [0] * 11
 
 
 def test_a_loop_that_has_not_settled_gives_no_results(recalculated):
