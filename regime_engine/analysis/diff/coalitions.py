@@ -34,7 +34,7 @@ from regime_engine.steps.evaluate import recompute
 from regime_engine.steps.step import Step, ordered
 from regime_engine.steps.tasks import done, run
 
-_FEW_MIXES = 16
+_FEW_MIXES = 6
 """Up to here, expanding each mix is quicker than expanding every arm once."""
 
 Numbers = list[Fraction]
