@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any
 
 from attrs import evolve
 
@@ -46,6 +45,8 @@ def diffs(first: Setup, second: Setup, names: Sequence[str] = (), by: str | None
     return evolve(result, unmatched=(*result.unmatched, *(name for name in outputs if name not in shared)))
 
 
+_Common = tuple[About, tuple[About, About], int, tuple[str, ...], tuple[str, ...]]
+"""The fields that every comparison starts with."""
 _OTHER = "Name another value with `--output`."
 
 
@@ -74,7 +75,7 @@ def _compared(sides: Sides, by: str | None) -> Diffs:
 
 
 def _output(
-    sides: Sides, answers: tuple[Answer, Answer], changes: dict[Share, Contribution], common: Any
+    sides: Sides, answers: tuple[Answer, Answer], changes: dict[Share, Contribution], common: _Common
 ) -> Diff | SeriesDiff | None:
     before, after = (numbers_in([answer]) for answer in answers)
     whole, refs = answers[0].ref, [ref for ref in before if ref in after]

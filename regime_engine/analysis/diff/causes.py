@@ -151,7 +151,7 @@ def _split(sides: Sides, pair: TablePair, by: str, taken: Collection[Ref]) -> li
     found = []
     for ref in pair.differences():
         is_row = len(ref.path) == 1
-        is_number = is_row or any(isinstance(pair.cell(n, ref.path[0], ref.path[1].name), Fraction) for n in (0, 1))  # type: ignore[arg-type, union-attr]
+        is_number = is_row or any(isinstance(pair.cell(n, ref.path[0], ref.path[1].name), Fraction) for n in (0, 1))  # type: ignore[union-attr]
         is_read = not is_number or any(ref in side.read for side in sides)
         if is_read and ref not in taken and not any(ref in side.pins for side in sides):
             name, kind = str(ref.parent if by == "row" and not is_row else ref), "row" if is_row else by

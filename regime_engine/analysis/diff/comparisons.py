@@ -108,7 +108,7 @@ class Diff(Comparison):
     @property
     def size(self) -> Fraction:
         """What decides how many decimals are shown."""
-        return max(map(abs, [self.change, *(found.contribution for found in self.contributions)]))  # type: ignore[no-any-return]
+        return max(map(abs, [self.change, *(found.contribution for found in self.contributions)]))
 
     def figure(self, number: Fraction, *, signed: bool = False, size: Fraction | None = None) -> str:
         """A level or a contribution, all to the same decimals, so that a column of them can be added by eye."""

@@ -22,7 +22,7 @@ from regime_engine.excel.export.model import Fixed, Model, fixed_values, guard_c
 from regime_engine.excel.export.roots import Search
 from regime_engine.excel.export.series_rows import Block, in_blocks, in_rows
 from regime_engine.excel.export.terms import Address
-from regime_engine.names import Member, Ref, bare
+from regime_engine.names import Key, Member, Ref, bare
 from regime_engine.operators import definitions as ops
 from regime_engine.runtime.nodes import Node, reached
 from regime_engine.runtime.tables import cells_of, row_indices
@@ -400,13 +400,13 @@ def _place_lines(layout: Layout) -> None:
         return (*_INPUT_ORDER, kind).index(kind), declared[line.ref.name], line.ref.is_sd
 
     layout.inputs = sorted(_grouped(filter(is_typed, layout.lines.values())), key=by_kind)
-    rows = {}
+    series: dict[str, dict[Key, Line]] = {}
     for section in Section:
         lines = _grouped(line for line in layout.lines.values() if line.section is section and not is_typed(line))
         lines, across = in_rows([(line.ref, line.label.removeprefix(str(line.ref)), line) for line in lines])
         layout.calculation += [section, *lines] if lines else []
-        rows |= across
-    layout.series = in_blocks(rows, TOP - 1)
+        series |= across
+    layout.series = in_blocks(series, TOP - 1)
     layout.cells |= {line.step: Address(SERIES, *place) for block in layout.series for line, *place in block.cells()}
     for sheet, rows in ((INPUTS, layout.inputs), (CALCULATION, layout.calculation)):
         layout.cells |= {x.step: Address(sheet, row, VALUE) for row, x in enumerate(rows, TOP) if isinstance(x, Line)}

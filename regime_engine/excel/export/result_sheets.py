@@ -286,7 +286,8 @@ def _write_output(
 
 
 def _unit(layout: Layout, output: Output) -> str | None:
-    return output.definition.unit_at(output.ref.path) or (output.step and unit_of(layout.model.session, output.step))
+    unit = output.definition.unit_at(output.ref.path)
+    return unit_of(layout.model.session, output.step) if output.step and not unit else unit
 
 
 def _write_notice(

@@ -71,17 +71,18 @@ def _write_across(
     kept |= {Address(grid.sheet, row, n): part for stub, row in stubs.items() for n, part in enumerate(stub)}
     for place, value in kept.items():
         sheet.value(place.row, place.column, value, "text" if place.row >= TOP else "value heading")
-    filled, held = len(stubs) * len(labels), {}
+    held: dict[Address, Cell] = {}
+    filled = len(stubs) * len(labels)
     for column in (column for column in contents if column not in grid.keys):
         for index, cell in enumerate(contents[column]):
             filled += _write_cell(export, sheet, grid, index, column, cell, units[column], column in plain)
             (kept if column in plain else held)[grid.cell(index, column)] = cell
     copies = (export.formulas.listed(f"{name} as exported", [value])[0] for value in kept.values())
     tests = [same(place, copy, kind_of(kept[place])) for place, copy in zip(kept, copies, strict=True)]
-    for (*_, column), row in stubs.items():
-        places = [Address(grid.sheet, row, n) for n in headings.values()]
+    for stub, row in stubs.items():
+        column, places = str(stub[-1]), [Address(grid.sheet, row, n) for n in headings.values()]
         if column not in plain:
-            tests += _typed_range(sheet, places[0], places[-1], units[str(column)], list(map(held.get, places)))
+            tests += _typed_range(sheet, places[0], places[-1], units[column], list(map(held.get, places)))
     whole = Address(grid.sheet, TOP, 0).to(Address(grid.sheet, MOST_ROWS - 1, len(columns)))
     return [f"COUNTA({whole})={filled}", *tests]
 
