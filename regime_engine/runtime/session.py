@@ -31,6 +31,7 @@ from regime_engine.runtime.guards import EVERYTHING, applied, quoted_values, ref
 from regime_engine.runtime.nodes import Frame, Node, fixed_steps, reached, step_of
 from regime_engine.runtime.references import node_at, parse_name, reach
 from regime_engine.runtime.settings import callers_case
+from regime_engine.runtime.suspect_rates import blame_rates
 from regime_engine.steps.series import Row, Value, as_step, described, is_missing
 from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task, run
@@ -220,6 +221,7 @@ class Session:
         errors += [failure for failure in failures if failure]
         errors += [step_of(node).value for guard, node in guards if step_of(node).failed and not untested(guard, node)]
         if errors:
+            blame_rates(errors[0], readers if self.ex.warned else ())
             raise errors[0]
         findings = [
             CheckFailed(guard.declaration.message, guard.declaration.condition.span, notes=quoted_values(node))

@@ -85,6 +85,8 @@ LIBRARY = "output a = std.annualise(4.2)\noutput b = std.relever(0.4, 60)\nscena
         ("new", MISSING_CLASS, ["warning[unread-rows]", '"Meters"']),
         ("new", ("new.regime", "scenario", LIBRARY), ["`quote` of `std.annualise`", "`leverage` of `std.relever`"]),
         # The model as it was written gains a warning for each.
+        ("ptrm", ("forecast_wide.csv", "5.6%", "5.6"), ["560.00%", "forecast_wide.csv:4"]),
+        ("ptrm", ("forecast_wide.csv", "2.8%", "2.8"), ["280.00%", "forecast_wide.csv:3"]),
         ("ptrm", ("ptrm.regime", '"$m" = 60', '"$000" = 60_000'), ['`opening_loss` is in "$000"']),
         ("ptrm", ("ptrm.regime", "opex_real[y] * index[y]", "opex_real[y]"), ['`opex` is in "$m", but']),
         ("ptrm", ("ptrm.regime", "smoothed[y] / energy[y] * 1000", "smoothed[y] + energy[y]"), ['"GWh"']),
