@@ -102,7 +102,7 @@ class Algebra:
             raise TooLarge
         outer, powers = factors(factored(function))
         brackets = []
-        for poly, power in powers.items():
+        for poly, power in sorted(powers.items(), key=lambda pair: (len(pair[0].args), self._leading(pair[0])[0])):
             if poly.is_Symbol:
                 brackets.append(self.parts[poly] ** power)
                 continue
@@ -146,9 +146,12 @@ class Algebra:
         terms = monomials(poly)
         if not poly.free_symbols <= self._values.keys() or degree(poly) > _MOST_TERMS:
             return bool((poly.as_coeff_Add()[0] or sum(size for size, _ in terms)) >= 0)
-        return (
-            sum(int(size) * math.prod(self._values[x] ** k for x, k in powers.items()) for size, powers in terms) >= 0
-        )
+        now = sum(int(size) * math.prod(self._values[x] ** k for x, k in powers.items()) for size, powers in terms)
+        return bool((now or self._leading(poly)[1]) > 0)
+
+    def _leading(self, poly: Expr) -> tuple[list[int], Expr]:
+        """The exponents and the coefficient of its first term in dictionary order. They settle ties."""
+        return max(([powers.get(x, 0) for x in self.parts], size) for size, powers in monomials(poly))
 
 
 def _length(function: Expr) -> int:
