@@ -13,6 +13,7 @@ from attrs import evolve, frozen
 
 from regime_engine import progress
 from regime_engine.analysis.results import About, Result
+from regime_engine.compiler.scopes import Definition
 from regime_engine.display import Block, Paragraph, Table
 from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import MissingCell
@@ -24,7 +25,7 @@ from regime_engine.excel.reading.workbook import Workbook
 from regime_engine.functions.blank import Blank
 from regime_engine.functions.sheet.values import serial_of
 from regime_engine.names import Ref
-from regime_engine.runtime.cited_cells import CellCitation, cell_citations, refs_of
+from regime_engine.runtime.cited_cells import cell_citations, cell_links, refs_of
 from regime_engine.runtime.session import Session, Setup
 from regime_engine.tables.addresses import Area
 
@@ -38,7 +39,8 @@ _MOST_DIAGNOSED, _MOST_SHOWN, _NUDGES = 40, 15, 12
 class Computed(NamedTuple):
     ref: Ref
     value: Any
-    cited: CellCitation
+    definition: Definition | None
+    """None for a cell that only repeats another."""
 
 
 @frozen
@@ -116,7 +118,9 @@ def agree(one: CellValue, other: CellValue, floor: float = FLOOR) -> bool:
     """Programs differ on which error a formula gives, so any two errors agree."""
     if type(one) is float and type(other) is float:
         return abs(one - other) <= max(TOLERANCE * max(abs(one), abs(other)), floor)
-    return type(one) is type(other) and (one == other or isinstance(one, CellError))
+    if CellError in (type(one), type(other)):  # Google Sheets saves an error as its text.
+        return type(one) is type(other) or str(one) == str(other)
+    return type(one) is type(other) and one == other
 
 
 def _computed(session: Session, book: Workbook) -> dict[Area, list[Computed]]:
@@ -125,23 +129,20 @@ def _computed(session: Session, book: Workbook) -> dict[Area, list[Computed]]:
     sources = {found.citation.source.name for found in citations if book.sheet(found.area.sheet)}
     values: dict[Area, list[Computed]] = {}
 
-    def on_sheet(area: Area) -> Area:
-        return area._replace(sheet=sheet.name) if (sheet := book.sheet(area.sheet)) else area
+    def cells_of(area: Area) -> list[Area]:
+        name = sheet.name if (sheet := book.sheet(area.sheet)) else area.sheet
+        return [Area.of(name, position) for position in area.positions()]
 
     for done, cited in enumerate(found for found in citations if found.citation.source.name in sources):
         progress.report("declarations reconciled", done, len(citations))
-        area = on_sheet(cited.area)
-        cells = [Area.of(area.sheet, position) for position in area.positions()]
-        if cited.repeats:
-            source = on_sheet(cited.repeats)
-            found = [values.get(cell.moved(area, source), [])[:1] for cell in cells]
-            found = [[one._replace(cited=cited) for one in ones] for ones in found]
-        else:
-            steps = dict(session.ask(Ref(cited.definition.name)).steps())
-            refs = refs_of(session.ex, cited) if area.size > 1 or len(steps) > 1 else list(steps)
-            found = [[Computed(ref, steps[ref].value, cited)] for ref in refs]
-        for cell, ones in zip(cells, found, strict=True):
-            values.setdefault(cell, []).extend(ones)
+        steps = dict(session.ask(Ref(cited.definition.name)).steps())
+        refs = refs_of(session.ex, cited) if cited.area.size > 1 or len(steps) > 1 else list(steps)
+        for cell, ref in zip(cells_of(cited.area), refs, strict=True):
+            values.setdefault(cell, []).append(Computed(ref, steps[ref].value, cited.definition))
+    for link in cell_links(session.program):
+        for cell, source in zip(cells_of(link.area), cells_of(link.repeats), strict=False):
+            if source in values:
+                values.setdefault(cell, []).append(values[source][0]._replace(definition=None))
     return values
 
 
@@ -284,8 +285,8 @@ def reconcile(setup: Setup, book: Workbook, files: Sequence[str] | None = None) 
     unequal: dict[Area, Computed] = {}
     unsaved = set()
     for cell, found in ((cell, found) for cell, values in computed.items() for found in values):
-        definition, counted = found.cited.definition, first_of.get(cell, cell)
-        if counted in formulas and definition.is_input and not found.cited.repeats:
+        definition, counted = found.definition, first_of.get(cell, cell)
+        if counted in formulas and definition and definition.is_input:
             formula = comparison.formula(cell)
             reason = (
                 formula.reason

@@ -1,7 +1,7 @@
 """From a workbook's cell to the value that cites it.
 
-`@book "Inputs!C4:G4"` gives one cell to each element, in reading order. `@book "Calc!C9:G9 = Inputs!C4:G4"` says that
-the first cells only repeat the second.
+`@book "Inputs!C4:G4"` gives one cell to each element, in reading order. A table may cite its columns in several
+ranges. On a `source`, `@book "Calc!C9:G9 = Inputs!C4:G4"` says that the first cells only repeat the second.
 """
 
 from __future__ import annotations
@@ -32,15 +32,17 @@ class CellCitation(NamedTuple):
     definition: Definition
     citation: tree.Citation
     area: Area
-    repeats: Area | None = None
+
+
+class Link(NamedTuple):
+    area: Area
+    repeats: Area
 
 
 def cells_cited_by(definition: Definition) -> Iterator[CellCitation]:
     for citation in definition.declaration.citations:
-        if "!" in citation.where and not citation.where.startswith(RANGE_NOTE):
-            link = _LINK.fullmatch(citation.where)
-            if area := Area.parse(link[1] if link else citation.where):
-                yield CellCitation(definition, citation, area, Area.parse(link[2]) if link else None)
+        if not citation.where.startswith(RANGE_NOTE) and (area := Area.parse(citation.where)):
+            yield CellCitation(definition, citation, area)
 
 
 def cell_citations(program: Program) -> list[CellCitation]:
@@ -54,7 +56,22 @@ def cell_citations(program: Program) -> list[CellCitation]:
         if found.replaced and not any(cells_cited_by(found))
         for citation in cells_cited_by(found.replaced)
     ]
-    return sorted(cited + replaced, key=lambda found: (found.repeats is not None, not found.definition.is_input))
+    return sorted(cited + replaced, key=lambda found: not found.definition.is_input)
+
+
+def cell_links(program: Program) -> Iterator[Link]:
+    sources = (source for scope in program.root.with_used() for source in scope.module.sources.values())
+    for link in filter(None, (_LINK.fullmatch(found.where) for source in sources for found in source.citations)):
+        if (area := Area.parse(link[1])) and (repeats := Area.parse(link[2])):
+            yield Link(area, repeats)
+
+
+def _holds(area: Area, wanted: Area) -> bool:
+    return area.holds(wanted) and sheet_key(area.sheet) == sheet_key(wanted.sheet)
+
+
+def _repeated(program: Program, wanted: Area) -> Area | None:
+    return next((wanted.moved(*link) for link in cell_links(program) if _holds(link.area, wanted)), None)
 
 
 def refs_of(ex: Expander, cited: CellCitation) -> Sequence[Ref]:
@@ -75,8 +92,13 @@ def refs_of(ex: Expander, cited: CellCitation) -> Sequence[Ref]:
     by = {name.name for name in definition.declaration.by}
     columns = [column.name.name for column in definition.declaration.columns]
     for kept in (columns, [name for name in columns if name not in by]):
-        if len(kept) * len(keys) == area.size:
+        if len(kept) * len(keys) == area.size and len(list(cells_cited_by(definition))) == 1:
             return [Ref(definition.name, (key, Member(name))) for key in keys for name in kept]
+    areas = [found.area for found in cells_cited_by(definition)]
+    for kept in (columns, [name for name in columns if name not in by]):
+        if sum(found.width for found in areas) == len(kept) and area.height == len(keys):
+            own = kept[sum(found.width for found in areas[: areas.index(area)]) :][: area.width]
+            return [Ref(definition.name, (key, Member(name))) for key in keys for name in own]
     raise _misfit(cited, f"{len(keys):,} rows of {len(columns)} columns")
 
 
@@ -85,9 +107,8 @@ def _misfit(cited: CellCitation, has: str) -> UnknownCell:
     return UnknownCell(message, cited.citation.span, "Cite one cell for each value, in the order of the keys.")
 
 
-def citation_of(citations: Sequence[CellCitation], wanted: Area) -> CellCitation | None:
-    sheet = sheet_key(wanted.sheet)
-    return next((c for c in citations if c.area.holds(wanted) and sheet_key(c.area.sheet) == sheet), None)
+def _citation_of(citations: Sequence[CellCitation], wanted: Area) -> CellCitation | None:
+    return next((found for found in citations if _holds(found.area, wanted)), None)
 
 
 def cited_cell(program: Program, text: str) -> Ref | None:
@@ -95,10 +116,8 @@ def cited_cell(program: Program, text: str) -> Ref | None:
     if not (wanted := Area.parse(text)):
         return None
     citations = cell_citations(program)
-    cited = citation_of(citations, wanted)
-    if cited and cited.repeats:
-        wanted = wanted.moved(cited.area, cited.repeats)
-        cited = citation_of([found for found in citations if not found.repeats], wanted)
+    if not (cited := _citation_of(citations, wanted)):
+        cited = _citation_of(citations, wanted := _repeated(program, wanted) or wanted)
     if cited is None:
         sheets = {found.area.sheet for found in citations}
         near = None if sheet_key(wanted.sheet) in map(sheet_key, sheets) else did_you_mean(wanted.sheet, sheets)
@@ -116,8 +135,7 @@ def cited_cell(program: Program, text: str) -> Ref | None:
 def refuse_link(program: Program, text: str) -> None:
     """Setting what a link repeats would also move the other formulas that read it, as the workbook would not."""
     wanted = Area.parse(text)
-    if wanted and (cited := citation_of(cell_citations(program), wanted)) and cited.repeats:
-        source = wanted.moved(cited.area, cited.repeats)
+    if wanted and not _citation_of(cell_citations(program), wanted) and (source := _repeated(program, wanted)):
         hint = f"Set `{source}`. To set the link alone, name it in `regime import`, which then gives it a name."
         raise BadSetting(f"`{text.strip()}` only repeats `{source}`.", hint=hint)
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 
 from regime_engine.excel.importing.layout import Declaration, Keys, Layout, Table
-from regime_engine.excel.importing.literals import literal, numeral
+from regime_engine.excel.importing.literals import key_list, literal, numeral
 from regime_engine.excel.importing.model import Kinds, Model
 from regime_engine.excel.reading.formulas import CellValue
 from regime_engine.excel.reading.workbook import unit_of_format
@@ -61,7 +62,7 @@ def _can_key(keys: Keys) -> bool:
 def find_tables(layout: Layout, has_files: bool) -> list[Table]:
     """Lists that stand side by side with the same keys. With files for data, a large grid is a table too."""
     model, tables = layout.model, []
-    ending: dict[tuple[str, int, int, int], Table] = {}
+    ending: dict[tuple[str, int, int], Table] = {}
     for found in sorted((d for d in layout.declarations if d.is_input and d.keys[ROWS]), key=lambda d: d.area):
         area = found.area
         if area.height < _SHORTEST_TABLE or not all(map(_can_key, found.keys)) or not _column_unit(model, area):
@@ -69,14 +70,16 @@ def find_tables(layout: Layout, has_files: bool) -> list[Table]:
         if area.width > 1:
             tables += [Table([found])] if has_files and area.size > _LARGEST_IN_PLACE else []
             continue
-        table = ending.get((area.sheet, area.top, area.bottom, area.left - 1))
-        if not (table and table.columns[0].keys == found.keys):
+        table, cells = ending.get((area.sheet, area.top, area.bottom)), model.book.sheets[area.sheet].cells
+        between = range(table.area.right + 1, area.left) if table else ()
+        is_unbroken = all((area.top, column) in cells or (area.top - 1, column) in cells for column in between)
+        if not (table and is_unbroken and table.columns[0].keys == found.keys):
             tables.append(table := Table([]))
         table.columns.append(found)
         if not table.key and _values(model, area) == list(found.keys[ROWS]):
             table.key = found
-        ending[area.sheet, area.top, area.bottom, area.left] = table
-    tables = [t for t in tables if t.columns[1:] or (t.area.size >= _SHORTEST_LIST and not t.key)]
+        ending[area.sheet, area.top, area.bottom] = table
+    tables = [t for t in tables if t.columns[1:] or (t.area.size > _LARGEST_IN_PLACE and not t.key)]
     for table in tables:
         for column in table.columns:
             column.table = table
@@ -101,7 +104,11 @@ def value_text(model: Model, declaration: Declaration, keys_text: Callable[[Keys
         return texts[0]
     if len(declaration.axes) == 1:
         own = keys[declaration.axes[0]]
-        if len(set(texts)) == 1 and len(texts) >= _SHORTEST_LIST:
+        usual, count = Counter(texts).most_common(1)[0]
+        others = [key for key, text in zip(own, texts, strict=True) if text != usual]
+        if count >= _SHORTEST_LIST and len(set(texts)) == 2 and literal(None) in texts and literal(None) != usual:
+            return f"{{ k: if k in {key_list(others)} then {literal(None)} else {usual} for k in {keys_text(own)} }}"  # type: ignore[arg-type]
+        if count >= _SHORTEST_LIST and not others:
             return f"{{ k: {texts[0]} for k in {keys_text(own)} }}"
         return f"{{ {', '.join(f'{written(key)}: {text}' for key, text in zip(own, texts, strict=True))} }}"
     if len(set(texts)) == 1:

@@ -7,6 +7,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 from attrs import define, field
@@ -25,6 +26,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_KEY, _LONGEST_LABEL, _FARTHEST_LABEL, _NEAREST_HEADERS = 60, 300, 3, 6
+_WIDEST_TABLE, _SHORTEST_LIST = 40, 4
 
 
 class Timeline(NamedTuple):
@@ -67,6 +69,11 @@ class Labels:
         """The lines with a text at the left of a cell, or for COLUMNS above it, the nearest first."""
         lines = self._lines[axis].get(position[axis], [])
         return lines[: bisect_left(lines, position[1 - axis])][::-1]
+
+    @cached_property
+    def spacers(self) -> set[int]:
+        """The columns that are empty from top to bottom."""
+        return set(self.sheet.used.span(COLUMNS)).difference(column for _, column in self.sheet.cells)
 
     # Timelines
 
@@ -113,6 +120,9 @@ class Labels:
             self._timeline_of[axis, position] = nearest
         return self._timeline_of[axis, position]
 
+    def is_timeline(self, area: Area) -> bool:
+        return any(found.line == area.top and area.right in found.span for found in self._timelines[COLUMNS])
+
     # Keys
 
     def periods(self, axis: int, area: Area) -> range | None:
@@ -122,10 +132,10 @@ class Labels:
             return range(found.key(span[0]), found.key(span[-1]) + 1)
         return None
 
-    def _keys_in(self, axis: int, area: Area) -> Iterator[list[str]]:
-        lines = self._before(axis, area.corner)[:_NEAREST_HEADERS]
+    def _keys_in(self, axis: int, area: Area, may_be_own: bool) -> Iterator[list[str]]:
+        lines = self._before(axis, area.corner)[: _NEAREST_HEADERS if axis else _WIDEST_TABLE]
         is_text = all(position in self.texts for position in area.positions())
-        own = [area.left] if axis == ROWS and area.width == 1 and is_text else []
+        own = [area.left] if may_be_own and axis == ROWS and area.width == 1 and is_text else []
         for line in [*lines[::-1], *own] if axis == ROWS else lines:
             keys = [self.texts.get(_position(axis, line, place), "") for place in area.span(axis)]
             if all(keys) and max(map(len, keys)) <= _LONGEST_KEY and "".join(keys).isprintable():
@@ -133,13 +143,13 @@ class Labels:
 
     def keys(self, axis: int, area: Area) -> tuple[str, ...] | None:
         """Labels that tell the rows or the columns apart, from one line of them or else from two."""
-        lines = list(self._keys_in(axis, area))
+        lines = list(self._keys_in(axis, area, False))[:_NEAREST_HEADERS]
         pairs = (
             [f"{a}, {b}" for a, b in zip(one, other, strict=True)]
             for n, one in enumerate(lines)
             for other in lines[n + 1 :]
         )
-        return next((tuple(keys) for found in (lines, pairs) for keys in found if len(set(keys)) == len(keys)), None)
+        return next((tuple(keys) for found in (self._keys_in(axis, area, True), pairs) for keys in found if len(set(keys)) == len(keys)), None)
 
     # Names
 
@@ -170,17 +180,15 @@ class Labels:
         ]
 
     def header(self, position: Position) -> str:
-        """The nearest text above that was not itself worked out as data."""
-        for row in self._before(COLUMNS, position):
-            text = self.texts[cell := (row, position[1])]
-            is_data = (row - 1, cell[1]) in self.sheet.calculated and cell in self.sheet.calculated
-            if not is_data and not (_UNIT.fullmatch(text) and (row - 1, cell[1]) in self.texts):
-                return text
-        return (
-            str(self._period(cell) or "")
-            if (found := self.timeline(COLUMNS, position)) and (cell := (found.line, position[1]))
-            else ""
-        )
+        """The nearest text above that is not itself an entry of a list, or else the period."""
+        column, rows = position[1], self._before(COLUMNS, position)
+        for _, run in groupby(enumerate(rows), lambda pair: sum(pair)):
+            texts = [self.texts[row, column] for _, row in run]
+            if len(texts) >= _SHORTEST_LIST:
+                texts = texts[-1:] if self.texts.get((position[0] - 1, column)) is texts[0] else []
+            if texts := [text for text in texts if len(text) > 1 and not _UNIT.fullmatch(text)]:
+                return texts[0]
+        return str(found.key(column)) if (found := self.timeline(COLUMNS, position)) else ""
 
     @cached_property
     def _headings(self) -> list[int]:
@@ -193,6 +201,6 @@ class Labels:
         """The nearest row above that has a text or two and nothing else."""
         for row in self._headings[: bisect_left(self._headings, position[0])][:-_NEAREST_HEADERS:-1]:
             columns = [column for column in self._lines[ROWS][row] if column <= position[1]]
-            if columns and len(text := self.texts[row, columns[-1]]) <= 2 * _LONGEST_KEY:
-                return text
+            if columns:
+                return self.texts[row, columns[-1]]
         return ""

@@ -19,6 +19,7 @@ Keys = Sequence[int] | Sequence[str]
 _SHORTEST_LIST = (9, 4)
 """A range of so many rows, or columns, makes one series of its cells. In a shorter one each keeps its own name."""
 _LONG_RUN = 3
+SPACER = Call("blank")
 
 
 @define(eq=False)
@@ -66,6 +67,15 @@ class Table:
     @property
     def area(self) -> Area:
         return self.columns[0].area._replace(right=self.columns[-1].area.right)
+
+    @property
+    def areas(self) -> list[Area]:
+        """Without the columns that nothing reads."""
+        found: list[Area] = []
+        for area in (column.area for column in self.columns):
+            is_next = found and found[-1].right + 1 == area.left
+            found[len(found) - bool(is_next) :] = [found[-1]._replace(right=area.right) if is_next else area]
+        return found
 
 
 class Tile(NamedTuple):
@@ -137,13 +147,31 @@ class Layout:
                         or (cell in self._listed[name, COLUMNS] and not is_label)
                     )
                 runs[len(runs) - bool(goes_on) :] = [(runs[-1][0] if goes_on else cell[1], cell[1], formula)]
-            stretch = runs[:1]
+            stretches = [runs[:1]]
             for run in runs[1:]:
-                if not self._continues(name, row, stretch, run):
+                stretches += [] if self._continues(name, row, stretches[-1], run) else [[]]
+                stretches[-1].append(run)
+            stretch = stretches[0]
+            for following in stretches[1:]:
+                if not self._are_only_spaced(name, row, stretch, following):
                     yield row, stretch
-                    stretch = []
-                stretch.append(run)
+                    stretch = following
+                elif stretch[-1][2] is following[0][2] is None:
+                    stretch = [*stretch[:-1], (stretch[-1][0], following[0][1], None), *following[1:]]
+                else:
+                    stretch = [*stretch, (following[0][0] - 1, following[0][0] - 1, SPACER), *following]
             yield row, stretch
+
+    def _are_only_spaced(self, sheet: str, row: int, left: list[Run], right: list[Run]) -> bool:
+        """Whether one empty column parts a series, as between actual and forecast periods."""
+        gap, labels, formulas = left[-1][1] + 1, self.labels[sheet], [run[2] for run in (*left, *right)]
+        if right[0][0] != gap + 1 or (row, gap) in labels.sheet.cells or (row, gap) in self.model.inputs[sheet]:
+            return False
+        if min(gap - left[0][0], right[-1][1] - gap) < _LONG_RUN or any(isinstance(f, Unreadable) for f in formulas):
+            return False
+        if all(isinstance(found, Reference) for found in formulas) or labels.timeline(COLUMNS, (row, gap + 1)):
+            return False
+        return left[-1][2] == right[0][2] is not None or gap in labels.spacers
 
     def _continues(self, sheet: str, row: int, stretch: list[Run], run: Run) -> bool:
         before, first = stretch[-1], (row, run[0])

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from regime_engine.excel.importing.labels import Labels
@@ -19,9 +20,11 @@ _FILLERS = frozenset(
     "the a an of for to in on and or if is by as at with from this that your you do applicable".split()
 )  # noqa: SIM905
 _SPELT = {"%": " pct ", "&": " and ", "#": " no ", "'": "", "’": ""}
+_CODE = re.compile(r"(?=.*[0-9])[A-Z0-9_]+")
 _MOST_WORDS, _MOST_QUALIFYING, _LONGEST_WORD = 6, 4, 24
 
 
+@lru_cache(maxsize=1 << 14)
 def words_of(label: str, most: int = _MOST_WORDS) -> list[str]:
     """The telling words of a label. Remarks in brackets go first if it is too long, and then small words."""
 
@@ -62,6 +65,10 @@ def defined_names(book: Workbook) -> dict[Area, str]:
     return found
 
 
+Candidate = tuple[int, list[str]]
+"""A place among the namings, and the words that are tried for it."""
+
+
 class Naming(NamedTuple):
     """What something is called, and in order of preference what may tell it from others that are called the same."""
 
@@ -84,7 +91,9 @@ def naming_of(labels: Labels, area: Area) -> Naming:
         own = left or [header or heading or area.sheet]
         others = [header, heading, area.sheet] if area.width == 1 else [heading, area.sheet, header]
         others += [" ".join(left)]
-    own = list(dict.fromkeys(own))
+    own = list(dict.fromkeys([text for text in own if not _CODE.fullmatch(text)] or own))
+    if area.height == 1 and not left and labels.is_timeline(area):
+        own = ["Period"]
     words = list(
         dict.fromkeys(word for text in own for word in words_of(text, _MOST_WORDS // len(own) + (len(own) > 1)))
     )
@@ -100,27 +109,25 @@ def unique_names(namings: Sequence[Naming], taken: set[str]) -> list[str]:
             taken.add(naming.exact)
             names[place] = naming.exact
 
-    def settled(group: list[tuple[int, list[str]]], depth: int) -> Iterator[tuple[int, list[str]]]:
-        alike: dict[str, list[tuple[int, list[str]]]] = defaultdict(list)
-        for place, words in group:
-            alike[identifier(words)].append((place, words))
+    def settled(group: list[Candidate]) -> Iterator[Candidate]:
+        alike: dict[str, list[Candidate]] = defaultdict(list)
+        for candidate in group:
+            alike[identifier(candidate[1])].append(candidate)
         for name, rivals in alike.items():
-            if len(rivals) == 1 and name not in taken:
-                yield from rivals
-            elif all(depth >= len(namings[place].qualifiers) for place, _ in rivals):
-                yield from (
-                    (place, [*words, *words_of(namings[place].area.cells.partition(":")[0])]) for place, words in rivals
-                )
+            sizes = sorted((namings[place].area.size, place, words) for place, words in rivals)
+            if name not in taken and (len(rivals) == 1 or sizes[-1][0] > sizes[-2][0] == 1):
+                yield sizes[-1][1:]  # A series keeps the name that it shares with single values.
+                rivals = [rival for rival in rivals if rival[0] != sizes[-1][1]]
+            if not rivals:
+                continue
+            depths = range(max(len(namings[place].qualifiers) for place, _ in rivals))
+            options = [_qualified(rivals, [namings[n].qualifiers[d : d + 1] for n, _ in rivals]) for d in depths]
+            if options := [option for option in options if option != rivals]:
+                yield from settled(max(options, key=lambda option: len({tuple(words) for _, words in option})))
             else:
-                texts = ["".join(namings[place].qualifiers[depth : depth + 1]) for place, _ in rivals]
-                more = _telling(texts) if len(rivals) > 1 else [words_of(texts[0], _MOST_QUALIFYING)]
-                longer = [
-                    (n, [*words, *(w for w in new if w not in words)])
-                    for (n, words), new in zip(rivals, more, strict=True)
-                ]
-                yield from settled(longer, depth + 1)
+                yield from ((n, [*words, Area.of("", namings[n].area.corner).cells.lower()]) for n, words in rivals)
 
-    for place, words in list(settled([(n, naming.words) for n, naming in enumerate(namings) if not names[n]], 0)):
+    for place, words in list(settled([(n, naming.words) for n, naming in enumerate(namings) if not names[n]])):
         name, count = identifier(words), 1
         while name in taken:
             name = f"{identifier(words)}_{(count := count + 1)}"
@@ -129,8 +136,9 @@ def unique_names(namings: Sequence[Naming], taken: set[str]) -> list[str]:
     return names
 
 
-def _telling(texts: Sequence[str]) -> list[list[str]]:
-    """The words of each text that not all of them have."""
-    words = {text: words_of(text, 30) for text in texts}
-    common = set.intersection(*map(set, words.values()))
-    return [words_of(" ".join(word for word in words[text] if word not in common), _MOST_QUALIFYING) for text in texts]
+def _qualified(rivals: Sequence[Candidate], texts: Sequence[Sequence[str]]) -> list[Candidate]:
+    """Each with the words of its text that not all of them have."""
+    words = [words_of("".join(text), 30) for text in texts]
+    common = set.intersection(*map(set, words)) if rivals[1:] else set()
+    telling = (" ".join(w for w in new if w not in common and w not in own) for (_, own), new in zip(rivals, words, strict=True))
+    return [(n, [*own, *words_of(text, _MOST_QUALIFYING)]) for (n, own), text in zip(rivals, telling, strict=True)]

@@ -15,7 +15,7 @@ from regime_engine import progress
 from regime_engine.excel.importing import inputs
 from regime_engine.excel.importing.expressions import CLOSE, OPEN, Expressions, unmarked
 from regime_engine.excel.importing.labels import YEARS
-from regime_engine.excel.importing.layout import Declaration, Keys, Layout, Table
+from regime_engine.excel.importing.layout import SPACER, Declaration, Keys, Layout, Table
 from regime_engine.excel.importing.literals import key_list, literal, numeral, printable
 from regime_engine.excel.importing.loops import circular
 from regime_engine.excel.importing.model import Kinds, Model
@@ -37,7 +37,7 @@ from regime_engine.tables.addresses import COLUMNS, ROWS, Area
 
 _LARGE_MODEL = 300
 """With more declarations than this, on several sheets, a model is split."""
-_MOST_PARTS, _MOST_OUTPUTS, _LARGEST_OUTPUT = 90, 12, 60
+_MOST_PARTS, _MOST_OUTPUTS, _LARGEST_OUTPUT, _LARGEST_IN_PLACE = 90, 12, 60, 60
 _LONGEST_KEY_LIST, _SHORTEST_FUNCTION, _MOST_PARAMETERS = 60, 24, 16
 _OPERAND = re.compile(f"{OPEN}([^{CLOSE}]*){CLOSE}")
 
@@ -158,7 +158,7 @@ class Writer:
             found.label = naming.label
         for table, naming in zip(self.tables, of_tables, strict=True):
             columns = [self._naming(column.area) for column in table.columns]
-            if len(columns) == 1:
+            if table.columns[0].area.width > 1:
                 columns = [Naming(["value"], [], table.area)]
             for column, name in zip(table.columns, unique_names(columns, {"row", "column"}), strict=True):
                 column.name, column.label = name, naming.label
@@ -237,8 +237,8 @@ class Writer:
     ) -> Iterator[Arm]:
         references = References(self.layout, found, area, self._indices(found))
         try:
-            if isinstance(arm, Declaration):
-                text = references.typed(arm)
+            if isinstance(arm, Declaration) or arm is SPACER:
+                text = references.typed(arm) if isinstance(arm, Declaration) else literal(None)
             else:
                 expressions = Expressions(references, arm, self._range_name, lambda labels: labels not in changeable)
                 text = expressions.text()
@@ -269,10 +269,9 @@ class Writer:
             if len({found.area.sheet for found, _, _ in callers}) < 2:
                 continue
             first, area = callers[0][0], callers[0][0].area
-            words = _common_words([found.name for found, _, _ in callers], len(callers) // 2)
+            words = _common_words([found.name for found, _, _ in callers], 1)
             own = (
-                _common_words([operands[n] for _, _, operands in callers], len(callers) // 2)
-                for n in range(len(callers[0][2]))
+                _common_words([operands[n] for _, _, operands in callers], 1) for n in range(len(callers[0][2]))
             )
             parameters = _distinct([identifier(found) if found else "x" for found in own])
             name = unique_names([Naming([*(words or _nature(template)), "rule"], [first.name], area)], names)[0]
@@ -283,38 +282,33 @@ class Writer:
 
     def _formula(self, found: Declaration) -> tuple[str, str]:
         """The indices after the name, and the formula."""
-        indices, arms = self._indices(found), []
-        for arm in (Arm(area, unmarked(text)) for area, text in self.arms[found]):
-            before = arms[-1].area if arms and arms[-1].text == arm.text else None  # type: ignore[has-type]
-            if before and any(before.span(axis) == arm.area.span(axis) for axis in (ROWS, COLUMNS)):
-                whole = before._replace(bottom=arm.area.bottom, right=arm.area.right)
-                if whole.size == before.size + arm.area.size:
-                    arms[-1] = Arm(whole, arm.text)
-                    continue
-            arms.append(arm)
-        if len(found.axes) == 1 and len(arms) == found.area.size:
-            pairs = zip(found.keys[found.axes[0]], arms, strict=True)
-            return "", "{\n" + "".join(f"    {written(key)}: {arm.text},\n" for key, arm in pairs) + "}"
+        indices, parts = self._indices(found), defaultdict(list)
+        for area, text in self.arms[found]:
+            parts[unmarked(text)].append(area)
+        if len(found.axes) == 1 and len(parts) == found.area.size:
+            pairs = zip(found.keys[found.axes[0]], parts, strict=True)
+            return "", "{\n" + "".join(f"    {written(key)}: {text},\n" for key, text in pairs) + "}"
         loops = ", ".join(f"{indices[axis]} in {self._keys_text(found.keys[axis])}" for axis in found.axes)
+        is_in_order = len(found.axes) == 1 and len(parts) == len(self.arms[found])
+        texts = list(parts) if is_in_order else sorted(parts, key=lambda text: sum(area.size for area in parts[text]))
         lines = [
-            f"if {_condition(found, indices, arm.area)} then {f'({arm.text})' if arm.text.startswith('if ') else arm.text}"
-            for arm in arms[:-1]
+            f"if {_condition(found, indices, parts[text], is_in_order)} then {f'({text})' if text[:3] == 'if ' else text}"
+            for text in texts[:-1]
         ]
-        return f"[{loops}]" * bool(loops), "\n    " * bool(lines) + "\n    else ".join([*lines, arms[-1].text])
+        return f"[{loops}]" * bool(loops), "\n    " * bool(lines) + "\n    else ".join([*lines, texts[-1]])
 
     # Files
 
-    def _links(self) -> dict[object, list[str]]:
-        links: dict[object, list[str]] = defaultdict(list)
-        for link in (found for found in self.layout.declarations if found.repeats):
-            for at, found, own in self.layout.tiles(link.area):
-                links[found.table or found].append(_cite(at, own))
-        return links
+    def _links(self) -> list[str]:
+        """The cells that only repeat others, listed out of the way of the formulas."""
+        links = (found for found in self.layout.declarations if found.repeats)
+        cited = [_cite(at, own) for link in links for at, _, own in self.layout.tiles(link.area)]
+        return ["\n    ".join(['source links = "Cells that only repeat others"', *cited])] if cited else []
 
     def _declaration(self, found: Declaration) -> str:
         model, area = self.model, found.area
         if found.table:
-            file = self.folder and f"{found.table.name}.csv"
+            file = f"{found.table.name}.csv" if self.folder and found.table.area.size > _LARGEST_IN_PLACE else None
             text, content = inputs.table_text(model, found.table, file)
             self.files |= {f"{self.folder}/{file}": content} if file else {}
             return _described(found.label) + text + ("" if file else "\n    ")
@@ -339,13 +333,12 @@ class Writer:
 
     def _sections(self) -> dict[str, list[str]]:
         """The declarations of each sheet. Sheets come after those that they read, where that is possible."""
-        links, sections = self._links(), defaultdict(list)
+        sections = defaultdict(list)
         rank = {found: place for place, found in enumerate(self.outputs)}
         for found in sorted(self.declarations, key=lambda found: rank.get(found, -1)):
             if not found.table or found is found.table.columns[0]:
-                thing = found.table or found
                 text = self._declaration(found)
-                cited = "\n    ".join([_cite(thing.area), *links[thing]])
+                cited = " ".join(map(_cite, found.table.areas if found.table else [found.area]))
                 sections["" if found.is_output else found.area.sheet].append(
                     f"{text}{' ' * (text[-1] != ' ') * 2}{cited}"
                 )
@@ -377,11 +370,10 @@ class Writer:
         if not self.folder:
             body = [part for name, found in sections.items() for part in (f"# Sheet: {printable(name)}", *found)]
             return _file(
-                f"regime {title}", source, *self.functions, *body, *["# Results"] * bool(results), *results
-            ), {}
+                f"regime {title}", source, *self.functions, *body, *["# Results"] * bool(results), *results, *self._links()), {}
         sheets = list(sections)
         size, parent = -(-len(sheets) // _MOST_PARTS) or 1, "shared"
-        self.files[f"{self.folder}/{parent}.regime"] = _file('regime "What the sheets share"', source, *self.functions)
+        self.files[f"{self.folder}/{parent}.regime"] = _file('regime "What the sheets share"', source, *self.functions, *self._links())
         groups = [sheets[start : start + size] for start in range(0, len(sheets), size)]
         names = unique_names(
             [Naming(words_of(group[0]) or ["sheet"], [], Area(group[0], 1, 1, 1, 1)) for group in groups], {parent}
@@ -400,29 +392,37 @@ def _file(*parts: str) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def _condition(found: Declaration, indices: Sequence[str], part: Area) -> str:
-    """Arms are in reading order, so along a single axis only the end of each has to be tested."""
-    tests = []
-    for axis in (axis for axis in found.axes if part.span(axis) != found.area.span(axis)):
-        keys, index = [found.key(axis, place) for place in part.span(axis)], indices[axis]
+def _condition(found: Declaration, indices: Sequence[str], parts: Sequence[Area], is_in_order: bool) -> str:
+    """For arms in the order of the keys, only the end of each has to be tested."""
+
+    def test(axis: int, places: Sequence[int]) -> str:
+        keys, index = [found.key(axis, place) for place in sorted(places)], indices[axis]
         if len(keys) == 1:
-            tests.append(f"{index} == {written(keys[0])}")
-        elif not isinstance(found.keys[axis], range):
-            tests.append(f"{index} in {key_list(keys)}")  # type: ignore[arg-type]
-        elif len(found.axes) == 1 or keys[0] == found.keys[axis][0]:
-            tests.append(f"{index} <= {keys[-1]}")
-        else:
-            tests.append(
-                f"{index} >= {keys[0]}" if keys[-1] == found.keys[axis][-1] else f"{keys[0]} <= {index} <= {keys[-1]}"
-            )
-    return " and ".join(tests)
+            return f"{index} == {written(keys[0])}"
+        if not isinstance(found.keys[axis], range) or max(places) - min(places) >= len(places):
+            return f"{index} in {key_list(keys)}"  # type: ignore[arg-type]
+        if is_in_order or keys[0] == found.keys[axis][0]:
+            return f"{index} <= {keys[-1]}"
+        return f"{index} >= {keys[0]}" if keys[-1] == found.keys[axis][-1] else f"{keys[0]} <= {index} <= {keys[-1]}"
+
+    columns: dict[range, list[int]] = defaultdict(list)
+    for part in parts:
+        columns[part.span(ROWS)] += part.span(COLUMNS)
+    rows: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for span, places in columns.items():
+        rows[tuple(places)] += span
+    pairs = (((ROWS, down), (COLUMNS, across)) for across, down in rows.items())
+    return " or ".join(
+        " and ".join(test(axis, places) for axis, places in pair if len(places) < len(found.area.span(axis)))
+        for pair in pairs
+    )
 
 
 def _common_words(texts: Sequence[str], least: int) -> list[str]:
     """The words of the names that more than so many of the texts have."""
     names = [re.sub(r"^(?:sheet\.\w+\(|\[)+", "", text).partition("[")[0].partition(",")[0] for text in texts]
     counts = Counter(word for name in names for word in dict.fromkeys(re.findall(r"[^\W_]+", name)))
-    return [word for word, count in counts.items() if count > least][:4]
+    return [word for word, count in counts.items() if count > max(least, len(texts) // 3)][:4]
 
 
 def _nature(template: Sequence[object]) -> list[str]:
