@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from bisect import bisect_left
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby
@@ -72,8 +72,9 @@ class Labels:
 
     @cached_property
     def spacers(self) -> set[int]:
-        """The columns that are empty from top to bottom."""
-        return set(self.sheet.used.span(COLUMNS)).difference(column for _, column in self.sheet.cells)
+        """The columns that hold nothing but a heading or two."""
+        counts = Counter(cell[1] for cell in self.sheet.cells for _ in range(1 if cell in self.texts else 3))
+        return {column for column in self.sheet.used.span(COLUMNS) if counts[column] < 3}
 
     # Timelines
 

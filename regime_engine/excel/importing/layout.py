@@ -169,7 +169,9 @@ class Layout:
             return False
         if min(gap - left[0][0], right[-1][1] - gap) < _LONG_RUN or any(isinstance(f, Unreadable) for f in formulas):
             return False
-        if all(isinstance(found, Reference) for found in formulas) or labels.timeline(COLUMNS, (row, gap + 1)):
+        before, after = (labels.timeline(COLUMNS, (row, column)) for column in (gap - 1, gap + 1))
+        starts_again = before and after and before.line == after.line and after.first_key <= before.key(gap - 2)
+        if starts_again or all(isinstance(found, Reference) for found in formulas):
             return False
         return left[-1][2] == right[0][2] is not None or gap in labels.spacers
 

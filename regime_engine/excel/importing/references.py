@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from attrs import define, field
+from attrs import define, evolve, field
 
 from regime_engine.excel.importing.layout import Declaration, Layout, Tile
 from regime_engine.excel.reading.formulas import Reference
@@ -66,6 +67,8 @@ class References:
     copies: Area
     indices: Sequence[str]
     """The name of the reader's index for each axis."""
+    fixed_ranges: dict[Area, tuple[Written, dict[Declaration, None]]]
+    """What has been written for a range that is the same for every copy, and what that reads."""
     used: dict[Declaration, None] = field(factory=dict)
 
     def here(self, axis: int, plus: int) -> str:
@@ -77,7 +80,13 @@ class References:
 
     def cells(self, reference: Reference) -> Written:
         area, ends = self._ends(reference)
-        return self._joined(area, self.layout.tiles(area), area, ends)
+        if area.size == 1 or any(end.moves for pair in ends for end in pair):
+            return self._joined(area, self.layout.tiles(area), area, ends)
+        if area not in self.fixed_ranges:
+            alone = evolve(self, used={})
+            self.fixed_ranges[area] = alone._joined(area, self.layout.tiles(area), area, ends), alone.used
+        self.used |= self.fixed_ranges[area][1]
+        return self.fixed_ranges[area][0]
 
     def parts(self, reference: Reference) -> Iterator[tuple[Written, Area]]:
         """The pieces that hold anything, for a function to which their arrangement does not matter."""
@@ -168,9 +177,14 @@ class References:
         options = [(axis, cuts) for axis in (ROWS, COLUMNS) if (cuts := _clean_cuts(area, tiles, axis))]
         axis, cuts = min(options, key=lambda option: len(option[1])) if options else (ROWS, [_first_edge(area, tiles)])
         span, parts = area.span(axis), []
-        for first, stop in pairwise([span.start, *cuts, span.stop]):
-            strip = area.along(axis, first, stop - 1)
-            inside = [Tile(at, t.declaration, at.moved(t.at, t.own)) for t in tiles if (at := t.at.overlap(strip))]
+        strips = [area.along(axis, first, stop - 1) for first, stop in pairwise([span.start, *cuts, span.stop])]
+        insides: list[list[Tile]] = [[] for _ in strips]
+        for tile in tiles:
+            own = tile.at.span(axis)
+            for place in range(bisect_right(cuts, own[0]), bisect_right(cuts, own[-1]) + 1):
+                at = tile.at.overlap(strips[place]) or tile.at
+                insides[place].append(Tile(at, tile.declaration, at.moved(tile.at, tile.own)))
+        for strip, inside in zip(strips, insides, strict=True):
             parts.append(self._joined(strip, inside, whole, ends))
         lists = []
         for is_cell, run in groupby(parts, lambda part: part.shape is Shape.CELL):  # A list is read only on demand.

@@ -379,6 +379,8 @@ class Rewriter:
             return call("pick", condition, *arms)
         if condition == TRUE:
             return arms[0]
+        if _is_mark(arms[0]) and condition == call("=", arms[1], arms[0]):  # `IF(x = "-", "-", x)` is x.
+            return arms[1]
         return call("IF", condition, arms[0], *(arms[1].arguments if _is_call(arms[1], "IF") else arms[1:]))  # type: ignore[union-attr]
 
     def _on_ifs(self, is_array: bool, test: Formula, then: Formula, *rest: Formula) -> Formula:
@@ -604,6 +606,12 @@ class Rewriter:
 
 def _is_call(formula: Formula, name: str) -> bool:
     return isinstance(formula, Call) and formula.name == name
+
+
+def _is_mark(formula: Formula) -> bool:
+    """A text that nothing else equals: it has no case, and is not empty as a blank is."""
+    text = formula.value if isinstance(formula, Constant) else None
+    return isinstance(text, str) and text != "" and text.lower() == text.upper()
 
 
 def _line(table: Reference, axis: int, place: int) -> Reference:

@@ -28,7 +28,7 @@ from regime_engine.excel.importing.naming import (
     unique_names,
     words_of,
 )
-from regime_engine.excel.importing.references import References, Split
+from regime_engine.excel.importing.references import References, Split, Written
 from regime_engine.excel.reading.formulas import CellError, Formula, Reference
 from regime_engine.functions import BUILTINS
 from regime_engine.names import written
@@ -73,6 +73,7 @@ class Writer:
         self.taken: set[str] = set()
         self._name_all()
         self.ranges: dict[str, tuple[str, Area]] = {}
+        self._fixed_ranges: dict[Area, tuple[Written, dict[Declaration, None]]] = {}
         self.key_lists: dict[tuple[str, ...], str] = {}
         self.functions: list[str] = []
         self.files: dict[str, str] = {}
@@ -235,7 +236,7 @@ class Writer:
         changeable: set[Declaration],
         indexed_by: dict[Declaration, set[Declaration]],
     ) -> Iterator[Arm]:
-        references = References(self.layout, found, area, self._indices(found))
+        references = References(self.layout, found, area, self._indices(found), self._fixed_ranges)
         try:
             if isinstance(arm, Declaration) or arm is SPACER:
                 text = references.typed(arm) if isinstance(arm, Declaration) else literal(None)

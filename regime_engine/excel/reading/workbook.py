@@ -146,16 +146,16 @@ def read_workbook(content: bytes, file: str) -> Workbook:
     with reading(file):
         archive = book._archive
         parts = [sheet._worksheet_path for sheet in book.worksheets]
-        if sum(len(_FORMULA.findall(archive.read(part))) for part in parts) > MOST_FORMULAS:
+        long = sum(archive.getinfo(part).file_size for part in parts) > 20 * MOST_FORMULAS
+        if long and sum(len(_FORMULA.findall(archive.read(part))) for part in parts) > MOST_FORMULAS:
             raise _too_large(file, f"{MOST_FORMULAS:,} formulas")
-        filtered = _filtered_parts(content)
         sheets: dict[str, Worksheet] = {}
         tables: dict[str, ListTable] = {}
         names = {(None, name.casefold()): (name, found.attr_text or "") for name, found in book.defined_names.items()}
         for done, source in enumerate(book.worksheets):
             progress.report("sheets read", done, len(parts))
             room = MOST_CELLS - sum(len(sheet.cells) for sheet in sheets.values())
-            sheets[source.title] = _read_sheet(source, file, room, filtered)
+            sheets[source.title] = _read_sheet(source, file, room, content)
             tables.update(_list_tables(source))
             for name, found in source.defined_names.items():
                 names[source.title, name.casefold()] = name, found.attr_text or ""
@@ -173,13 +173,6 @@ def _refuse_other_formats(content: bytes, file: str) -> None:
         raise NotAModel(f"`{file}` is an ods file, whose formulas cannot be read.", Place(file), hint)
     if not content.startswith((COMPOUND_DOCUMENT, b"PK")):
         raise NotAModel(f"`{file}` is {'not an xlsx or xlsm workbook' if content else 'empty'}.", Place(file), hint)
-
-
-def _filtered_parts(content: bytes) -> set[str]:
-    """The sheets on which a filter hides rows. Only SUBTOTAL can tell."""
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    sheets = (name for name in archive.namelist() if name.lower().startswith("xl/worksheets/"))
-    return {name.casefold() for name in sheets if b"filterColumn " in archive.read(name)}
 
 
 def _too_large(file: str, limit: str) -> LimitError:
@@ -220,7 +213,7 @@ def _unescaped(text: str) -> str:
     return _ESCAPED.sub(lambda escape: chr(int(escape[1], 16)), text) if "_x0" in text else text
 
 
-def _read_sheet(source: Any, file: str, room: int, filtered: set[str]) -> Worksheet:
+def _read_sheet(source: Any, file: str, room: int, content: bytes) -> Worksheet:
     """In one pass of openpyxl's parser, which by itself gives either a cell's formula or its value."""
     from openpyxl.cell.read_only import ReadOnlyCell
     from openpyxl.worksheet._reader import WorkSheetParser
@@ -274,8 +267,9 @@ def _read_sheet(source: Any, file: str, room: int, filtered: set[str]) -> Worksh
         for _ in parser.parse():
             if len(sheet.cells) > room:
                 raise _too_large(file, f"{MOST_CELLS:,} filled cells")
-    sheet.is_filtered = source._worksheet_path.casefold() in filtered
     sheet.hidden_rows = {int(row) for row, found in parser.row_dimensions.items() if _is_set(found.get("hidden"))}
+    if sheet.hidden_rows and any(map(sheet.is_subtotal, sheet.cells)):  # Only SUBTOTAL can tell why a row is hidden.
+        sheet.is_filtered = b"filterColumn " in zipfile.ZipFile(io.BytesIO(content)).read(source._worksheet_path)
     for found in parser.column_dimensions.values():
         if _is_set(found.get("hidden")):
             sheet.hidden_columns.update(range(int(found["min"]), min(int(found["max"]), sheet.used.right) + 1))
