@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from enum import IntEnum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 from attrs import define, field
@@ -43,6 +44,9 @@ class Code(NamedTuple):
         return self.text if self.binds >= least else f"({self.text})"
 
 
+Part = tuple[Written, Area | None]
+"""An argument of a function such as SUM, with its cells if it is a reference."""
+
 _BINDS = {"+": Binds.SUM, "-": Binds.SUM, "*": Binds.PRODUCT, "/": Binds.PRODUCT}
 _PLAIN = {"abs": "abs", "sqrt": "sqrt", "exp": "exp", "ln": "ln", "int": "floor", "norm_s_inv": "normal_quantile"}
 _PLAIN |= {"norm_s_dist": "normal_cdf"}
@@ -66,10 +70,16 @@ def _operand(text: str) -> Code:
     return Code(OPEN + unmarked(text) + CLOSE)
 
 
+def _of_parts(name: str, parts: Sequence[Part]) -> Code:
+    texts = [OPEN + part.text + CLOSE if area else part.text for part, area in parts]
+    return Code(f"sheet.{name}({', '.join(texts) or literal(None)})")
+
+
 def _calls(formula: Formula) -> list[Call]:
     return [part for part in walk(formula) if isinstance(part, Call)]
 
 
+@lru_cache(maxsize=1024)
 def _minds_direction(formula: Formula) -> bool:
     """Whether a row has to be told from a column. A list is otherwise written the same for both."""
     calls = _calls(formula)
@@ -145,19 +155,16 @@ class Expressions:
         return f"sheet.rows({text})" if shape is Shape.ROW and not is_flat and _minds_direction(self.formula) else text
 
     def _arguments(self, name: str, arguments: Sequence[Formula]) -> list[str]:
-        if name in _IN_ANY_ORDER:
-            return [OPEN + part.text + CLOSE if area else part.text for part, area in self._parts(name, arguments)] or [
-                "sheet.blank()"
-            ]
+
         types = FUNCTIONS[name].types
         is_flat = name not in _SHAPED and name != "sumproduct" and (name, len(arguments)) != ("index", 3)
         if name == "xlookup":
             is_flat = all(isinstance(part, Reference) and part.top == part.bottom for part in arguments[1:3])
         return [self._code(x, is_flat and types.type_at(n) in ("Cells", "Grid")).text for n, x in enumerate(arguments)]
 
-    def _parts(self, name: str, arguments: Sequence[Formula]) -> list[tuple[Written, Area | None]]:
+    def _parts(self, name: str, arguments: Sequence[Formula]) -> list[Part]:
         """Text and truth values count as numbers when they are given directly, but not in a range."""
-        parts: list[tuple[Written, Area | None]] = []
+        parts: list[Part] = []
         for argument in arguments:
             if isinstance(argument, Reference):
                 parts += self.references.parts(argument)
@@ -173,11 +180,12 @@ class Expressions:
 
     def _plain(self, name: str, arguments: Sequence[Formula]) -> Code | None:
         if name in _OF_NUMBERS:
-            return self._statistic(name, arguments)
+            parts = self._parts(name, arguments)
+            return self._statistic(name, parts) or _of_parts(name, parts)
         if name == "lookup":
             return self._index(*arguments) if len(arguments) == 3 else None
         if any(map(is_range, arguments)):
-            return None
+            return _of_parts(name, self._parts(name, arguments)) if name in _IN_ANY_ORDER else None
         if name in _PLAIN and arguments[1:] in ((), (TRUE,)):
             return Code(f"{_PLAIN[name]}({self._number(arguments[0]).text})")
         if name in _ROUNDINGS and (decimals := whole(arguments[1]) if arguments[1:] else 0) in range(-15, 16):
@@ -189,10 +197,10 @@ class Expressions:
             if not any(self.references.layout.model.may_fail(part, self.references.copies) for part in arguments[1:]):
                 word, binds = (" and ", Binds.AND) if name == "all" else (" or ", Binds.OR)
                 return Code(word.join(self._code(part).within(binds) for part in arguments), binds)
-        return None
+        return _of_parts(name, self._parts(name, arguments)) if name in _IN_ANY_ORDER else None
 
-    def _statistic(self, name: str, arguments: Sequence[Formula]) -> Code | None:
-        parts, model = self._parts(name, arguments), self.references.layout.model
+    def _statistic(self, name: str, parts: Sequence[Part]) -> Code | None:
+        model = self.references.layout.model
         if not parts or not all(
             model.kinds_in(area) in Kinds.NUMBER if area else p.shape is Shape.CELL for p, area in parts
         ):

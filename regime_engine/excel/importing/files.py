@@ -55,7 +55,9 @@ def write_import(book: Workbook, cells: Sequence[str], out: str, force: bool) ->
     refuse_overwriting(list(texts), book.file, force)
     for done, (file, text) in enumerate(texts.items()):
         progress.report("files laid out", done, len(texts))
-        texts[file] = format_source(Source(file, text), verified=False) if file == out or file.endswith(".regime") else text
+        texts[file] = (
+            format_source(Source(file, text), verified=False) if file == out or file.endswith(".regime") else text
+        )
     for file, text in reversed(texts.items()):
         if file != out:
             _make_folder(Path(file).parent)

@@ -150,7 +150,15 @@ class Labels:
             for n, one in enumerate(lines)
             for other in lines[n + 1 :]
         )
-        return next((tuple(keys) for found in (self._keys_in(axis, area, True), pairs) for keys in found if len(set(keys)) == len(keys)), None)
+        return next(
+            (
+                tuple(keys)
+                for found in (self._keys_in(axis, area, True), pairs)
+                for keys in found
+                if len(set(keys)) == len(keys)
+            ),
+            None,
+        )
 
     # Names
 

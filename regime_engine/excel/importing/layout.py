@@ -347,7 +347,8 @@ class Layout:
                     yield from [(axis, reader, False)] * (first != last)
                     for at, other, own in self.tiles(reference.swept(area)):
                         places = zip(at.span(axis), own.span(axis), strict=True)
-                        if len(own.span(axis)) > 1:
+                        is_settled = isinstance(reader.keys[axis], range) and isinstance(other.keys[axis], range)
+                        if len(own.span(axis)) > 1 and not is_settled:
                             pairs = ((reader.key(axis, a - first.number), other.key(axis, b)) for a, b in places)
                             yield axis, other, first == last and all(a == b for a, b in pairs)
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from enum import IntFlag, auto
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
+from operator import or_
 from typing import TypeVar
 
 from attrs import define, evolve, field
@@ -269,6 +270,7 @@ class Model:
         self.inputs: dict[str, set[Position]] = defaultdict(set)
         self._find_inputs()
         self._sources: dict[Area, tuple[Kinds, tuple[Block, ...]]] = {}
+        self._kinds: dict[Area, Kinds] = {}
         self._infer_kinds()
 
     def cells_in(self, area: Area) -> Iterator[Position]:
@@ -345,10 +347,10 @@ class Model:
         return self._sources[area]
 
     def kinds_in(self, area: Area) -> Kinds:
-        kinds, blocks = self.sources(area)
-        for block in blocks:
-            kinds |= block.kinds
-        return kinds
+        if area not in self._kinds:
+            kinds, blocks = self.sources(area)
+            self._kinds[area] = reduce(or_, {block.kinds for block in blocks}, kinds)
+        return self._kinds[area]
 
     def kinds_of(self, formula: Formula, copies: Area) -> Kinds:
         kinds, references = outcomes(formula)

@@ -21,7 +21,7 @@ _FILLERS = frozenset(
 )  # noqa: SIM905
 _SPELT = {"%": " pct ", "&": " and ", "#": " no ", "'": "", "’": ""}
 _CODE = re.compile(r"(?=.*[0-9])[A-Z0-9_]+")
-_MOST_WORDS, _MOST_QUALIFYING, _LONGEST_WORD = 6, 4, 24
+_MOST_WORDS, _MOST_QUALIFYING, _LONGEST_WORD, _LONGEST_TITLE = 6, 4, 24, 9
 
 
 @lru_cache(maxsize=1 << 14)
@@ -83,14 +83,16 @@ class Naming(NamedTuple):
 def naming_of(labels: Labels, area: Area) -> Naming:
     corner, heading, header = area.corner, labels.heading(area.corner), labels.header(area.corner)
     left, unit = labels.row_labels(corner)
+    question = heading if left and left[-1].rstrip(" =:").lower().endswith(("?", "assumption")) else ""
+    heading, header = (text if len(text.split()) <= _LONGEST_TITLE else "" for text in (heading, header))
     if area.height > 1:
-        shared = labels.shared_labels(area)
+        shared = [text for text in labels.shared_labels(area) if len(text.split()) <= 2 * _LONGEST_TITLE]
         own = [header] if area.width == 1 and header else shared[-2:] or [heading or area.sheet]
         others = [" ".join(shared), heading, area.sheet, " ".join(left), header]
     else:
         own = left or [header or heading or area.sheet]
         others = [header, heading, area.sheet] if area.width == 1 else [heading, area.sheet, header]
-        others += [" ".join(left)]
+        others += [" ".join(left), question]
     own = list(dict.fromkeys([text for text in own if not _CODE.fullmatch(text)] or own))
     if area.height == 1 and not left and labels.is_timeline(area):
         own = ["Period"]
@@ -122,7 +124,10 @@ def unique_names(namings: Sequence[Naming], taken: set[str]) -> list[str]:
                 continue
             depths = range(max(len(namings[place].qualifiers) for place, _ in rivals))
             options = [_qualified(rivals, [namings[n].qualifiers[d : d + 1] for n, _ in rivals]) for d in depths]
-            if options := [option for option in options if option != rivals]:
+            by_sheet = _qualified(rivals, [[namings[place].area.sheet] for place, _ in rivals])
+            if len(rivals) > 1 and by_sheet != rivals:
+                yield from settled(by_sheet)
+            elif options := [option for option in options if option != rivals]:
                 yield from settled(max(options, key=lambda option: len({tuple(words) for _, words in option})))
             else:
                 yield from ((n, [*words, Area.of("", namings[n].area.corner).cells.lower()]) for n, words in rivals)
@@ -140,5 +145,8 @@ def _qualified(rivals: Sequence[Candidate], texts: Sequence[Sequence[str]]) -> l
     """Each with the words of its text that not all of them have."""
     words = [words_of("".join(text), 30) for text in texts]
     common = set.intersection(*map(set, words)) if rivals[1:] else set()
-    telling = (" ".join(w for w in new if w not in common and w not in own) for (_, own), new in zip(rivals, words, strict=True))
+    telling = (
+        " ".join(w for w in new if w not in common and w not in own)
+        for (_, own), new in zip(rivals, words, strict=True)
+    )
     return [(n, [*own, *words_of(text, _MOST_QUALIFYING)]) for (n, own), text in zip(rivals, telling, strict=True)]

@@ -79,6 +79,8 @@ class References:
         return shifted(self.indices[axis], first + plus - int(self.reader.key(axis, first)))
 
     def cells(self, reference: Reference) -> Written:
+        if reference.is_cell and (found := self._one_by_one(reference.swept(self.copies))):
+            return found
         area, ends = self._ends(reference)
         if area.size == 1 or any(end.moves for pair in ends for end in pair):
             return self._joined(area, self.layout.tiles(area), area, ends)
@@ -92,6 +94,16 @@ class References:
         """The pieces that hold anything, for a function to which their arrangement does not matter."""
         area, ends = self._ends(reference)
         return ((self._tile(tile, area, ends), tile.at) for tile in self.layout.tiles(area))
+
+    def _one_by_one(self, area: Area) -> Written | None:
+        """The usual case: each copy reads one cell, and one declaration holds them all."""
+        tiles = self.layout.tiles(area)
+        if len(tiles) != 1 or tiles[0].at != area:
+            return None
+        found, moves = tiles[0].declaration, (area.top != area.bottom, area.left != area.right)
+        self.used[found] = None
+        keys = (self._key(tiles[0], axis, End(area.corner[axis], moves[axis])) for axis in found.axes)
+        return Written(name_of(found, ", ".join(keys)))
 
     def typed(self, arm: Declaration) -> str:
         self.used[arm] = None
@@ -116,12 +128,16 @@ class References:
         return area, ends
 
     def _ends_within(self, part: Area, whole: Area, ends: Ends) -> Ends:
+        (top, bottom), (left, right) = ends
         return [
             (
-                first if part.span(axis)[0] == whole.span(axis)[0] else End(part.span(axis)[0]),
-                last if part.span(axis)[-1] == whole.span(axis)[-1] else End(part.span(axis)[-1]),
-            )
-            for axis, (first, last) in enumerate(ends)
+                top if part.top == whole.top else End(part.top),
+                bottom if part.bottom == whole.bottom else End(part.bottom),
+            ),
+            (
+                left if part.left == whole.left else End(part.left),
+                right if part.right == whole.right else End(part.right),
+            ),
         ]
 
     def _key(self, tile: Tile, axis: int, end: End) -> str:
@@ -134,6 +150,8 @@ class References:
     def _tile(self, tile: Tile, whole: Area, ends: Ends) -> Written:
         found, ends = tile.declaration, self._ends_within(tile.at, whole, ends)
         self.used[found] = None
+        if all(first == last for first, last in ends):
+            return Written(name_of(found, ", ".join(self._key(tile, axis, ends[axis][0]) for axis in found.axes)))
         bounds = [[self._key(tile, axis, end) for end in ends[axis]] for axis in found.axes]
         long = [axis for axis, (first, last) in zip(found.axes, bounds, strict=True) if first != last]
         if not long:

@@ -271,9 +271,7 @@ class Writer:
                 continue
             first, area = callers[0][0], callers[0][0].area
             words = _common_words([found.name for found, _, _ in callers], 1)
-            own = (
-                _common_words([operands[n] for _, _, operands in callers], 1) for n in range(len(callers[0][2]))
-            )
+            own = (_common_words([operands[n] for _, _, operands in callers], 1) for n in range(len(callers[0][2])))
             parameters = _distinct([identifier(found) if found else "x" for found in own])
             name = unique_names([Naming([*(words or _nature(template)), "rule"], [first.name], area)], names)[0]
             body = "".join(parameters[part] if isinstance(part, int) else str(part) for part in template)
@@ -371,10 +369,19 @@ class Writer:
         if not self.folder:
             body = [part for name, found in sections.items() for part in (f"# Sheet: {printable(name)}", *found)]
             return _file(
-                f"regime {title}", source, *self.functions, *body, *["# Results"] * bool(results), *results, *self._links()), {}
+                f"regime {title}",
+                source,
+                *self.functions,
+                *body,
+                *["# Results"] * bool(results),
+                *results,
+                *self._links(),
+            ), {}
         sheets = list(sections)
         size, parent = -(-len(sheets) // _MOST_PARTS) or 1, "shared"
-        self.files[f"{self.folder}/{parent}.regime"] = _file('regime "What the sheets share"', source, *self.functions, *self._links())
+        self.files[f"{self.folder}/{parent}.regime"] = _file(
+            'regime "What the sheets share"', source, *self.functions, *self._links()
+        )
         groups = [sheets[start : start + size] for start in range(0, len(sheets), size)]
         names = unique_names(
             [Naming(words_of(group[0]) or ["sheet"], [], Area(group[0], 1, 1, 1, 1)) for group in groups], {parent}
@@ -423,7 +430,7 @@ def _common_words(texts: Sequence[str], least: int) -> list[str]:
     """The words of the names that more than so many of the texts have."""
     names = [re.sub(r"^(?:sheet\.\w+\(|\[)+", "", text).partition("[")[0].partition(",")[0] for text in texts]
     counts = Counter(word for name in names for word in dict.fromkeys(re.findall(r"[^\W_]+", name)))
-    return [word for word, count in counts.items() if count > max(least, len(texts) // 3)][:4]
+    return [word for word, count in counts.items() if count > max(least, len(texts) // 2)][:3]
 
 
 def _nature(template: Sequence[object]) -> list[str]:

@@ -77,9 +77,16 @@ class Reference:
 
     def swept(self, copies: Area) -> Area:
         """All that it reads from any of these cells."""
-        rows = [bound.at(own) for bound in (self.top, self.bottom) for own in (copies.top, copies.bottom)]
-        columns = [bound.at(own) for bound in (self.left, self.right) for own in (copies.left, copies.right)]
-        return Area(self.sheet or copies.sheet, min(rows), min(columns), max(rows), max(columns))
+        sheet, top, left, bottom, right = copies
+        top, bottom = _swept(self.top, self.bottom, top, bottom)
+        left, right = _swept(self.left, self.right, left, right)
+        return Area(self.sheet or sheet, top, left, bottom, right)
+
+
+def _swept(one: Bound, other: Bound, first: int, last: int) -> tuple[int, int]:
+    if one == other:
+        return (one.number, one.number) if one.fixed else (first + one.number, last + one.number)
+    return min(one.at(first), other.at(first)), max(one.at(last), other.at(last))
 
 
 @frozen(cache_hash=True)
