@@ -42,13 +42,17 @@ class Enclosures:
 
     def __init__(self, roots: Iterable[Step], sources: Mapping[Step, Any]) -> None:
         self.sources = sources
-        steps = ordered(roots, lambda step: () if step in sources else step.args)
-        measured = [step for step in steps if step.op is ops.MEASURED and step.live]  # They hold at one point only.
-        self.steps = sorted([*measured, *downstream(steps, [*sources, *measured])], key=attrgetter("id"))
         self.free = reduce(or_, (step.open for step in sources), 0)
         """The bits of the inputs that are the variables of a `solve`."""
+        # Another `solve` that has already been worked out may use the same step for its own variable.
+        steps = ordered(roots, lambda step: () if step in sources else (a for a in step.args if self._may_move(a)))
+        measured = [step for step in steps if step.op is ops.MEASURED and step.live]  # They hold at one point only.
+        self.steps = sorted([*measured, *downstream(steps, [*sources, *measured])], key=attrgetter("id"))
         self._texts: dict[str, int] = {}
         self._constants: dict[Step, Enclosure | None] = {}
+
+    def _may_move(self, step: Step) -> bool:
+        return bool(step.open) or not self.free
 
     def at(self, point: Mapping[Any, Any]) -> Bounded:
         return Bounded(self, {key: iv.point(value) for key, value in point.items()})

@@ -117,10 +117,13 @@ def test_goal_seek_counts_close_roots_too():
         ("k in 0..1 where exp(k) == 2", False),
         ("k in -5..5 where ln(k - 0.3) + k == 2", False),
         ("k in 0..9 where max(k, 2 * k - 2) == 5", False),
+        ("k in 0..9 where exp(k) == other", False),
         ("k in 0..1 where k + max(0, 1 - 1e7 * abs(k - 0.31415)) == 0.9", True),
         ("k in 0..1 where (exp(k) - 2)^2 == 0", True),
     ],
 )
 def test_a_root_that_is_not_proved_to_be_the_only_one_draws_a_warning(condition, is_sampled):
-    warnings = regime(f"output y = solve({condition})").run().warnings
+    warnings = (
+        regime(f"output other = solve(j in 0..9 where j * j + j == 7)\noutput y = solve({condition})").run().warnings
+    )
     assert [warning.code for warning in warnings] == ["sampled-root"] * is_sampled
