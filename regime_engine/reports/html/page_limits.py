@@ -14,7 +14,7 @@ BOUNDS = 2
 SLOPES = 20
 SLOPE_CHARACTERS = 300
 CLAIMS = 500
-CHARTS = 3
+CHARTS = 4
 """Of one schedule, which has a chart for each unit."""
 POINTS = 400
 """Along one chart."""

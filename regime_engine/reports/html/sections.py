@@ -144,11 +144,12 @@ def slopes_of(setup: Setup, names: Sequence[str], formulas: bool) -> list[Slopes
 
 
 def _bounds(setup: Setup, result: Sensitivity) -> Bounds | None:
-    """None where there is no range to give, as when a pole lies in it. `regime bounds` says why."""
+    """None unless both ends are proved: a search that so little time has cut short would understate the range."""
     uncertain = sum(effect.sd is not None for effect in result.sensitivities)
     with suppress(RegimeError):
         if 0 < uncertain <= page_limits.SLOPES:
-            return bounds(setup, result.output.name, seconds=_SECONDS_FOR_BOUNDS)
+            found = bounds(setup, result.output.name, seconds=_SECONDS_FOR_BOUNDS)
+            return found if found.minimum.status == found.maximum.status == "proved" else None
     return None
 
 

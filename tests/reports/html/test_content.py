@@ -228,6 +228,7 @@ def test_a_loop_says_how_it_was_solved(report):
     assert_links_hold(page)
 
 
-def test_the_range_over_the_uncertain_inputs(report):
+def test_the_range_over_the_uncertain_inputs(report, monkeypatch):
+    monkeypatch.setattr("regime_engine.reports.html.sections._SECONDS_FOR_BOUNDS", 60)
     page = report("param a = 10 +/- 1\nparam b = 3 +/- 0.5\noutput y = a / b")
-    assert "the least is 2 (proved) and the greatest is 6 (proved)" in page["sensitivity"]
+    assert "the least is 2 and the greatest is 6." in page["sensitivity"]
