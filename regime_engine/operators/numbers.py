@@ -49,10 +49,14 @@ class Kind(Enum):
 class Inexact(Fraction):
     """A number known only to 80 digits. Whatever is computed from one is inexact too."""
 
-    __slots__ = ()
+    __slots__ = ("rational",)
+    rational: Rational
 
     def __mpq__(self) -> Rational:
-        return Rational(self.numerator, self.denominator)
+        try:
+            return self.rational
+        except AttributeError:
+            return Rational(self.numerator, self.denominator)
 
 
 def as_rational(value: Any) -> Any:
@@ -70,13 +74,17 @@ def _magnitude(number: Fraction) -> int:
 
 
 def inexact(number: Fraction) -> Inexact:
-    top, bottom = int(number.numerator), int(number.denominator)
-    if max(top.bit_length(), bottom.bit_length()) <= _BITS:
-        return Inexact(top, bottom)
-    shift = _BITS - _magnitude(number)
-    if shift >= 0:
-        return Inexact(((top << (shift + 1)) // bottom + 1) >> 1, 1 << shift)
-    return Inexact(top // (bottom << -shift) << -shift)
+    exact = Rational(number)
+    if exact.numerator.bit_length() > _BITS or exact.denominator.bit_length() > _BITS:
+        exact = Rational(mpfr(exact, _BITS))
+    result = Inexact(int(exact.numerator), int(exact.denominator))
+    result.rational = exact  # Converting it again would cost as much as the arithmetic.
+    return result
+
+
+def long_floats() -> Any:
+    """A context in which gmpy2's floats carry more digits than an Inexact."""
+    return context(precision=_BITS + 30)
 
 
 def within_limits(number: Fraction, approximate: bool = False) -> Fraction:

@@ -285,6 +285,8 @@ class Setup:
         values = program.definitions.values()
         if not suits(program) or tree.Cased in program.constructs or any(f.spread and not f.is_input for f in values):
             return None
+        if any("round" in name for name in program.constructs if isinstance(name, str)):
+            return None
         session = Session(program, self.changes, watch_ties=True, values_only=True)
         with without_cycle_collection(), suppress(NotSmooth, RegimeError):
             answer = session.ask(name)

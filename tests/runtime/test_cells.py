@@ -24,6 +24,7 @@ table t by id
   | q        |           | false    |
   | r        | -2        | true     |
 fn scaled(x, by = 2) = if x > 1 then x * by else x / by
+fn or_else(cell, other) = if present(cell) then cell else other
 fn added(xs, shift) = sum(x + shift for x in xs)
 let ys = {1: 2, 2: 0, 3: sqrt(2)}
 check a < 4 else "a is large"
@@ -32,7 +33,14 @@ NUMBERS = [
     *("{n} + {n} - {n}", "{n} * {n}", "{n} / ({n})", "{n} / ({n} / {n})", "-({n})", "({n})^2", "scaled({n})"),
     *("(if {c} then {n} else {n})", "max({n}, {n})", "min({s})", "sum({s})", "mean({s})", "round({n}, 0.1)"),
     *("{s}[2]", "added({s}, {n})", "count({s})", "last({s})", 'match policy {{ "A": {n}, "B": {n} }}', "abs({n})"),
-    *("sum(r.x for r in t where present(r.x))", 't["p"].x', "({n} with (a = 1))", "median({s})"),
+    *(
+        "sum(r.x for r in t where present(r.x))",
+        't["p"].x',
+        "({n} with (a = 1))",
+        "median({s})",
+        "sum(or_else(r.x, {n}) for r in t)",
+        "max(0, min(a - 1, {n}, 1))",
+    ),
 ]
 TRUTHS = ["{n} < {n}", "{n} == {n}", "0 <= {n} <= 5", "not ({c})", "({c} and {c})", "({c} or {c})", "{n} in {s}"]
 TRUTHS += ["{n} in 1..3", 't["q"].on']
@@ -125,13 +133,14 @@ def slopes(session, answer):
     model = model_of(session.b, answer.reader, answer.whole, session.case)
     inputs = {variable.ref: steps for variable, steps in model.instances.items() if variable.is_input}
     found = zip(inputs, model.slopes(list(inputs.values())), strict=True)
-    return {ref: slope.step and float(slope.step.value) for ref, slope in found if not slope.step or slope.step.value}
+    sides = {ref: (slope.step.value,) * 2 if slope.step else (slope.left, slope.right) for ref, slope in found}
+    return {(ref, side): x and float(x) for ref, pair in sides.items() for side, x in enumerate(pair) if x != 0}
 
 
 def test_the_tape_gives_the_slopes_that_the_steps_give():
     compared = 0
     for seed in range(200):
-        setup = regime(generated(seed).replace("with (a = 1)", "").replace("a = 3", "a = 3.1")).setup
+        setup = regime(generated(seed).replace("with (a = 1)", "").replace("a = 3", f"a = {2 + seed % 2 * 1.1}")).setup
         quick = Session(setup.program, setup.changes, watch_ties=True, values_only=True)
         with suppress(NotSmooth):
             if not (answer := quick.ask("z[3]")).failure:
@@ -139,3 +148,18 @@ def test_the_tape_gives_the_slopes_that_the_steps_give():
                 assert found == pytest.approx(slopes(general, general.ask("z[3]"))), generated(seed)
                 compared += bool(found)
     assert compared > 40
+
+
+def test_a_large_model_has_each_side_of_its_kinks():
+    model = regime(
+        """
+        param life = 40
+        param cost = 8
+        let charge[v in 1..100, age in 1..100] = cost * v * max(0, min(1, life - (age - 1))) * sqrt(4.41) / 2.1
+        output weighted = sum(charge[v, age] * age for v in 1..100 for age in 1..100)
+        """
+    )
+    assert model.setup.linearised(None)
+    found = model.sensitivity()
+    assert found["cost"].derivative == 5050 * 820
+    assert (found["life"].left, found["life"].right) == (8 * 5050 * 40, 8 * 5050 * 41)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import datetime
+import operator
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import cache, cached_property
 from typing import Any, TypeAlias
 
 from attrs import define, field
+from gmpy2 import mpfr
 
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import SAFE_BITS, Inexact, Rational, inexact
@@ -20,7 +23,9 @@ Shape: TypeAlias = "int | tuple[Operator, tuple[Shape, ...]]"
 
 _USES_TO_COMPILE = 50
 _MOST_OPERANDS = 40
+_CANCELLED = 2**100
 _EXACT = {Rational}
+_INEXACT_ZERO = inexact(Fraction(0))
 
 
 def shape_of(expr: tree.Expr, operands: list[tree.Expr], is_opaque: Callable[[tree.Expr], bool]) -> Shape:
@@ -96,33 +101,44 @@ class Kernel:
     def function(self) -> Callable[..., Any]:
         return rational_function(placeholders(self.arity), self.expression)
 
+    @cached_property
+    def _addends(self) -> list[int]:
+        """The operands that reach a sum, where inexact ones may cancel to nothing but rounding error."""
+
+        def below(shape: Shape, in_sum: bool) -> list[int]:
+            if isinstance(shape, int):
+                return [shape] * in_sum
+            return [place for part in shape[1] for place in below(part, in_sum or shape[0] is ops.ADD)]
+
+        return below(self.shape, False)
+
     def evaluate(self, values: list[Any]) -> Any:
         if self.uses < _USES_TO_COMPILE:
             self.uses += self.arity <= _MOST_OPERANDS
-        elif _EXACT.issuperset(map(type, values)):
-            if (result := self._exactly(values)) is not None:
-                return result
-        else:
+            return _stepwise(self.shape, values)
+        plain, kinds = values, set(map(type, values))
+        if is_traced := Traced in kinds:
             plain = [x.value if type(x) is Traced else x for x in values]
-            if _EXACT.issuperset(map(type, plain)) and (result := self._exactly(plain)) is not None:
-                return Traced(result, self, values)
-        return _stepwise(self.shape, values)
-
-    def _exactly(self, values: list[Any]) -> Any:
+            kinds = set(map(type, plain))
+        if is_inexact := kinds != _EXACT:
+            if not kinds <= NUMBERS or Inexact in [type(plain[place]) for place in self._addends]:
+                return _stepwise(self.shape, values)
+            plain = [x if type(x) is Rational else x.__mpq__() for x in plain]
         try:
-            result = self.function(*values)
+            result = self.function(*plain)
         except ZeroDivisionError:
             raise Declined from None
-        return result if result.numerator.bit_length() < SAFE_BITS > result.denominator.bit_length() else None
+        if not result.numerator.bit_length() < SAFE_BITS > result.denominator.bit_length():
+            return _stepwise(self.shape, values)
+        if is_inexact:
+            result = inexact(result) if result else _INEXACT_ZERO
+        return Traced(result, self, values) if is_traced else result
 
     def edges(self, operands: Sequence[Any]) -> list[tuple[Any, Any, bool]]:
         """Each traced operand, the slope in it, and whether that slope rests on no traced operand."""
         places = tuple([place for place, operand in enumerate(operands) if type(operand) is Traced])
         gradient, is_linear = self._gradients.get(places) or self._gradient(places)
-        values = [x.value if type(x) is Traced else x for x in operands]
-        slopes = (
-            gradient(*values) if Inexact not in map(type, values) else map(inexact, gradient(*map(Rational, values)))
-        )
+        slopes = gradient(*[native(x.value if type(x) is Traced else x) for x in operands])
         return [(operands[place], slope, is_linear) for place, slope in zip(places, slopes, strict=True)]
 
     def _gradient(self, places: tuple[int, ...]) -> tuple[Callable[..., Any], bool]:
@@ -131,6 +147,26 @@ class Kernel:
         partials = [self.expression.diff(symbol) for symbol in moving]
         self._gradients[places] = rational_function(symbols, partials), not any(p.has(*moving) for p in partials)
         return self._gradients[places]
+
+
+def native(number: Any) -> Any:
+    """A number as gmpy2 holds it, which for an inexact one is a long float."""
+    return mpfr(number.__mpq__()) if type(number) is Inexact else number
+
+
+def total(values: Sequence[Any]) -> Any:
+    """A long sum, rounded once."""
+    plain = [x.value if type(x) is Traced else x for x in values]
+    kinds = set(map(type, plain))
+    if not kinds <= NUMBERS:
+        raise Declined
+    terms = [x if type(x) is Rational else x.__mpq__() for x in plain]
+    result = sum(terms, Rational(0))
+    is_long = not result.numerator.bit_length() < SAFE_BITS > result.denominator.bit_length()
+    if is_long or (Inexact in kinds and abs(result) * _CANCELLED < max(map(abs, terms))):
+        return apply(ops.ADD, values)
+    result = inexact(result) if Inexact in kinds else result
+    return Traced(result, ops.ADD, values) if Traced in map(type, values) else result
 
 
 def _stepwise(shape: Shape, values: list[Any]) -> Any:
@@ -145,10 +181,13 @@ def kernel(shape: Shape, arity: int) -> Kernel:
 
 
 def compare(symbol: str, left: Any, right: Any) -> Any:
+    if type(left) is type(right) is Rational:
+        return _EXACT_RELATIONS[symbol](left, right)
     if type(left) is Traced or type(right) is Traced:
         left, right = untraced(left), untraced(right)
         if compare("==", left, right):
             raise NotSmooth
+        return compare(symbol, left, right)
     kind = type(left)
     if kind is not type(right) and not (kind in NUMBERS and type(right) in NUMBERS):
         raise Declined
@@ -157,6 +196,14 @@ def compare(symbol: str, left: Any, right: Any) -> Any:
     return _RELATIONS[symbol](left, right)
 
 
+_EXACT_RELATIONS = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
 _ORDERED = NUMBERS | {datetime.date}
 _RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
     "==": ops.EQUAL.evaluate,

@@ -10,19 +10,17 @@ from regime_engine.compiler.program import Program
 from regime_engine.functions import Builtin, Takes
 from regime_engine.functions.registry import Sample
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import SAFE_BITS, Rational, equal
-from regime_engine.runtime.cells.arithmetic import apply
+from regime_engine.operators.numbers import Rational, equal
+from regime_engine.runtime.cells.arithmetic import total
 from regime_engine.runtime.cells.tape import Tape
 from regime_engine.runtime.cells.values import (
     NUMBERS,
     Array,
     Declined,
-    NotSmooth,
     Traced,
     array,
     memoised,
     single,
-    untraced,
     value_of,
 )
 from regime_engine.runtime.expander import Expander
@@ -33,27 +31,19 @@ from regime_engine.steps.tasks import done, run
 _CALLS_PER_SCRATCH = 2_000
 
 
-def _sum(xs: Any) -> Any:
-    values = list(array(xs).values())
-    if {Rational}.issuperset(map(type, values)):
-        total = sum(values, Rational(0))
-        if total.numerator.bit_length() < SAFE_BITS > total.denominator.bit_length():
-            return total
-    return apply(ops.ADD, [single(value) for value in values])
-
-
-def _extreme(op: Any) -> Callable[..., Any]:
+def _extreme(op: Any, pick: Callable[..., Any]) -> Callable[..., Any]:
     def extreme(*values: Any) -> Any:
+        if len(values) == 2 and type(values[0]) is type(values[1]) is Rational:
+            return pick(values)
         given = list(values[0].values()) if len(values) == 1 and isinstance(values[0], Array) else values
-        if not (given and NUMBERS.issuperset(map(type, plain := list(map(untraced, given))))):
+        plain = [x.value if type(x) is Traced else x for x in given]
+        if not (given and NUMBERS.issuperset(map(type, plain))):
             return None
-        result = op.evaluate(*plain)
+        result = pick(plain)
         if Traced not in map(type, given):
             return result
-        best = [value for value, number in zip(given, plain, strict=True) if equal(number, result)]
-        if len(set(map(id, best))) > 1 and Traced in map(type, best):
-            raise NotSmooth
-        return best[0]
+        best = [x for x, number in zip(given, plain, strict=True) if number is result or equal(number, result)]
+        return Traced(result, op, best) if len(best) > 1 and Traced in map(type, best) else best[0]
 
     return extreme
 
@@ -65,9 +55,9 @@ def _keys(xs: Any) -> Array:
 
 
 DIRECT: dict[str, Callable[..., Any]] = {
-    "sum": _sum,
-    "min": _extreme(ops.MIN),
-    "max": _extreme(ops.MAX),
+    "sum": lambda xs: total(list(array(xs).values())),
+    "min": _extreme(ops.MIN, min),
+    "max": _extreme(ops.MAX, max),
     "count": lambda xs: Rational(len(array(xs).keys)),
     "keys": _keys,
 }

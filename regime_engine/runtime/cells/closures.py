@@ -39,14 +39,18 @@ _MOST_INLINED = 200
 class Local:
     read: Closure
     slot: int
+    is_present: Closure | None = None
+    """For an argument that is a table's cell, whether that has a value."""
 
 
-def _local(slot: int) -> Local:
+def _local(slot: int, is_present: Closure | None = None) -> Local:
     def read(env: Environment) -> Any:
         value = env[slot]
-        return value.force() if type(value) is Thunk else value
+        if type(value) is Thunk:
+            value = value.force()
+        return value
 
-    return Local(read, slot)
+    return Local(read, slot, is_present)
 
 
 def admitted(unit: str | None, value: Any) -> Any:
@@ -61,6 +65,8 @@ def admitted(unit: str | None, value: Any) -> Any:
 
 
 def _admitting(unit: str, closure: Closure) -> Closure:
+    if unit in ("years", "number"):
+        return lambda env: value if type(value := closure(env)) is Rational else admitted(unit, value)
     if unit in UNIT_KINDS:
         return lambda env: admitted(unit, closure(env))
     return lambda env: value if isinstance(value := closure(env), Array) else admitted("number", value)
@@ -124,6 +130,9 @@ class Compiler:
         evaluate = kernel(shape, len(operands)).evaluate
         if parts == list(self.operands):  # A shared formula that is all arithmetic.
             return lambda env: evaluate(list(map(env[CELLS].named, env[OPERANDS])))
+        if len(operands) == 2:
+            left, right = operands
+            return lambda env: evaluate([left(env), right(env)])
         return lambda env: evaluate([operand(env) for operand in operands])
 
     @_compile.register
@@ -338,7 +347,7 @@ class Compiler:
             return _declines
         if getattr(function, "is_lazy", False):
             return sheet_call(function.name, [self.compile(argument) for argument in call.arguments])
-        if function.name == "present" and isinstance(cell := arguments[0], tree.Field):
+        if function.name == "present" and (cell := arguments[0]):
             return self._present(cell)
         closure = self._built_in(function, arguments)
         takes_series = (
@@ -346,11 +355,17 @@ class Compiler:
         )
         return self._invariant(call, closure) if takes_series else closure
 
-    def _present(self, cell: tree.Field) -> Closure:
-        if self.scope.resolve(cell, self.local):
-            return _declines
+    def _is_present(self, cell: tree.Expr) -> Closure | None:
+        if isinstance(cell, tree.Name) and cell.name in self.local:
+            return self.local[cell.name].is_present
+        if not isinstance(cell, tree.Field) or self.scope.resolve(cell, self.local):
+            return None
         subject, column = self.compile(cell.subject), cell.name.name
         return lambda env: v.cell(subject(env), column) is not None
+
+    def _present(self, cell: tree.Expr) -> Closure:
+        is_present, value = self._is_present(cell) or _constant(True), self.compile(cell)
+        return lambda env: is_present(env) and v.single(value(env)) is not None
 
     def _built_in(self, function: Builtin, arguments: Sequence[tree.Expr | None]) -> Closure:
         parameters = function.parameters * len(arguments) if function.variadic else function.parameters
@@ -365,6 +380,9 @@ class Compiler:
             result = direct(*values) if direct else None
             return env[CELLS].scratch.call(function, values) if result is None else result
 
+        if direct and len(given) == 2:
+            left, right = given
+            return lambda env: call(env) if (result := direct(left(env), right(env))) is None else result
         return call
 
     def _invariant(self, call: tree.Call, closure: Closure) -> Closure:
@@ -392,10 +410,12 @@ class Compiler:
             is_passed_on = not parameter.unit and expr not in self.program.conversions
             if is_passed_on and isinstance(expr, tree.Name) and expr.name in outer.local:
                 local = outer.local[expr.name]
+            elif is_passed_on and isinstance(expr, tree.Literal) and expr not in outer.operands:
+                local = Local(_constant(expr.value), CELLS)
             else:
                 given, slot = outer.compile(expr), next(self.slots)
                 passed.append((slot, _admitting(parameter.unit.name, given) if parameter.unit else given))
-                local = _local(slot)
+                local = _local(slot, outer._is_present(expr))
             inner = inner.binding(parameter.name.name, local)
         body = inner.compile(function.declaration.body)
 

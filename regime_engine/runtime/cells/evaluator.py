@@ -32,7 +32,7 @@ from regime_engine.runtime.references import reach
 from regime_engine.runtime.tables import cells_of, plain_columns, row_indices
 from regime_engine.steps.series import Series, Value
 from regime_engine.steps.step import Step
-from regime_engine.steps.tasks import Task
+from regime_engine.steps.tasks import Task, run
 from regime_engine.syntax import tree
 from regime_engine.syntax.literals import read_literal
 from regime_engine.syntax.shared_formulas import SharedFormula, operands_of
@@ -146,8 +146,10 @@ class Cells:
             self.ex.spent -= 1
             return as_rational(literal.value)
         declaration = found.declaration
-        if name in self._set or found in self.program.on_loops or (self.tape and found.is_input):
+        if name in self._set or found in self.program.on_loops:
             raise Declined
+        if found.is_input and (self.tape or found.kind in ("option", "table")):
+            return self._input(Ref(name))
         if type(declaration) is SharedFormula and not (declaration.is_parsed and self.program.conversions):
             value = self._shared(found, declaration)
         elif isinstance(declaration, tree.Formula) and declaration.indices:
@@ -218,7 +220,10 @@ class Cells:
             if memo.states.get(key) is State.DECLINED:
                 if not waiting:
                     return None
-                yield from self._fetch(memo, key)
+                if (value := (yield from self._fetch(memo.ref_of(key)))) is None:
+                    memo.states[key] = State.OPAQUE
+                else:
+                    memo.known[key] = value
                 continue
             self.depth = 0
             try:
@@ -229,16 +234,25 @@ class Cells:
                 restarts.pop(cell, None)
         return memo.known[key]
 
-    def _fetch(self, memo: Memo, key: Any) -> Task[None]:
-        ex, ref = self.ex, memo.ref_of(key)
-        node = ex.wrap(lambda: reach(ex, ref, self.case), self.log.frame)
-        value = self._plain(ref, (yield ex.force(node)))
+    def _fetch(self, ref: Ref) -> Task[Any]:
+        node = self.ex.wrap(lambda: reach(self.ex, ref, self.case), self.log.frame)
+        value = self._plain(ref, (yield self.ex.force(node)))
         self.log.reads.append(node)
         self.log.needs |= node.needs
+        return value
+
+    def _input(self, ref: Ref) -> Any:
+        """An input that is not set rests on next to nothing, so it is fetched without unwinding."""
+        depth, value = self.depth, run(self._fetch(ref))
+        self.depth = depth
         if value is None:
-            memo.states[key] = State.OPAQUE
-        else:
-            memo.known[key] = value
+            raise Declined
+        self.ex.spent -= 1  # The general evaluator has counted it too.
+        return value
+
+    def _fetched(self, ref: Ref, of: Callable[[Any], Ref]) -> Callable[[Any], Any] | None:
+        is_input = self.program.definitions[ref.name].is_input and ref.name not in self._set
+        return (lambda key: self._input(of(key))) if is_input else None
 
     def _plain(self, ref: Ref, value: Value) -> Any:
         if isinstance(value, Step):
@@ -247,14 +261,15 @@ class Cells:
         if not isinstance(value, Series) or value.masks is not None:
             return None
         if value.columns is None:
-            return self._array(value.keys, ref, None)
+            return self._array(value.keys, ref, self._fetched(ref, ref.child))
         definition = self.program.definitions[ref.name]
         return self._table(definition) if definition.kind == "table" and not ref.path else None
 
     def _table(self, definition: Definition) -> Array:
         assert isinstance(definition.declaration, tree.Table)
         columns, rows = cells_of(self.ex, definition).columns, row_indices(self.ex, definition)
-        is_set, general = definition.name in self._set, Memo(self, None, Ref(definition.name, _CELLS))
+        is_set, cells = definition.name in self._set, Ref(definition.name, _CELLS)
+        general = Memo(self, self._fetched(cells, partial(Ref, definition.name)), cells)
         plain = plain_columns(definition.declaration, is_set) if is_set or self.tape else columns
 
         def cell(key: Key, name: str) -> Any:
@@ -268,6 +283,8 @@ class Cells:
 
     def value(self, node: Node) -> Task[Value]:
         assert node.ref
+        if node.definition and node.definition.is_input:  # It is no quicker in cells, and its elements need steps.
+            return (yield from by_steps(self.ex, node))
         found = yield from self._read(self._values, node.ref.name)
         if not isinstance(found, NamedArray):
             return found or (yield from by_steps(self.ex, node))
@@ -306,7 +323,7 @@ class Cells:
     def whole(self, name: str) -> Task[dict[Key, Step] | None]:
         """Every element of a named series at once, without a node for each. None if any is declined."""
         found = self._values.known.get(name)
-        if not isinstance(found, NamedArray) or not found.memo.compute:
+        if not isinstance(found, NamedArray) or not found.memo.compute or self.program.definitions[name].is_input:
             return None
         memo = found.memo
         self.ex.afford(len(found.keys))
