@@ -57,15 +57,12 @@ def equation_of(
     power_sum = PowerSum.of(unknowns, steps, values)
     if power_sum and power_sum.is_defined(low, high):
         counting = power_sum.search(low, high)
-        find = counting or partial(power_sum.scan, low, high)
-    else:
-        numerator = _numerator(unknowns, steps, values)
-        if not numerator:
-            return None
-        counting = find = partial(_polynomial_roots, numerator, low, high)
+        return Equation(low, high, counting or partial(power_sum.scan, low, high), bool(counting), False)
+    if not (numerator := _numerator(unknowns, steps, values)):
+        return None
     inside = {*unknowns, *steps}
     read = (values.get(arg, arg.exact) for step in steps for arg in step.args if arg not in inside)
-    return Equation(low, high, find, bool(counting), Inexact in map(type, read))
+    return Equation(low, high, partial(_polynomial_roots, numerator, low, high), True, Inexact in map(type, read))
 
 
 def _coefficient(number: Any) -> Any:

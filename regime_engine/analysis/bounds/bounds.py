@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
+from operator import itemgetter
 from typing import Any
 
 from attrs import evolve, frozen
@@ -137,7 +138,7 @@ def bounds(setup: Setup, name: str | None = None, over: Over = (), seconds: floa
     survey = Survey(region, parts, answer.ref)
     found = (results_within(limits.SYMBOLIC_SECONDS if seconds is None else seconds, survey.findings) or [None])[-1]
     found = found or Findings({}, {}, {}, {}, None, ())
-    places = {way: found.at.get(way) or found.forbidden or _middle(parts[0]) for way in (DOWN, UP)}
+    places = _places(setup, answer.ref, parts[0], found)
     places = {way: {ref: at[ref] for ref in region.units} for way, at in places.items()}
     runs = {way: run_at(setup, answer.ref, at) for way, at in places.items()}
     least, greatest = (
@@ -178,8 +179,23 @@ def _uncertain(session: Session, answer: Answer) -> tuple[list[str], list[str]]:
     return [name for name in found if found[name]], [name for name in found if not found[name]]
 
 
-def _middle(part: Part) -> dict[Ref, Plain]:
-    return part.choices | {ref: as_fraction(value) for ref, value in centre_of(part.box).items()}
+def _places(setup: Setup, result: Ref, part: Part, found: Findings) -> dict[int, dict[Ref, Plain]]:
+    """Where each bound falls. A search that was cut short may have tried little, so two corners are run too."""
+    if len(found.at) == 2 and all(found.proved.values()):
+        return found.at
+    corners = ({ref: end(side) for ref, side in part.box.items()} for end in (min, max))
+    tried = [
+        part.choices | {ref: as_fraction(x) for ref, x in spot.items()} for spot in (*corners, centre_of(part.box))
+    ]
+    values, refusals = [], []
+    for at in (*found.at.values(), *tried):
+        try:
+            values.append((run_at(setup, result, at)[0].number("A bound").value, at))
+        except RequireFailed as refusal:
+            refusals.append(refusal)
+    if not values:
+        raise refusals[-1]
+    return {DOWN: min(values, key=itemgetter(0))[1], UP: max(values, key=itemgetter(0))[1]}
 
 
 def _narrowed(setup: Setup, result: Ref, forbidden: dict[Ref, Plain]) -> list[RegimeWarning]:

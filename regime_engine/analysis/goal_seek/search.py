@@ -73,7 +73,7 @@ class Response:
         self._path = downstream(ordered([self.step]), self._sources)
 
     def __call__(self, value: Fraction) -> Fraction | RegimeError:
-        if any(not loop.is_exact for loop in self.session.case.loops.values()) and not self.goal.smoothed:
+        if self.is_iterated and not self.goal.smoothed:
             return self._run(value)
         values: Values = recompute(self._steps, dict.fromkeys(self._sources, value))
         gap = self._gap(values)
@@ -118,6 +118,10 @@ class Response:
     def changed(self, *, smoothed: bool, guarded: bool | None = None) -> Response:
         goal = evolve(self.goal, smoothed=smoothed, guarded=self.goal.guarded if guarded is None else guarded)
         return self if goal == self.goal else Response(goal, self.start)
+
+    @property
+    def is_iterated(self) -> bool:
+        return any(not loop.is_exact for loop in self.session.case.loops.values())
 
     @property
     def is_restricted(self) -> bool:
@@ -172,7 +176,7 @@ def _carried(step: Step, moving: set[Step]) -> list[Step]:
 
 Bracket = tuple[Fraction, Fraction]
 FARTHEST = Fraction(10**12)
-_GROWTH = 16
+_GROWTH, _COARSE_CELLS = 16, 6
 _MOST_ANSWERS = 20
 _RINGS_PAST_THE_FIRST_ANSWER = 2
 _NEAR_WHOLES, _MOST_ELEMENTS = 64, 1_024
@@ -264,6 +268,11 @@ class GoalSearch:
         if (roots := self.response.counted_roots(low, high)) is not None:
             return roots
         self.is_sampled = True
+        if self.response.is_iterated:  # Each value takes a search of its own, so only a few are scanned.
+            ends = [low + (high - low) * cell / _COARSE_CELLS for cell in range(_COARSE_CELLS + 1)]
+            gaps = [(end, gap) for end in ends if (gap := self.gap(end)) is not None]
+            crossed = ((left, right) for (left, below), (right, above) in pairwise(gaps) if below * above <= 0)
+            return [root for cell in crossed for root in all_roots(self.response, *cell, is_isolated=True)]
         try:
             return all_roots(self.response, low, high)
         except RegimeError:  # The result has no value anywhere here.
