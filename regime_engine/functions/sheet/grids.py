@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -81,15 +80,19 @@ class Cells:
     def rows(self) -> list[Sequence[Step]]:
         return [self.steps[row * self.width : (row + 1) * self.width] for row in range(self.height)]
 
-    @cached_property
-    def places(self) -> dict[object, list[int]] | None:
-        """Where each value stands, by `lookup_key`. None if any of them can change."""
-        if any(step.live or step.kind is Kind.DATE for step in self.steps):
+    def places(self, c: Evaluator) -> dict[object, list[int]] | None:
+        """Where each value stands, by `lookup_key`. None for a list that is better searched, as a short one is."""
+        if len(self.steps) <= _WORTH_KEEPING:
             return None
-        found: dict[object, list[int]] = {}
-        for place, step in enumerate(self.steps):
-            found.setdefault(lookup_key(step), []).append(place)
-        return found
+        if self not in c.shared:
+            c.shared[self] = None
+            if not any(step.open or step.kind is Kind.DATE for step in self.steps):
+                found = c.shared[self] = {}
+                for place, step in enumerate(self.steps):
+                    if step.live and not step.failed:
+                        c.assume(step)
+                    found.setdefault(lookup_key(step), []).append(place)
+        return c.shared[self]  # type: ignore[no-any-return]
 
 
 def lookup_key(step: Step) -> object:

@@ -79,7 +79,8 @@ def compare(c: Evaluator, a: Step, sign: str, b: Step) -> Truth:
 
 @function()
 def pick(c: Evaluator, condition: Truth, then: Step, otherwise: Step) -> Step:
-    """IF, cell by cell."""
+    """IF, cell by cell. A blank that is picked becomes 0."""
+    then, otherwise = result(c, then), result(c, otherwise)
     if then.kind is otherwise.kind or condition.failed:
         return c.b.select(condition, then, otherwise)
     return then if holds(c, condition) else otherwise
@@ -118,7 +119,10 @@ def negation(c: Evaluator, x: Truth) -> Truth:
 def _code(c: Evaluator, x: Step) -> str | None:
     """The error that x is, if any. The graph then rests on what decides that: each divisor, or else the operands."""
     if x.live:
-        for step in ordered([x], lambda step: (arg for arg in step.args if arg.live and (arg.failed or not x.failed))):
+        seen = c.shared.setdefault(_code, set())
+        steps = ordered([x], lambda step: (a for a in step.args if a.live and a not in seen and (a.failed or not x.failed)))
+        seen.update(steps)
+        for step in steps:
             if step.open or any(arg.failed for arg in step.args[: 1 if step.op is ops.SELECT else None]):
                 continue
             if step.op is ops.DIVIDE:

@@ -31,10 +31,10 @@ def _exactly(c: Evaluator, x: Step, xs: Cells, *, wild: bool, backwards: bool = 
     if wild and rank == 1 and not {"*", "?", "~"}.isdisjoint(text := c.assume(x)):
         pattern = wildcards(text)
         return next((n for n in order if rank_of(xs.steps[n]) == 1 and pattern.fullmatch(c.assume(xs.steps[n]))), None)
-    if rank is not None and xs.places is not None and x.kind is not Kind.DATE:
+    if rank is not None and x.kind is not Kind.DATE and (places := xs.places(c)) is not None:
         if x.live:
             c.assume(x)
-        order = xs.places.get(lookup_key(x), [])[:: -1 if backwards else 1]  # type: ignore[assignment]
+        order = places.get(lookup_key(x), [])[:: -1 if backwards else 1]  # type: ignore[assignment]
     alike = (n for n in order if rank is not None and rank_of(xs.steps[n]) == rank)
     return next((n for n in alike if holds(c, compared(c, x, "=", xs.steps[n]))), None)
 

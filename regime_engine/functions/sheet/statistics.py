@@ -323,19 +323,18 @@ def _meets(c: Evaluator, step: Step, sign: str, wanted: Step) -> bool:
     return not is_blank(step) and rank_of(step) == rank_of(wanted) and holds(c, compared(c, step, sign, wanted))
 
 
-def _candidates(xs: Cells, sign: str, wanted: Step) -> Sequence[int] | None:
+def _candidates(c: Evaluator, xs: Cells, sign: str, wanted: Step) -> Sequence[int] | None:
     """The only places that can meet a plain text, so that a long list is not searched again for each formula."""
     is_plain = rank_of(wanted) == 1 and wanted.exact and {"*", "?", "~", "#"}.isdisjoint(wanted.exact)
-    if sign != "=" or xs.places is None or not is_plain:
-        return None
-    return xs.places.get(lookup_key(wanted), [])
+    places = xs.places(c) if sign == "=" and is_plain else None
+    return None if places is None else places.get(lookup_key(wanted), [])
 
 
 def _matching(c: Evaluator, criteria: Sequence[Any]) -> list[int]:
     tests = [(xs, *_criterion(c, written)) for xs, written in zip(criteria[::2], criteria[1::2], strict=True)]
     if len({len(xs.steps) for xs, _, _ in tests}) > 1:
         raise spreadsheet_error(BAD_VALUE, "The ranges differ in size.")
-    known = [_candidates(*test) for test in tests]
+    known = [_candidates(c, *test) for test in tests]
     places = set(range(len(tests[0][0].steps))) if all(found is None for found in known) else None
     for found in (found for found in known if found is not None):
         places = set(found) if places is None else places.intersection(found)
