@@ -148,7 +148,7 @@ def buried_constants(lineage: Lineage) -> Iterator[Flag]:
         cells = sorted(group)
         numbers = listed([_constant_shown(part) for part in group[cells[0]]], most=3)
         text = formula_shown(lineage.model.book.sheets[cells[0].sheet], cells[0].corner)
-        trial = {c: _nudged(formula, tuple(group[c])) for c in cells if (formula := lineage.as_written(c))}
+        trial = {c: _nudged(formula, group[c][0]) for c in cells if (formula := lineage.as_written(c))}
         yield Flag("buried-constant", cells, f"{text} has {numbers} written into it, in place of an input.", trial)
 
 
@@ -157,11 +157,12 @@ def _constant_shown(part: Formula) -> str:
 
 
 @lru_cache(maxsize=1 << 10)
-def _nudged(formula: Formula, constants: tuple[Formula, ...]) -> Formula:
-    if formula in constants:
+def _nudged(formula: Formula, constant: Formula) -> Formula:
+    """Only one is moved, since two might cancel."""
+    if formula == constant:
         return Call("*", (formula, Constant(NUDGE)))
     if isinstance(formula, Call):
-        return Call(formula.name, tuple(_nudged(part, constants) for part in formula.arguments))
+        return Call(formula.name, tuple(_nudged(part, constant) for part in formula.arguments))
     return formula
 
 

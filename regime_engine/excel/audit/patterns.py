@@ -23,6 +23,7 @@ from regime_engine.excel.reading.workbook import Workbook, Worksheet
 from regime_engine.tables.addresses import COLUMNS, ROWS, Area, Position
 
 _LONGEST_GAP, _SHORTEST_RUN, _NEARBY = 3, 3, 12
+_AROUND = (*range(-_NEARBY, 0), *range(1, _NEARBY + 1))
 
 
 def broken_patterns(book: Workbook) -> Iterator[Flag]:
@@ -74,8 +75,8 @@ def _is_near_miss(own: Formula, usual: Formula) -> bool:
     def is_slight(a: Formula, b: Formula) -> bool:
         if isinstance(a, Reference) and isinstance(b, Reference):
             return a.sheet == b.sheet and any(a.bounds(axis) == b.bounds(axis) for axis in (ROWS, COLUMNS))
-        if not isinstance(a, Call):
-            return isinstance(a, Constant) and not isinstance(b, Call)
+        if is_arithmetic_on_numbers(a) or not isinstance(a, Call):
+            return not isinstance(a, Reference) and not isinstance(b, Call)
         if isinstance(b, Call) and a.arguments == b.arguments:
             return True
         return [part for part in a.arguments if not is_arithmetic_on_numbers(part)] == [b]
@@ -146,6 +147,8 @@ class _Lines:
             return False
         if isinstance(own, str):
             return True
+        if not self._moving(own) and any(self.at(cell, by) == own for by in (*range(-6, -1), *range(2, 7))):
+            return False  # The line picks among a few cells.
         is_total = self._sums_own_line(own) and not self._sums_own_line(usual)
         is_step = isinstance(own, Reference) and isinstance(usual, Reference) and self._is_in_own_line(usual)
         is_step = is_step and not self._is_in_own_line(own)  # type: ignore[arg-type]  # A new value is carried on.
@@ -163,9 +166,9 @@ class _Lines:
     def _has_odd_end(self, model: Position, usual: Formula, step: int) -> bool:
         cell = moved(model, self.axis, step)
         own, beyond = self.contents[cell], self.at(cell, step)
-        is_list_of_links = self.axis == ROWS and isinstance(usual, Reference)
+        is_list_of_links = self.axis == ROWS and isinstance(usual, Reference) and usual.sheet is not None
         shortest = 2 * _SHORTEST_RUN if is_list_of_links else _SHORTEST_RUN - (self.axis == COLUMNS)
-        if own == beyond or self.run(model, -step) < shortest:
+        if self.run(model, -step) < shortest or (own == beyond and not self._is_second_start(model, usual, step)):
             return False
         if not isinstance(own, str) and not _is_near_miss(anchored(own, cell), anchored(usual, cell)):
             return False
@@ -173,6 +176,15 @@ class _Lines:
         if reach and not (self.at(cell, step * reach) and self._votes(cell, step * reach)[0]):
             return False
         return self._can_be_copied(usual, model, cell) and self._is_uniform(model, step, usual)
+
+    def _is_second_start(self, model: Position, usual: Formula, step: int) -> bool:
+        """Whether a line that grows from a typed first period has its second typed too, as no other line has."""
+        cell = moved(model, self.axis, step)
+        if self.at(cell) is not TYPED or self.at(cell, 2 * step) or self._reach(usual, step) != 1:
+            return False
+        others = (moved(cell, 1 - self.axis, line) for line in _AROUND)
+        has_actuals = any(self.at(other) is TYPED and self.at(other, -step) not in (TYPED, None) for other in others)
+        return not has_actuals and self.run(model, -step) >= _SHORTEST_RUN
 
     def _reach(self, formula: Formula | str, step: int) -> int:
         """How many periods back or on it reads, in this direction."""
@@ -195,7 +207,7 @@ class _Lines:
     def _votes(self, cell: Position, by: int) -> tuple[int, int]:
         """Of the nearby lines, how many carry on from this place to another, and how many change there."""
         carry_on = change = 0
-        for line in (*range(-_NEARBY, 0), *range(1, _NEARBY + 1)):
+        for line in _AROUND:
             here = moved(cell, 1 - self.axis, line)
             one, other = self.at(here), self.at(here, by)
             if one is TYPED and other is TYPED:

@@ -147,9 +147,7 @@ def audit(book: Workbook, outputs: Sequence[str] = ()) -> WorkbookAudit:
         ranked.append(_ranked(flag, labels[flag.cell.sheet], largest(moves, trials.outputs), True))
     for done, flag in enumerate(flags):
         progress.report("flags tried", done, len(flags))
-        effect = trials.effect(flag) if flag in trials.tried else None
-        is_measured = flag in trials.tried or not trials.watched(flag.cells)
-        ranked.append(_ranked(flag, labels[flag.cell.sheet], effect, is_measured))
+        ranked.append(_ranked(flag, labels[flag.cell.sheet], *trials.effect(flag)))
     formulas = sum(cell.formula is not None for sheet in book.sheets.values() for cell in sheet.cells.values())
     about = About(f"Audit of {book.file}", warnings=_unchecked(book, len(reconciled.frozen)))
     return WorkbookAudit(about, formulas, tuple(sorted(ranked, key=Ranked.rank)))

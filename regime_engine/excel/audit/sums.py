@@ -93,7 +93,7 @@ class _End:
         is_alike = all(content(sheet, cell.corner) == content(sheet, edge) for cell in missed)
         if next_filled == total:
             return missed if is_alike or not self._is_used(missed) else []
-        most = 1 if self.function in _OVER_WINDOWS else len(span) // 2
+        most = 1 if self.function in _OVER_WINDOWS else len(span) - 1
         if len(missed) > most or any(self._is_in_another_sum(cell, area) for cell in missed):
             return []
         is_copy = is_alike and content(sheet, edge) is not TYPED

@@ -9,6 +9,7 @@ from attrs import evolve
 
 from regime_engine.compiler.files import Files
 from regime_engine.compiler.loader import load_program
+from regime_engine.errors import RegimeError
 from regime_engine.excel.audit.flags import Flag
 from regime_engine.excel.audit.lineage import Lineage
 from regime_engine.excel.importing.files import translated
@@ -84,7 +85,10 @@ class Trials:
     def value(self, cell: Area) -> CellValue:
         return cell_value(self.computed[cell][0].value) if cell in self.computed else None
 
-    def effect(self, flag: Flag) -> Effect | None:
+    def effect(self, flag: Flag) -> tuple[Effect | None, bool]:
+        """And whether it was measured, so that None means that no output moves."""
+        if flag not in self.tried:
+            return None, not self.watched(flag.cells)
         blocks: dict[object, list[Area]] = {}
         for cell in self.watched(flag.cells):
             blocks.setdefault(self.lineage.block(cell), []).append(cell)
@@ -95,4 +99,11 @@ class Trials:
             return {c: (self.value(c), cell_value(step.value)) for c, step in steps.items() if isinstance(step, Step)}
 
         switch = Change(str(self.computed[_SWITCH][0].ref), str(self.tried.index(flag) + 1))
-        return largest(self.setup.setting([switch]).evaluated(values), self.outputs)
+        try:
+            moves = self.setup.setting([switch]).evaluated(values)
+        except RegimeError:
+            return None, False
+        is_complete = len(moves) == sum(map(len, blocks.values()))
+        is_complete &= all(after is not None for before, after in moves.values() if before is not None)
+        effect = largest(moves, self.outputs)
+        return effect, is_complete or effect is not None
