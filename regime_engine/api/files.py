@@ -36,7 +36,7 @@ def load_from(files: Files, name: str) -> Regime:
     from regime_engine.runtime.session import Setup
 
     file = locate(name, files)
-    if file.lower().endswith(_WORKBOOKS):
+    if is_workbook(file):
         from regime_engine.excel.importing.files import translated
 
         files.provide(file, translated(_workbook(file, files))[0])
@@ -45,6 +45,10 @@ def load_from(files: Files, name: str) -> Regime:
 
         return Regime(open_record(file), name)
     return Regime(Setup(load_program(file, files)), name)
+
+
+def is_workbook(name: str) -> bool:
+    return name.lower().endswith(_WORKBOOKS)
 
 
 def _workbook(file: str, files: Files) -> Workbook:

@@ -123,7 +123,7 @@ def agree(one: CellValue, other: CellValue, floor: float = FLOOR) -> bool:
     return type(one) is type(other) and one == other
 
 
-def _computed(session: Session, book: Workbook) -> dict[Area, list[Computed]]:
+def computed_cells(session: Session, book: Workbook) -> dict[Area, list[Computed]]:
     """What the regime gives for each cell. A source none of whose sheets the workbook has is another workbook."""
     citations = cell_citations(session.program)
     sources = {found.citation.source.name for found in citations if book.sheet(found.area.sheet)}
@@ -144,6 +144,9 @@ def _computed(session: Session, book: Workbook) -> dict[Area, list[Computed]]:
             if source in values:
                 values.setdefault(cell, []).append(values[source][0]._replace(definition=None))
     return values
+
+
+_computed = computed_cells
 
 
 def _terms(formula: Formula) -> Iterator[Reference]:
@@ -272,9 +275,9 @@ def _counted_cells(book: Workbook) -> dict[Area, Area]:
     return {Area.of(a.sheet, cell): Area.of(a.sheet, a.corner) for a in several if a.size > 1 for cell in a.positions()}
 
 
-def reconcile(setup: Setup, book: Workbook, files: Sequence[str] | None = None) -> Reconciliation:
+def reconcile(setup: Setup, book: Workbook, files: Sequence[str] | None = None, computed: dict[Area, list[Computed]] | None = None) -> Reconciliation:
     """`files` are those of an import, which is not refused if the workbook stores no results."""
-    computed = setup.evaluated(lambda session: _computed(session, book))
+    computed = computed or setup.evaluated(lambda session: computed_cells(session, book))
     if not computed:
         example = Area.of(next(iter(book.sheets), "Inputs"), (4, 3))
         hint = f'End a declaration with the cell that it stands for, as in `@book "{example}"`.'

@@ -175,6 +175,8 @@ class Labels:
             else:
                 labels.append(text)
                 last = column
+        if not labels and (columns := self._before(ROWS, position)) and self.texts[row, columns[-1]] != unit:
+            labels = [self.texts[row, columns[-1]]]  # Such as `Index`, which beside another label would be a unit.
         return labels[:_FARTHEST_LABEL][::-1], unit
 
     def _is_figure(self, position: Position) -> bool:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
 import networkx
 from attrs import define, field
 
-from regime_engine.excel.importing.labels import Labels
+from regime_engine.excel.importing.labels import YEARS, Labels
 from regime_engine.excel.importing.model import Kinds, Model, reads
 from regime_engine.excel.reading.formulas import Call, Formula, Reference, Unreadable, walk
 from regime_engine.tables.addresses import COLUMNS, ROWS, Area, Position
@@ -100,6 +102,7 @@ class Layout:
         self._listed: dict[tuple[str, int], set[Position]] = defaultdict(set)
         self._find_neighbours()
         self.declarations = [found for name in model.book.sheets for found in self._on_sheet(name)]
+        self._aligned: dict[tuple[Declaration, int], list[tuple[Declaration, int]]] = defaultdict(list)
         self._tiles: dict[Area, list[Tile]] = {}
         self._drop_links(named)
 
@@ -111,9 +114,10 @@ class Layout:
         for block in self.model.blocks:
             for reference, _ in reads(block.formula):
                 area = reference.swept(block.area)
+                shortest = (2, 2) if reference in _looked_up(block.formula) else _SHORTEST_LIST
                 for axis in (ROWS, COLUMNS):
                     moves = len(block.area.span(axis)) > 1 and not all(end.fixed for end in reference.bounds(axis))
-                    if moves or len(area.span(axis)) >= _SHORTEST_LIST[axis]:
+                    if moves or len(area.span(axis)) >= shortest[axis]:
                         marks.add(
                             (area.along(axis, area.span(axis)[1], area.span(axis)[-1]), axis, moves, reference.is_cell)
                         )
@@ -327,12 +331,34 @@ class Layout:
             if not isinstance(found.keys[axis], range):
                 found.keys[axis] = numbered(found, axis)
                 pending += [(other, axis) for other in alike[found, axis]]
+        self._spread_years(written)
+
+    def _spread_years(self, written: list[Declaration]) -> None:
+        """A series with no timeline of its own takes the years of one that it is read along with."""
+
+        def has_years(found: Declaration, axis: int) -> bool:
+            return found.keys[axis][0] in YEARS and (axis == COLUMNS or found.keys[axis][0] != found.area.top)
+
+        pending = [(found, axis) for found in written for axis in found.axes if has_years(found, axis)]
+        while pending:
+            found, axis = pending.pop()
+            for other, distance in self._aligned[found, axis]:
+                if not has_years(other, axis) and not self.labels[other.area.sheet].periods(axis, other.area):
+                    first = int(found.keys[axis][0]) + distance
+                    other.keys[axis] = range(first, first + len(other.keys[axis]))
+                    pending += [(other, axis)] * has_years(other, axis)
+
+    def _align(self, axis: int, reader: Declaration, other: Declaration, distance: int) -> None:
+        """`distance` is from the reader's first key to the other's."""
+        self._aligned[reader, axis].append((other, distance))
+        self._aligned[other, axis].append((reader, -distance))
 
     def _pairings(self, reader: Declaration) -> Iterator[tuple[int, Declaration, bool]]:
         """Each series that is indexed by one of the reader's keys, and whether their labels agree."""
         for area, arm in reader.arms:
             for axis in (axis for axis in (ROWS, COLUMNS) if len(area.span(axis)) > 1):
                 if isinstance(arm, Declaration):
+                    self._align(axis, reader, arm, area.corner[axis] - reader.area.corner[axis])
                     yield axis, arm, list(arm.keys[axis]) == [reader.key(axis, place) for place in area.span(axis)]
                     continue
                 if any(
@@ -347,10 +373,20 @@ class Layout:
                     yield from [(axis, reader, False)] * (first != last)
                     for at, other, own in self.tiles(reference.swept(area)):
                         places = zip(at.span(axis), own.span(axis), strict=True)
+                        is_abreast = first == last and (first.number == 0 or reference.sheet != area.sheet)
+                        if is_abreast and len(own.span(axis)) > 1:
+                            start = at.corner[axis] - first.number - own.corner[axis] + other.area.corner[axis]
+                            self._align(axis, reader, other, start - reader.area.corner[axis])
                         is_settled = isinstance(reader.keys[axis], range) and isinstance(other.keys[axis], range)
                         if len(own.span(axis)) > 1 and not is_settled:
                             pairs = ((reader.key(axis, a - first.number), other.key(axis, b)) for a, b in places)
                             yield axis, other, first == last and all(a == b for a, b in pairs)
+
+
+@lru_cache(maxsize=1024)
+def _looked_up(formula: Formula) -> set[Formula]:
+    calls = (part for part in walk(formula) if isinstance(part, Call) and re.search("lookup|position|index|ifs", part.name))
+    return {argument for found in calls for argument in found.arguments}
 
 
 def _around(arms: Sequence[tuple[Area, object]]) -> Area:

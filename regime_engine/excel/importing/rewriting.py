@@ -450,8 +450,7 @@ class Rewriter:
             else:
                 area = area.along(axis, Bound(1), Bound(max(self._ends[axis], 2)))
                 # A fraction is dropped from the distance, which may be negative, and not from the place.
-                is_signed = steps is None and not isinstance(shift, Reference)
-                places.append(plus(place_of(first, axis), call("rounddown", shift) if is_signed else shift))
+                places.append(plus(place_of(first, axis), call("rounddown", shift) if steps is None else shift))
             sizes.append(size)
         if places == [number(1)] * 2 and None not in map(whole, sizes) and area.length(ROWS) == whole(sizes[ROWS]):  # noqa: SIM102
             if area.length(COLUMNS) == whole(sizes[COLUMNS]):
