@@ -7,12 +7,13 @@ ranges. On a `source`, `@book "Calc!C9:G9 = Inputs!C4:G4"` says that the first c
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from regime_engine.compiler.program import Program
 from regime_engine.compiler.scopes import Definition
-from regime_engine.errors import did_you_mean
+from regime_engine.errors import RegimeError, did_you_mean
 from regime_engine.errors.importing import UnknownCell
 from regime_engine.errors.program import BadSetting
 from regime_engine.names import Key, Member, Ref
@@ -143,3 +144,21 @@ def refuse_link(program: Program, text: str) -> None:
 def is_untyped_cell(definition: Definition) -> bool:
     """A workbook's cell that is empty or holds a dash may be given a number."""
     return definition.unit is None and any(cells_cited_by(definition))
+
+
+class LabelledCell(NamedTuple):
+    cell: str
+    label: str
+
+
+def labelled_cells(program: Program, refs: Iterable[Ref]) -> dict[Ref, LabelledCell]:
+    """The cell that each value stands for, if it cites one, and its declaration's description."""
+    wanted, found, ex = set(refs), {}, Expander(program, False, None)
+    for definition in filter(None, map(program.definitions.get, {ref.name for ref in wanted})):
+        label = " ".join(definition.declaration.description.split())
+        for cited in reversed(list(cells_cited_by(definition))):
+            found[Ref(definition.name)] = LabelledCell(str(cited.area), label)
+            with suppress(RegimeError):  # `reconcile` reports a citation that does not fit.
+                for ref, position in zip(refs_of(ex, cited), cited.area.positions(), strict=True):
+                    found[ref] = LabelledCell(str(Area.of(cited.area.sheet, position)), label)
+    return {ref: cell for ref, cell in found.items() if ref in wanted}

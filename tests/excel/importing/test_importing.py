@@ -83,7 +83,7 @@ def test_a_cell_stands_for_a_name(book):
         (["explain", "Cash Flow!B4"], r"Cash Flow!B3:D3"),
         (["solve", "Cash Flow!B4=40", "--for", "Inputs!B1"], r"10\.00%"),
         (["paths", "Cash Flow!B4", "--wrt", "Inputs!B2"], r"closing_rab"),
-        (["bounds", "Cash Flow!B4", "--range", "Inputs!B1=4%..6%"], r"16.*\n?.*24"),
+        (["bounds", "Cash Flow!B4", "--vary", "Inputs!B1=4%..6%"], r"16.*\n?.*24"),
         (["sweep", "Cash Flow!B4", "--vary", "Inputs!B1=4%,6%"], r"16\n.*24"),
         (["impact", "Inputs!B2"], r"total_return"),
         (["report", "--out", "r.html"], r"Wrote"),
@@ -98,7 +98,7 @@ def test_commands_take_a_workbook(book, args, expected):
 
 def test_diff_of_two_workbooks(book, tmp_path):
     outcome = command("diff", book, small(tmp_path / "final.xlsx", rate=0.06), "Cash Flow!B4", "--json")
-    assert outcome.json["change"] == 4, outcome
+    assert outcome.json["change"]["value"] == 4, outcome
 
 
 def test_a_record_of_a_workbook_replays(book, tmp_path):
@@ -222,12 +222,12 @@ def test_labels_and_sheet_names_stay_text(tmp_path):
 
 
 def test_a_large_model_is_split_by_sheet_with_its_data_as_csv(tmp_path):
-    data = rows(1, ["Site", "Load"], *([f"Site {n}", n] for n in range(1, 81)))
-    steps = rows(1, ["Step 0", "=SUM(Data!B2:B81)"], *([f"Step {n}", f"=B{n}+{n}"] for n in range(1, 320)))
+    data = rows(1, ["Site", "Load"], *([f"Site {n}", n] for n in range(1, 201)))
+    steps = rows(1, ["Step 0", "=SUM(Data!B2:B201)"], *([f"Step {n}", f"=B{n}+{n}"] for n in range(1, 320)))
     result, _ = imported(workbook(tmp_path / "my model.xlsx", {"Steps": steps, "Data": data}))
     names = {file.removeprefix(f"{tmp_path}/my_model_parts/") for file in result.files[1:]}
     assert names == {"shared.regime", "data.regime", "steps.regime", "load.csv"}
-    assert regime_engine.load(result.files[0]).value() == 80 * 81 / 2 + 319 * 320 / 2
+    assert regime_engine.load(result.files[0]).value() == 200 * 201 / 2 + 319 * 320 / 2
     assert regime_engine.check(result.files[0]).errors == ()
 
 
