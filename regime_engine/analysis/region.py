@@ -193,4 +193,4 @@ def _number(step: object) -> Fraction:
     assert isinstance(step, Step)
     if isinstance(step.value, RegimeError):
         raise step.value
-    return Fraction(decimal_text(step.value, 12)) if type(step.value) is Inexact else step.value  # type: ignore[no-any-return]
+    return Fraction(decimal_text(step.value, 12)) if type(step.value) is Inexact else step.value

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from regime_engine.calculus import intervals as iv
 from regime_engine.calculus.intervals import Interval
+from regime_engine.calculus.rewrite import comparisons
 from regime_engine.errors import RegimeError
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import HALF, Rational, round_to
@@ -48,6 +49,8 @@ class Enclosures:
         steps = ordered(roots, lambda step: () if step in sources else (a for a in step.args if self._may_move(a)))
         measured = [step for step in steps if step.op is ops.MEASURED and step.live]  # They hold at one point only.
         self.steps = sorted([*measured, *downstream(steps, [*sources, *measured])], key=attrgetter("id"))
+        self.continuous: set[Step] = set()
+        """The choices whose arms are known to agree wherever the sides of a test in their condition are equal."""
         self._texts: dict[str, int] = {}
         self._constants: dict[Step, Enclosure | None] = {}
 
@@ -128,7 +131,7 @@ class Bounded:
             return self._root(step)
         args: list[Any] = [self[arg] for arg in step.args]
         if op is ops.SELECT or op is ops.REQUIRE:
-            return _selected(*args) if op is ops.SELECT else args[1]
+            return _selected(*args, may_jump=self._may_jump(step)) if op is ops.SELECT else args[1]
         if None in args:
             return None
         if op is ops.NAMED or op is ops.AFTER:
@@ -143,6 +146,12 @@ class Bounded:
         result = Enclosure(found[0], _chained(found[1](), args) if any(arg.slopes for arg in args) else {})
         at_centre = self.centre[step] if self.centre and len(args) > 1 and not step.open & ~self.graph.free else None
         return self.tightened(result, at_centre.value) if at_centre else result
+
+    def _may_jump(self, choice: Step) -> bool:
+        if choice not in self.graph.continuous:
+            return True
+        sides = [self[side] for test in comparisons(choice.args[0]) for side in test.args]
+        return not all(side and all(slope.is_finite for slope in side.slopes.values()) for side in sides)
 
     def _quotient(self, step: Step, value: Interval, top: Enclosure, bottom: Enclosure) -> Enclosure:
         """As `c + (top - c * bottom) / bottom`, in which most of what moves both cancels, as in a weighted mean."""
@@ -246,20 +255,22 @@ def _any_of(candidates: Sequence[Enclosure]) -> dict[Any, Interval]:
     return {key: iv.hull(candidate.slopes.get(key, iv.ZERO) for candidate in candidates) for key in keys}
 
 
-def _selected(condition: Enclosure | None, if_true: Enclosure | None, if_false: Enclosure | None) -> Enclosure | None:
+def _selected(
+    condition: Enclosure | None, if_true: Enclosure | None, if_false: Enclosure | None, *, may_jump: bool
+) -> Enclosure | None:
     if condition and condition.value.is_point:
         return if_true if condition.value.low else if_false
     if not (condition and if_true and if_false):
         return None
     either = Enclosure(iv.hull([if_true.value, if_false.value]), _any_of([if_true, if_false]))
-    jump = iv.subtract(if_true.value, if_false.value)
+    jump = iv.subtract(if_true.value, if_false.value) if may_jump else iv.ZERO
     return Enclosure(either.value, _chained([iv.ONE, jump], [either, condition]))
 
 
 def _partials(step: Step, xs: list[Interval]) -> Partials:
     try:
         if step.op is ops.ROUND:
-            return _rounded(*xs, mode=step.rounding.mode)  # type: ignore[call-arg]
+            return _rounded(*xs, mode=step.rounding.mode)
         if step.op is ops.MULTIPLY and step.args[0] is step.args[1]:
             return iv.whole_power(xs[0], 2), lambda: xs
         return _RULES[step.op](*xs) if step.op in _RULES else None

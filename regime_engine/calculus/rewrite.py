@@ -53,11 +53,13 @@ def substitute(b: Builder, roots: list[Step], replacements: Mapping[Step, Step])
     return b.replace(roots, downstream(ordered(roots), replacements), dict(replacements))
 
 
+def is_guard(step: Step) -> bool:
+    """Whether it is a choice that only decides whether there is a value."""
+    return step.op in (ops.SELECT, ops.REQUIRE) and any(arm.always_fails for arm in step.args[1:])
+
+
 def unguarded_args(step: Step) -> Sequence[Step]:
-    """Its arguments, less a condition that only decides whether it has a value."""
-    if step.op in (ops.SELECT, ops.REQUIRE) and any(arm.always_fails for arm in step.args[1:]):
-        return step.args[1:]
-    return step.args
+    return step.args[1:] if is_guard(step) else step.args
 
 
 def logic(claim: Step) -> list[Step]:

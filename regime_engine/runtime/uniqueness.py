@@ -63,6 +63,6 @@ def is_only_root(residual: Step, unknowns: list[Step], root: Fraction, low: Frac
         if enclosure.slopes.get("x", iv.ZERO).holds(0):
             return None
         is_beside_root = part.low - sliver <= found <= part.high + sliver
-        return is_beside_root or iv.multiply(*map(height, part)).low > 0
+        return bool(is_beside_root or iv.multiply(*map(height, part)).low > 0)
 
     return holds_throughout({"x": Interval(*ends)}, has_no_other, min(_MOST_PARTS, _MOST_STEPS // len(graph.steps)))

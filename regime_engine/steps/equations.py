@@ -240,7 +240,7 @@ class PowerSum:
             rising, falling = list(accumulate(values)), list(accumulate(reversed(values)))
             if abs(rising[-1]) <= max(map(abs, values)) / 10**60:
                 return len(values)
-        return _sign_changes(rising) * (base > least) + _sign_changes(falling) * (base < most)
+        return _sign_changes(rising if base > least else ()) + _sign_changes(falling if base < most else ())
 
     def scan(self, low: Fraction, high: Fraction, is_isolated: bool = False) -> list[Fraction]:
         with gmpy2.context(precision=LONG_BITS):

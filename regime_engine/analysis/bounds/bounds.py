@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
-from operator import itemgetter
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from attrs import evolve, frozen
 
@@ -15,7 +15,6 @@ from regime_engine.analysis.bounds.surface import place, run_at
 from regime_engine.analysis.bounds.survey import Findings, Survey
 from regime_engine.analysis.region import Over, Part, Region, extent, region_of
 from regime_engine.analysis.results import About, Quantity, Result, displayed, figure, plain
-from regime_engine.calculus.enclosures import centre_of
 from regime_engine.display import Block, Paragraph, Table
 from regime_engine.errors import RegimeWarning, listed
 from regime_engine.errors.evaluation import RequireFailed, UnreachedChange
@@ -25,7 +24,7 @@ from regime_engine.names import Plain, Ref, shown
 from regime_engine.operators.numbers import as_fraction
 from regime_engine.runtime.distributions import is_uncertain
 from regime_engine.runtime.nodes import Node, reached
-from regime_engine.runtime.session import Answer, Session, Setup
+from regime_engine.runtime.session import Answer, Remarks, Session, Setup
 from regime_engine.steps.step import Step
 from regime_engine.symbolic.time_limit import results_within
 
@@ -136,23 +135,22 @@ def bounds(setup: Setup, name: str | None = None, over: Over = (), seconds: floa
     region = region_of(setup, over or [(name, None) for name in inputs])
     parts = list(region.parts())
     survey = Survey(region, parts, answer.ref)
-    found = (results_within(limits.SYMBOLIC_SECONDS if seconds is None else seconds, survey.findings) or [None])[-1]
-    found = found or Findings({}, {}, {}, {}, None, ())
-    places = _places(setup, answer.ref, parts[0], found)
-    places = {way: {ref: at[ref] for ref in region.units} for way, at in places.items()}
-    runs = {way: run_at(setup, answer.ref, at) for way, at in places.items()}
+    so_far = results_within(limits.SYMBOLIC_SECONDS if seconds is None else seconds, survey.findings)
+    found = so_far[-1] if so_far else Findings({}, {}, {}, {}, None, ())
+    tried = _runs(setup, answer.ref, parts[0], found)
+    ends = {DOWN: min(tried, key=attrgetter("value")), UP: max(tried, key=attrgetter("value"))}
     least, greatest = (
         Extreme(
-            runs[way][0].number("A bound").value,
-            {str(ref): value for ref, value in at.items()},
+            run.value,
+            {str(ref): run.at[ref] for ref in region.units},
             "proved" if found.proved.get(way) and way in found.at else "searched",
         )
-        for way, at in places.items()
+        for way, run in ends.items()
     )
-    warnings = [w for _, remarks in runs.values() for w in remarks.warnings if not isinstance(w, UnreachedChange)]
+    warnings = [w for run in ends.values() for w in run.remarks.warnings if not isinstance(w, UnreachedChange)]
     warnings += [w for w in session.remarks([answer.reader], []).warnings if isinstance(w, UnreachedChange)]
     warnings += _narrowed(setup, answer.ref, found.forbidden) if found.forbidden is not None else []
-    findings = (finding for _, remarks in runs.values() for finding in remarks.findings)
+    findings = (finding for run in ends.values() for finding in run.remarks.findings)
     about = evolve(
         About.of(session),
         warnings=tuple({warning.message: warning for warning in warnings}.values()),
@@ -179,23 +177,28 @@ def _uncertain(session: Session, answer: Answer) -> tuple[list[str], list[str]]:
     return [name for name in found if found[name]], [name for name in found if not found[name]]
 
 
-def _places(setup: Setup, result: Ref, part: Part, found: Findings) -> dict[int, dict[Ref, Plain]]:
-    """Where each bound falls. A search that was cut short may have tried little, so two corners are run too."""
-    if len(found.at) == 2 and all(found.proved.values()):
-        return found.at
-    corners = ({ref: end(side) for ref, side in part.box.items()} for end in (min, max))
-    tried = [
-        part.choices | {ref: as_fraction(x) for ref, x in spot.items()} for spot in (*corners, centre_of(part.box))
-    ]
-    values, refusals = [], []
-    for at in (*found.at.values(), *tried):
+class _Run(NamedTuple):
+    at: dict[Ref, Plain]
+    value: Fraction
+    remarks: Remarks
+
+
+def _runs(setup: Setup, result: Ref, part: Part, found: Findings) -> list[_Run]:
+    """At the bounds that were found. A search that was cut short may have tried little, so two corners are run too."""
+    places = list(found.at.values())
+    if len(places) < 2 or not all(found.proved.values()):
+        corners = ({ref: as_fraction(end(side)) for ref, side in part.box.items()} for end in (min, max))
+        places += [part.choices | corner for corner in corners]
+    runs, refusals = [], []
+    for at in (at for index, at in enumerate(places) if at not in places[:index]):
         try:
-            values.append((run_at(setup, result, at)[0].number("A bound").value, at))
+            answer, remarks = run_at(setup, result, at)
+            runs.append(_Run(at, answer.number("A bound").value, remarks))
         except RequireFailed as refusal:
             refusals.append(refusal)
-    if not values:
-        raise refusals[-1]
-    return {DOWN: min(values, key=itemgetter(0))[1], UP: max(values, key=itemgetter(0))[1]}
+    if not runs:
+        raise refusals[0]
+    return runs
 
 
 def _narrowed(setup: Setup, result: Ref, forbidden: dict[Ref, Plain]) -> list[RegimeWarning]:

@@ -154,8 +154,10 @@ class Shift(Evidence):
             first, second = (s.value_at(centre, bounded.centre) for s, bounded in zip(surfaces, bounds, strict=True))
             self.compare(first, second)
             before, after = (surface.enclosure(bounded) for surface, bounded in zip(surfaces, bounds, strict=True))
-            if first is None or second is None or not (before and after):
-                return iv.point(second - first) if not box and None not in (first, second) else None
+            if first is None or second is None:
+                return None
+            if not (before and after):
+                return None if box else iv.point(second - first)
             return bounds[0].tightened(difference(after, before), iv.point(second - first)).value
 
         self.split(whole, change, _affordable(most, *surfaces))

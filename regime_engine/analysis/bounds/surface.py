@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, TypeAlias
 from regime_engine.analysis.region import Part, setting
 from regime_engine.calculus import intervals as iv
 from regime_engine.calculus.enclosures import Bounded, Box, Enclosure, Enclosures, centre_of, halves, widest
-from regime_engine.calculus.rewrite import smooth
+from regime_engine.calculus.rewrite import is_guard, smooth
 from regime_engine.errors import RegimeError, listed
 from regime_engine.errors.evaluation import DivisionByZero, RequireFailed
 from regime_engine.names import Plain, Ref, shown
 from regime_engine.operators import definitions as ops
-from regime_engine.operators.numbers import Rational, as_fraction
+from regime_engine.operators.numbers import Kind, Rational, as_fraction
 from regime_engine.runtime.guards import untested
 from regime_engine.runtime.nodes import step_of
 from regime_engine.runtime.session import Answer, Remarks, Setup
@@ -91,7 +91,17 @@ class Surface:
 
     @cached_property
     def whole(self) -> Bounded:
-        return self.over(self.box)
+        bounded = self.over(self.box)
+        choices = [step for step in self.graph.steps if step.op is ops.SELECT and step.kind is Kind.NUMBER]
+        choices = [step for step in choices if not step.open and bounded.is_true(step.args[0]) is None]
+        choices = [step for step in choices if any(arm.live for arm in step.args[1:]) and not is_guard(step)]
+        self.graph.continuous.update(limited(seconds_left() / 4, lambda: self._continuous(choices)) if choices else ())
+        return self.over(self.box) if self.graph.continuous else bounded
+
+    def _continuous(self, choices: list[Step]) -> Iterable[Step]:
+        from regime_engine.symbolic.proofs.continuity import arms_meet
+
+        return (step for step in choices if self.session.b.absent not in step.args and arms_meet(self.session.b, step))
 
     def over(self, box: Box) -> Bounded:
         seconds_left()
@@ -158,7 +168,7 @@ class Surface:
 
     def look_for_faults(self) -> None:
         """Raise the error of any allowed point at which the value fails. It closes in on each doubt in turn."""
-        pending, usual = [self.box], self.value_at(centre_of(self.box))
+        pending, usual = list[Box]([self.box]), self.value_at(centre_of(self.box))
         for _ in range(_MOST_PARTS if self.is_general and not self.is_opaque else _MOST_PARTS // 50):
             if not pending:
                 return
@@ -172,7 +182,7 @@ class Surface:
                 continue
             for spot in simple_spots(box):
                 self.value_at(spot)
-            if value is not None and abs(value) > _BLOWN_UP * (abs(usual) or 1) and self._may_divide_by_zero(bounded):
+            if value is not None and abs(value) > _BLOWN_UP * abs(usual or 1) and self._may_divide_by_zero(bounded):
                 near = place(self.part.setup, self.named(next(iter(simple_spots(box)))), 12)
                 hint = "Narrow the range so that it leaves this point out."
                 raise DivisionByZero(

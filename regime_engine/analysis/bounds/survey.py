@@ -14,7 +14,6 @@ from regime_engine.analysis.bounds.signs import DOWN, UP, Shift, Slope, sign_of
 from regime_engine.analysis.bounds.surface import Spot, Surface
 from regime_engine.analysis.region import Part, Region
 from regime_engine.calculus import intervals as iv
-from regime_engine.calculus.enclosures import centre_of
 from regime_engine.names import Plain, Ref
 from regime_engine.operators.numbers import Rational, as_fraction
 from regime_engine.symbolic.time_limit import limited, seconds_left
@@ -89,8 +88,7 @@ class Survey:
 
     def _present(self, surface: Surface) -> Spot:
         """Each input as near to its value as its range allows."""
-        given = centre_of(surface.box) | {ref: x for ref, x in self.region.present.items() if ref in surface.box}
-        return surface.spot(given)
+        return surface.spot({ref: x for ref, x in self.region.present.items() if isinstance(x, Fraction)})
 
     def _evidence(self, ref: Ref) -> list[Slope | Shift]:
         if ref in self.region.ranges:
@@ -136,6 +134,6 @@ class Survey:
         )
 
 
-def _briefly(work: Callable[[], None], shares: int) -> None:
+def _briefly(work: Callable[[], object], shares: int) -> None:
     """In one of so many shares of the time left."""
     list(limited(seconds_left() / shares, lambda: [work()]))

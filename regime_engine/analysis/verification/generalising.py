@@ -14,7 +14,7 @@ from random import Random
 from attrs import evolve
 
 from regime_engine.analysis.verification.problem import Problem
-from regime_engine.calculus.rewrite import unguarded_args
+from regime_engine.calculus.rewrite import is_guard, unguarded_args
 from regime_engine.names import decimal_text
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Kind
@@ -47,7 +47,7 @@ def _through_roots(statement: Statement) -> Iterator[Statement]:
 
     def always_needed(step: Step) -> Sequence[Step]:
         args = () if step in statement.inputs or step.op is ops.ROOT else unguarded_args(step)
-        return args[:1] if step.op is ops.SELECT and len(args) == len(step.args) else args
+        return args[:1] if step.op is ops.SELECT and not is_guard(step) else args
 
     b, claim = statement.b, statement.claim
     for root in ordered([claim], always_needed) if claim.op is ops.EQUAL and claim.args[0].kind is Kind.NUMBER else ():

@@ -113,7 +113,7 @@ def _described(example: _Example, declared: Point) -> str:
         elif left == right:
             outcome = f"both sides are {_text(left, 6)}"
         else:
-            outcome = f"the sides differ by {_text(abs(left - right), 3)}"  # type: ignore[operator]
+            outcome = f"the sides differ by {_text(abs(left - right), 3)}"  # type: ignore[operator, arg-type]
     return f"{_where(example.problem, example.inputs, declared)} {outcome}."
 
 
@@ -244,8 +244,8 @@ class _Search:
         self.ignored, failure = first.ignored, first.failure
         for stated in (first.claim, first.when):
             for part in (stated, *(side for test in comparisons(stated) for side in test.args)):
-                if part.failed and part.value is failure and not (part.live or is_unsettled(part)):
-                    raise part.value  # No inputs could mend it.
+                if failure and part.value is failure and not (part.live or is_unsettled(part)):
+                    raise failure  # No inputs could mend it.
         if failure is None and (self._refutes(first, {}) or first.is_general or first.is_iterated):
             return None if self.example else first
         best = None if failure else first

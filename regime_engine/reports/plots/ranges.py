@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from fractions import Fraction
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
@@ -34,11 +35,13 @@ def ranges(result: Bounds, file: str | os.PathLike[str]) -> None:
         axes.set_yticks([*range(len(bars)), len(bars) + 0.3], [*labels, f"All together\n{status}"], size=9)
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
-        keys = [Patch(color=c, label=text) for c, text in sorted({_KEY.get(s.sign, _OTHER) for s, _ in bars})]
+        keys: list[Artist] = [
+            Patch(color=c, label=text) for c, text in sorted({_KEY.get(s.sign, _OTHER) for s, _ in bars})
+        ]
         if isinstance(now := result.output.value, Fraction):
             keys.append(
                 axes.axvline(float(now), color=INK, linewidth=0.8, linestyle="--", label=f"Now {shown(now, unit)}")
-            )  # type: ignore[arg-type]
+            )
         axes.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, fontsize=8.5, handlelength=1.4)
         axes.use_sticky_edges = False
         axes.margins(x=0.16)

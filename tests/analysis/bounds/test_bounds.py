@@ -54,6 +54,8 @@ def signs(result):
         ("floor(3 * x) - y", ["x=0..0.9"], -0.5, 1.5, ["rises"]),
         ("x - floor(x)", ["x=0.5..1.5"], 0, 1, ["both"]),
         ("if x < 2 then x else 2 * x - 2", ["x=0..3"], 0, 4, ["rises"]),
+        ("if x < 2 then x else 2 * x - 2.001", ["x=0..3"], 0, 3.999, ["both"]),
+        ("if floor(x) + 0.5 < y then y else floor(x) + 0.5", ["x=0..1.5", "y=0..1"], 0.5, 1.5, ["rises", "rises"]),
         ("if x == 1 / 4 then 9 else x", ["x=0..1"], 0, 9, ["both"]),
         ("median([x, y, 0.4])", ["x=0..1", "y=0..0.7"], 0, 0.7, ["rises", "rises"]),
         ("max(v for v in [x, y, 0.1] where v < 0.8)", ["x=0..0.7", "y=0..0.2"], 0.1, 0.7, ["rises", "rises"]),
@@ -71,7 +73,7 @@ def test_a_bound_is_found_and_proved(formula, over, least, greatest, ways):
 
 
 def test_each_element_of_a_series_ranges_on_its_own():
-    assert (-1, 1) == ends(bounded("xs[1] * xs[2]", "xs=-1..1", inputs="param xs = [1, 1]"))
+    assert ends(bounded("xs[1] * xs[2]", "xs=-1..1", inputs="param xs = [1, 1]")) == (-1, 1)
 
 
 def test_a_bare_name_takes_its_bounds_or_two_standard_errors():
