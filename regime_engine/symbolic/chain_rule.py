@@ -22,15 +22,15 @@ from regime_engine.runtime.session import Session
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.evaluate import downstream
 from regime_engine.steps.series import Series
-from regime_engine.steps.step import Step, ordered
-from regime_engine.symbolic.free_inputs import is_found_point, own_node
+from regime_engine.steps.step import REAL, Step, ordered
+from regime_engine.symbolic.free_inputs import is_found_point, is_input, own_node
 from regime_engine.symbolic.indexed import Element, Indexer
 from regime_engine.symbolic.polynomials import rational
 from regime_engine.symbolic.simplify import readable
 from regime_engine.symbolic.time_limit import seconds_left
 from regime_engine.symbolic.translation import Translation
 
-_PIECES_IN_A_LINE = 30
+LONG_LINE, SHORT_LINE = 30, 6
 _PIECES_IN_A_PART, _DEPTH_OF_A_PART = 48, 12
 _PIECES_TIDIED, _MOST_TIDIED = 30, 24
 _PIECES_IN_A_DIVISOR, _USES_OF_A_DIVISOR = 6, 3
@@ -91,8 +91,8 @@ class Chain:
         self._tidy: dict[Expr, Expr] = {}
         self._slopes: dict[Step, Expr] = {}
 
-    def work_out(self, targets: Collection[Step]) -> None:
-        """Chain back to these steps."""
+    def work_out(self, targets: Collection[Step], line: int = LONG_LINE) -> None:
+        """Chain back to these steps. A slope of more than `line` names and numbers becomes a step."""
         b, holds = self.session.b, self.session.case.holds
         steps = ordered([self.root], lambda step: () if holds(step) else step.args)
         moving = {*targets, *downstream([step for step in steps if not holds(step)], targets)}
@@ -111,7 +111,7 @@ class Chain:
                 slope = self._slopes[step] = self._tidied(slope)
             if slope == 0 or not partials.get(step):
                 continue
-            if slope is not None and self.indexer.size(slope) > _PIECES_IN_A_LINE:
+            if slope is not None and self.indexer.size(slope) > line:
                 slope = self._slope_step(step, slope)
             for arg, partial in partials[step].items():
                 local = None if slope is None else self._in_own_name(step, translation, partial)
@@ -189,7 +189,13 @@ class Chain:
     def _symbols_in(self, roots: Iterable[Step], model: Sequence[Step]) -> dict[Step, Expr]:
         """A root of an equation has no formula, so it goes by the name of the value that it is, or else as `root`."""
         steps = ordered(roots, lambda step: () if _is_a_name(step) or _is_a_root(step) else step.args)
-        symbols = {step: self.symbol(step) for step in steps if _is_a_name(step)}
+        inputs = [step for step in model if is_input(step) and step.flags & REAL and not step.variable.is_discrete]
+        numbers = set(model).difference(inputs, downstream(model, inputs))  # Such as a year, or a count of years.
+        symbols = {
+            step: rational(step.value) if step in numbers and step.value.denominator == 1 else self.symbol(step)
+            for step in steps
+            if _is_a_name(step)
+        }
         owners = {_inner(step): step for step in reversed(model) if _is_a_name(step)}
         for step in filter(_is_a_root, steps):
             ref = Ref("root")
@@ -210,7 +216,8 @@ class Chain:
         one = self.symbol(step) / own
 
         def shortest(term: Expr) -> Expr:
-            return min((term * one**power for power in (0, 1, -1, 2)), key=size)
+            forms = (term * one**power for power in (0, 1, -1, 2))
+            return min((form for form in forms if len(form.free_symbols - term.free_symbols) <= 2), key=size)
 
         return min(shortest(local), self.indexer.collected(map(shortest, sympy.Add.make_args(local))), key=size)
 
@@ -280,6 +287,12 @@ class _InNames(Translation):
         self.chain = chain
         steps = ordered(roots, lambda step: () if step in symbols else step.args)
         self._divisions = Counter(step.args[1] for step in steps if step.op is ops.DIVIDE)
+
+    def needs(self, step: Step) -> Sequence[Step]:
+        """A `min` or a `max` is the operand that it picks now."""
+        if step.op in (ops.MIN, ops.MAX) and not (step.open or step.failed):
+            return [min((arg for arg in step.args if arg.value == step.value), key=lambda arg: len(arg.args))]
+        return super().needs(step)
 
     def bounded(self, step: Step, expr: Expr) -> Expr:
         if not isinstance(expr, sympy.Expr) or not expr.args:

@@ -165,8 +165,12 @@ class Indexer:
     def _base(self, expr: Expr) -> _Shape:
         if element := self.element(expr):
             return _Shape(element.series, (expr,), next)
-        if expr.is_Add:
-            return _joined("+", sympy.Add, self._sorted(map(self._shape, expr.args)))
+        if expr.is_Add:  # Brackets with other coefficients do not read as one formula.
+            return _joined(
+                f"+{sorted(abs(term.as_coeff_Mul()[0]) for term in expr.args)}",
+                sympy.Add,
+                self._sorted(map(self._shape, expr.args)),
+            )
         if expr.is_Mul or expr.is_Number:
             return self._shape(expr)
         if isinstance(expr, _OPENED):

@@ -145,7 +145,7 @@ class Algebra:
         """At the present inputs, so that the bracket is `1 - leverage` and not `leverage - 1`."""
         terms = monomials(poly)
         if not poly.free_symbols <= self._values.keys() or degree(poly) > _MOST_TERMS:
-            return bool((poly.as_coeff_Add()[0] or sum(size for size, _ in terms)) >= 0)
+            return bool((poly.as_coeff_Add()[0] or sum(size for size, _ in terms) or self._leading(poly)[1]) > 0)
         now = sum(int(size) * math.prod(self._values[x] ** k for x, k in powers.items()) for size, powers in terms)
         return bool((now or self._leading(poly)[1]) > 0)
 
@@ -165,7 +165,7 @@ def _unit(poly: Expr, outer: Fraction, power: int) -> Fraction:
         text = number_text(abs(value))
         return 0 if text == "1" else 10 + len(text) + 4 * ("/" in text)
 
-    sizes = [Fraction(abs(int(size))) for size, _ in monomials(poly)]
+    sizes = sorted(Fraction(abs(int(size))) for size, _ in monomials(poly))
     if (
         any(len(bin(abs(size.numerator) * size.denominator)) > _LONGEST_BITS for size in (*sizes, outer))
         or abs(power) > 50

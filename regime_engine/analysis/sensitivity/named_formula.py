@@ -10,13 +10,14 @@ from attrs import frozen
 from regime_engine import limits
 from regime_engine.analysis.sensitivity.effects import effects_on
 from regime_engine.analysis.sensitivity.formula import Formula
-from regime_engine.analysis.sensitivity.slope_formulas import chain_of, named_form, values_shown
+from regime_engine.analysis.sensitivity.slope_formulas import MOST_STEPS, chain_of, named_form, values_shown
 from regime_engine.analysis.sensitivity.zero_slopes import reasons
 from regime_engine.errors import LimitError
 from regime_engine.errors.evaluation import NoDerivative
 from regime_engine.errors.program import Usage
 from regime_engine.runtime.session import Setup
 from regime_engine.symbolic.chain_printing import ChainTypesetter, NamedSlope, in_python
+from regime_engine.symbolic.chain_rule import SHORT_LINE
 from regime_engine.symbolic.typesetting import Equation, Typesetter
 
 
@@ -47,10 +48,13 @@ def named_formula(setup: Setup, name: str | None, wrt: Sequence[str], digits: in
     if effect.derivative is None:
         hint = "`regime sensitivity` gives the slope from each side."
         raise NoDerivative(f"There is no single slope in `{effect.input}` here: it is at a kink or a jump.", hint=hint)
-    if not (chain := chain_of(gradient)):
+    move, slope, chain = gradient.moves[0], gradient.slopes[0], chain_of(gradient)
+    if not chain or chain.steps_of(named_form(chain, move, slope), MOST_STEPS) is None:
+        chain = chain_of(gradient, SHORT_LINE)  # A long chain reads best with little in each step.
+    if not chain:
         message = f"This chain is past the limit of {limits.SYMBOLIC_SECONDS:g} seconds of algebra."
         raise LimitError(message, hint="Ask for the slope of a value that is nearer to the input.")
-    expr = named_form(chain, gradient.moves[0], gradient.slopes[0])
+    expr = named_form(chain, move, slope)
     steps, result = chain.steps_of(expr) or [], gradient.answer.name
     writer = ChainTypesetter(chain, typesetter, result)
     used = {symbol for line in (expr, *map(chain.steps.get, steps)) for symbol in chain.symbols_of(line)}

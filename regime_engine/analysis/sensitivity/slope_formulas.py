@@ -17,7 +17,7 @@ from regime_engine.display import Table
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.operator import Expr
 from regime_engine.symbolic.chain_printing import ChainTypesetter, NamedSlope, in_python
-from regime_engine.symbolic.chain_rule import Chain, Meaning
+from regime_engine.symbolic.chain_rule import LONG_LINE, Chain, Meaning
 from regime_engine.symbolic.closed_forms import SlopeFormula, constant_text, slope_formulas
 from regime_engine.symbolic.polynomials import rational
 from regime_engine.symbolic.time_limit import limited
@@ -37,12 +37,12 @@ class Layout:
     symbols: Mapping[str, Meaning]
 
 
-def chain_of(found: Gradient) -> Chain | None:
+def chain_of(found: Gradient, line: int = LONG_LINE) -> Chain | None:
     """None if it takes too long."""
 
     def work() -> list[Chain]:
         chain = Chain(found.session, found.answer.number("A slope"), found.model.step)
-        chain.work_out({step for move in found.moves for step in move.steps})
+        chain.work_out({step for move in found.moves for step in move.steps}, line)
         return [chain]
 
     return next(iter(list(limited(limits.SYMBOLIC_SECONDS, work))), None)
