@@ -33,6 +33,7 @@ from regime_engine.errors.evaluation import (
     Unexplored,
     WrongKind,
 )
+from regime_engine.errors.importing import SpreadsheetError
 from regime_engine.errors.program import BadSetting, UncitedInput, UnusedInput
 from regime_engine.names import Ref, written
 from regime_engine.runtime.changes import Change
@@ -135,6 +136,8 @@ def _problems_in_case(setup: Setup, is_base_case: bool) -> Iterator[Problem]:
         # A `let` may be meant only for some options, dates or keys. An output or an input must always work.
         always = definition.kind == "output" or (definition.is_input and (is_base_case or definition.kind == "table"))
         for failure in [answer.failure] if always else (step.value for _, step in answer.steps() if step.failed):
+            if definition.is_input and isinstance(failure, SpreadsheetError):  # The workbook has it typed in.
+                continue
             if isinstance(failure, _ALWAYS_A_FAULT) or (always and _is_fault(failure, is_base_case)):
                 yield failure  # type: ignore[misc]
         if definition.spread and not answer.failure:

@@ -15,6 +15,7 @@ from regime_engine.analysis.schedules import Schedule, grids, schedules, unsched
 from regime_engine.display import Block, Table, as_csv
 from regime_engine.errors.program import NoOutput
 from regime_engine.names import fixed_text, notation
+from regime_engine.runtime.cited_cells import labelled_cells
 from regime_engine.runtime.session import Session, Setup
 
 _DIGITS = re.compile(r"-?\d+(?:\.(\d+))?(?![\d.e])")
@@ -89,10 +90,13 @@ def _run(session: Session, names: Sequence[str]) -> Run:
     about = About.of(session, session.vouch([*answers.values(), *(row for s in laid_out for row in s.answers)]))
     about = evolve(about, findings=about.findings + tuple(found for s in laid_out for found in s.findings))
     definitions = {name: session.program.definitions[answer.ref.name] for name, answer in answers.items()}
+    cells = labelled_cells(session.program, (answer.ref for answer in answers.values() if answer.ref.path))
+    sources = {name: joined(cited(found.scope, found.declaration.citations)) for name, found in definitions.items()}
+    sources |= {name: cells[answer.ref].cell for name, answer in answers.items() if answer.ref in cells}
     return Run(
         about,
         {name: Quantity.of(answer, session) for name, answer in answers.items()},
         {name: " ".join(found.declaration.description.split()) for name, found in definitions.items()},
-        {name: joined(cited(found.scope, found.declaration.citations)) for name, found in definitions.items()},
+        sources,
         tuple(schedule.detached() for schedule in laid_out),
     )

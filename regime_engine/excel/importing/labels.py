@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
-from attrs import define, field
+from attrs import define
 
 from regime_engine.excel.reading.workbook import Worksheet, is_date_format
 from regime_engine.functions.sheet.values import date_of
@@ -26,7 +26,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_KEY, _LONGEST_LABEL, _FARTHEST_LABEL, _NEAREST_HEADERS = 60, 300, 3, 6
-_WIDEST_TABLE, _SHORTEST_LIST = 40, 4
+_WIDEST_TABLE, _SHORTEST_LIST, _LONGEST_LIST = 40, 4, 1000
 
 
 class Timeline(NamedTuple):
@@ -48,7 +48,6 @@ def _position(axis: int, line: int, place: int) -> Position:
 @define(eq=False, slots=False)
 class Labels:
     sheet: Worksheet
-    _timeline_of: dict[tuple[int, Position], Timeline | None] = field(factory=dict, init=False)
 
     @cached_property
     def texts(self) -> dict[Position, str]:
@@ -65,10 +64,17 @@ class Labels:
             lines[COLUMNS][column].append(row)
         return lines
 
-    def _before(self, axis: int, position: Position) -> list[int]:
+    def _before(self, axis: int, position: Position, most: int = _WIDEST_TABLE) -> list[int]:
         """The lines with a text at the left of a cell, or for COLUMNS above it, the nearest first."""
         lines = self._lines[axis].get(position[axis], [])
-        return lines[: bisect_left(lines, position[1 - axis])][::-1]
+        end = bisect_left(lines, position[1 - axis])
+        return lines[max(end - most, 0) : end][::-1]
+
+    @cached_property
+    def _long_texts(self) -> dict[int, list[int]]:
+        """For each column, the rows whose text may be the header of another table."""
+        lines = self._lines[COLUMNS].items()
+        return {column: [row for row in rows if len(self.texts[row, column]) > 9] for column, rows in lines}
 
     @cached_property
     def spacers(self) -> set[int]:
@@ -110,16 +116,10 @@ class Labels:
 
     def timeline(self, axis: int, position: Position) -> Timeline | None:
         """The one that a cell lies under or beside, unless another header comes between."""
-        if (axis, position) not in self._timeline_of:
-            own, nearest = position[1 - axis], None
-            texts = (n for n in self._before(axis, position) if len(self.texts[_position(axis, n, position[axis])]) > 9)
-            header = next(texts, 0) if axis == COLUMNS else 0
-            for found in self._timelines[axis]:
-                if position[axis] in found.span and header - _NEAREST_HEADERS <= found.line <= own:
-                    nearest = found
-                    break
-            self._timeline_of[axis, position] = nearest
-        return self._timeline_of[axis, position]
+        own, headers = position[1 - axis], self._long_texts.get(position[1], []) if axis == COLUMNS else []
+        lowest = headers[place - 1] - _NEAREST_HEADERS if (place := bisect_left(headers, own)) else 0
+        found = (timeline for timeline in self._timelines[axis] if position[axis] in timeline.span)
+        return next((timeline for timeline in found if lowest <= timeline.line <= own), None)
 
     def is_timeline(self, area: Area) -> bool:
         return any(found.line == area.top and area.right in found.span for found in self._timelines[COLUMNS])
@@ -192,7 +192,7 @@ class Labels:
 
     def header(self, position: Position) -> str:
         """The nearest text above that is not itself an entry of a list, or else the period."""
-        column, rows = position[1], self._before(COLUMNS, position)
+        column, rows = position[1], self._before(COLUMNS, position, _LONGEST_LIST)
         for _, run in groupby(enumerate(rows), lambda pair: sum(pair)):
             texts = [self.texts[row, column] for _, row in run]
             if len(texts) >= _SHORTEST_LIST:

@@ -186,11 +186,7 @@ class Layout:
         if self._share_a_timeline(sheet, first) or first in self._swept[sheet, COLUMNS]:
             return True
         left, right = Area(sheet, row, stretch[0][0], row, before[1]), Area(sheet, row, run[0], row, run[1])
-        if (
-            _is_total(run[2], right, left)
-            or _is_total(before[2], left, right)
-            or max(left.width, right.width) < _LONG_RUN
-        ):
+        if max(left.width, right.width) < _LONG_RUN or _is_total(run[2], right, left) or _is_total(before[2], left, right):
             return False
         is_timed = any(self.labels[sheet].timeline(COLUMNS, (row, column)) for column in (before[1], run[0]))
         return first in self._listed[sheet, COLUMNS] or not (is_timed or None in (before[2], run[2]))

@@ -83,7 +83,7 @@ def test_a_cell_stands_for_a_name(book):
         (["explain", "Cash Flow!B4"], r"Cash Flow!B3:D3"),
         (["solve", "Cash Flow!B4=40", "--for", "Inputs!B1"], r"10\.00%"),
         (["paths", "Cash Flow!B4", "--wrt", "Inputs!B2"], r"closing_rab"),
-        (["bounds", "Cash Flow!B4", "--vary", "Inputs!B1=4%..6%"], r"16.*\n?.*24"),
+        (["bounds", "Cash Flow!B4", "--over", "Inputs!B1=4%..6%"], r"16.*\n?.*24"),
         (["sweep", "Cash Flow!B4", "--vary", "Inputs!B1=4%,6%"], r"16\n.*24"),
         (["impact", "Inputs!B2"], r"total_return"),
         (["report", "--out", "r.html"], r"Wrote"),
@@ -97,8 +97,8 @@ def test_commands_take_a_workbook(book, args, expected):
 
 
 def test_diff_of_two_workbooks(book, tmp_path):
-    outcome = command("diff", book, small(tmp_path / "final.xlsx", rate=0.06), "Cash Flow!B4", "--json")
-    assert outcome.json["change"]["value"] == 4, outcome
+    outcome = command("diff", book, small(tmp_path / "final.xlsx", rate=0.06), "--output", "Cash Flow!B4", "--json")
+    assert outcome.json["change"] == 4, outcome
 
 
 def test_a_record_of_a_workbook_replays(book, tmp_path):
