@@ -90,7 +90,7 @@ def region_of(setup: Setup, over: Over) -> Region:
         answer, values = session.ask(name), {}
         if answer.failure and not isinstance(answer.failure, MissingInput) and not answer.node:
             raise answer.failure
-        named = (ref for ref, step in answer.steps() if step.op is ops.NAMED and not is_missing(step))
+        named = (step.variable.ref for _, step in answer.steps() if step.op is ops.NAMED and not is_missing(step))
         nodes = [node for ref in named if (node := run(node_at(session.ex, ref, session.case)))]
         nodes = [node for node in nodes if node is answer.node or _is_number(node)]
         if not nodes:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from regime_engine.errors.program import Usage
 from regime_engine.errors.proofs import RangeNarrowed
 from regime_engine.names import Plain, Ref, shown
 from regime_engine.operators.numbers import as_fraction
+from regime_engine.runtime.cited_cells import LabelledCell, labelled_cells
 from regime_engine.runtime.distributions import is_uncertain
 from regime_engine.runtime.nodes import Node, reached
 from regime_engine.runtime.session import Answer, Remarks, Session, Setup
@@ -76,6 +77,8 @@ class Bounds(Result):
     """By the signs. The bounds keep every rounding."""
     held: tuple[str, ...]
     """Formulas whose own errors are not among the default ranges, since they rest on uncertain inputs."""
+    cells: Mapping[str, LabelledCell]
+    """For a workbook, the cell behind each name."""
 
     def data(self) -> dict[str, Any]:
         return {
@@ -109,16 +112,19 @@ class Bounds(Result):
             rows.insert(1, ["Now", figure(self.output.display, self.output.value), ""])
         headers = ["Input", "Range", f"As it rises, {name}", "At the least", "At the greatest", "Alone, from", "to"]
         return [
-            Table([name, "Value", "Status"], rows, [1]),
+            Table([self._labelled(name), "Value", "Status"], rows, [1]),
             Table(headers, [self._row(sign) for sign in self.signs], range(3, 7)),
             Paragraph("\n".join(self.notes)),
         ]
+
+    def _labelled(self, name: str) -> str:
+        return f"{name} ({', '.join(filter(None, reversed(self.cells[name])))})" if name in self.cells else name
 
     def _row(self, sign: Sign) -> list[str]:
         places = (end.at[sign.input] for end in (self.minimum, self.maximum))
         alone = sign.alone if len(self.signs) > 1 else None
         return [
-            sign.input,
+            self._labelled(sign.input),
             sign.described,
             _EFFECTS[sign.sign],
             *(figure(shown(value, sign.unit, 15), value) for value in places),
@@ -158,7 +164,8 @@ def bounds(setup: Setup, name: str | None = None, over: Over = (), seconds: floa
     )
     signs = tuple(_sign(region, parts, found, ref) for ref in region.units)
     ignored = tuple(map(str, found.rounding_ignored))
-    return Bounds(about, Quantity.of(answer, session), least, greatest, signs, ignored, tuple(held))
+    cells = {str(ref): cell for ref, cell in labelled_cells(setup.program, [answer.ref, *region.units]).items()}
+    return Bounds(about, Quantity.of(answer, session), least, greatest, signs, ignored, tuple(held), cells)
 
 
 def _uncertain(session: Session, answer: Answer) -> tuple[list[str], list[str]]:

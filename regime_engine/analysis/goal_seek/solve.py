@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from regime_engine.analysis.goal_seek.inverse import inverse
 from regime_engine.analysis.goal_seek.search import Bracket, Goal, GoalSearch, Response, Zero
@@ -19,6 +19,7 @@ from regime_engine.errors.evaluation import ManyRoots, MissingCell, MissingInput
 from regime_engine.errors.program import BareRate, Usage
 from regime_engine.errors.symbolic import NoEffect, NoSolution, OtherSolutions
 from regime_engine.names import shown
+from regime_engine.runtime.cited_cells import LabelledCell, labelled_cells
 from regime_engine.runtime.nodes import ignored_roundings, reached
 from regime_engine.runtime.session import Answer, Session, Setup
 from regime_engine.symbolic.closed_forms import StepwiseForm
@@ -46,6 +47,8 @@ class Solution(Result):
     stepped_over: bool
     is_sampled: bool = False
     """Whether other answers were only scanned for."""
+    cells: Mapping[str, LabelledCell] = field(factory=dict)
+    """For a workbook, the cell behind each name."""
 
     @property
     def value(self) -> Fraction:
@@ -80,10 +83,11 @@ class Solution(Result):
     def body(self) -> Sequence[Block]:
         name, unit, target = self.answer.name, self.answer.unit, self.target
         cells = [_row(name, (self.before, self.value), unit), _row(target.name, self.results, target.unit)]
+        cells = [[*row, *self.cells.get(row[0], ("", ""))] for row in cells]
         text = self.form and self.form.printers()["text"](self.form.expression)
         return [
             Paragraph(f"{target.name} is {target.display} when {name} is {shown(self.value, unit, _DIGITS)}."),
-            Table(["Name", "Now", "Solved"], cells, [1, 2]),
+            Table(["Name", "Now", "Solved", "Cell", "Label"], cells, [1, 2]),
             *([Code(wrapped(f"{name} = {text}"))] if text and self.form and self.form.names else []),
             Paragraph("\n".join(self._notes())),
         ]
@@ -140,6 +144,7 @@ def solve(setup: Setup, name: str, target: str, for_: str, between: tuple[str, s
         tuple(map(str, dict.fromkeys([*solved.ignored, *ignored_roundings(reached([solved.answer.reader]))]))),
         response.goal.smoothed,
         is_sampled,
+        {str(ref): cell for ref, cell in labelled_cells(setup.program, [unknown.ref, result.ref]).items()},
     )
 
 

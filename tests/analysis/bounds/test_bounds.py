@@ -76,6 +76,14 @@ def test_each_element_of_a_series_ranges_on_its_own():
     assert ends(bounded("xs[1] * xs[2]", "xs=-1..1", inputs="param xs = [1, 1]")) == (-1, 1)
 
 
+def test_each_cell_of_a_column_ranges_on_its_own():
+    table = "table t by k\n| k: text | v: percent |\n| a | 1 |\n| b | 2 |"
+    assert bounded('t["a"].v - t["b"].v', "t.v=1%..3%", inputs=table).maximum.at == {
+        't["a"].v': Fraction("0.03"),
+        't["b"].v': Fraction("0.01"),
+    }
+
+
 def test_a_bare_name_takes_its_bounds_or_two_standard_errors():
     result = regime(WACC).bounds()
     assert (wacc(rf=0.03, beta=0.3), wacc(rf=0.05, beta=0.45)) == ends(result)
