@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from regime_engine.analysis.goal_seek.solve import Solution
     from regime_engine.analysis.sensitivity.formula import ClosedForm
     from regime_engine.analysis.sensitivity.named_formula import NamedFormula
+    from regime_engine.analysis.sensitivity.paths import Paths
     from regime_engine.analysis.sensitivity.slopes import Sensitivity
 
 
@@ -52,6 +53,12 @@ class Differentiating(Questions):
 
             tornado(result, plot)
         return result
+
+    def paths(self, input: str, name: str | None = None, *, digits: int | None = None) -> Paths:
+        """The slope in one input, split among its routes through the named values."""
+        from regime_engine.analysis.sensitivity.paths import paths
+
+        return paths(self.setup, input, name, digits)
 
     def closed_form(
         self, name: str | None = None, *, wrt: Names = (), keep: Names = (), only: Names = (), digits: int | None = None

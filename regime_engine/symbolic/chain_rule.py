@@ -79,6 +79,9 @@ class Chain:
         self.meanings: dict[Expr, Meaning] = {}
         self.steps: dict[Expr, Expr] = {}
         """Each step comes after those that it reads."""
+        self.partials: dict[Step, dict[Step, Step]] = {}
+        """Each named value's slope in each that it names, in the order that they are worked out."""
+        self._written: dict[tuple[Step, Step], Expr] = {}
         self.indexer = Indexer(self._element)
         rebuilt = {} if result is smooth_result else smooth(session.b, result).rebuilt
         self._unsmoothed = {new: old for old, new in rebuilt.items() if old.op is ops.NAMED}
@@ -91,30 +94,40 @@ class Chain:
         self._tidy: dict[Expr, Expr] = {}
         self._slopes: dict[Step, Expr] = {}
 
-    def work_out(self, targets: Collection[Step], line: int = LONG_LINE) -> None:
-        """Chain back to these steps. A slope of more than `line` names and numbers becomes a step."""
+    def link(self, targets: Collection[Step]) -> None:
+        """Find the `partials` of the named values that rest on these steps."""
         b, holds = self.session.b, self.session.case.holds
         steps = ordered([self.root], lambda step: () if holds(step) else step.args)
         moving = {*targets, *downstream([step for step in steps if not holds(step)], targets)}
         named = [step for step in steps if step in moving and _is_a_name(step)]
-        partials = {step: _partials(b, step, moving) for step in named if not holds(step)}
-        roots = [part for step, found in partials.items() for part in (step.args[0], *found.values())]
-        translation = _InNames(self, roots, self._symbols_in(roots, steps))
+        self.partials = {step: {} if holds(step) else _partials(b, step, moving) for step in named}
+        roots = [part for step, found in self.partials.items() if found for part in (step.args[0], *found.values())]
+        self._translation = _InNames(self, roots, self._symbols_in(roots, steps))
         if points := [step for step in steps if is_found_point(step)]:
             unnamed = {*points, *downstream([step for step in steps if not _is_a_name(step)], points)}
             self._iterated = {step for step in named if step.args[0] in unnamed}
+
+    def partial(self, user: Step, step: Step) -> Expr:
+        """One formula's slope in a value that it names. None if it has no value."""
+        if (user, step) not in self._written:
+            self._written[user, step] = self._in_own_name(user, self._translation, self.partials[user][step])
+        return self._written[user, step]
+
+    def work_out(self, targets: Collection[Step], line: int = LONG_LINE) -> None:
+        """Chain back to these steps. A slope of more than `line` names and numbers becomes a step."""
+        self.link(targets)
         terms: dict[Step, list[Expr]] = defaultdict(list, {self.root: [sympy.S.One]})
-        for step in reversed(named):
+        for step, partials in reversed(self.partials.items()):
             parts = terms.pop(step, [])
             slope = self._slopes[step] = None if None in parts else self.indexer.collected(parts)
-            if len(parts) > 1 and partials.get(step):
+            if len(parts) > 1 and partials:
                 slope = self._slopes[step] = self._tidied(slope)
-            if slope == 0 or not partials.get(step):
+            if slope == 0 or not partials:
                 continue
             if slope is not None and self.indexer.size(slope) > line:
                 slope = self._slope_step(step, slope)
-            for arg, partial in partials[step].items():
-                local = None if slope is None else self._in_own_name(step, translation, partial)
+            for arg in partials:
+                local = None if slope is None else self.partial(step, arg)
                 terms[arg].append(None if local is None else slope * local)
 
     def slope(self, steps: Iterable[Step], in_proportion: bool = False) -> Expr:

@@ -17,6 +17,7 @@ from regime_engine.errors.program import Usage
 from regime_engine.names import Member, Ref
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import ZERO, total
+from regime_engine.runtime.cited_cells import labelled_cells
 from regime_engine.runtime.correlations import correlations
 from regime_engine.runtime.derivatives import SmoothModel, correlation_matrix, model_of, uncertain_values
 from regime_engine.runtime.distributions import is_uncertain
@@ -61,6 +62,9 @@ class Effect:
     steps: tuple[Equation, ...] = ()
     reason: str | None = None
     """Why the slope is zero."""
+    cell: str | None = None
+    label: str | None = None
+    """Where the input comes from a workbook."""
 
     @classmethod
     def of(cls, name: str, value: Fraction, unit: str | None, derivative: Fraction, result: Fraction) -> Effect:
@@ -69,7 +73,7 @@ class Effect:
     def to_dict(self) -> dict[str, Any]:
         keys = ["input", "value", "derivative", "elasticity", "formula", "sd", "effect", "variance_share"]
         keys += ["left", "right"] if self.derivative is None else []
-        keys += [key for key in ("elements", "reason") if getattr(self, key)]
+        keys += [key for key in ("elements", "reason", "cell", "label") if getattr(self, key)]
         return {key: plain(getattr(self, key)) for key in keys} | {"named": self.named and self.named.to_dict()}
 
 
@@ -99,6 +103,8 @@ class Gradient:
 class Effects:
     about: About
     output: Quantity
+    label: str
+    """What follows the output's name, if it comes from a workbook."""
     effects: list[Effect]
     """In the order that the inputs are first read."""
     rounding_ignored: tuple[str, ...]
@@ -128,15 +134,24 @@ def effects_on(
     moves = _inputs(session, answer, model, group) if found is None else [*{m.target: m for m in found}.values()]
     parts = slopes_in(model, moves, model.step)
     effects = [_effect(move, slope, model.step.value) for move, slope in zip(moves, parts, strict=True)]
+    cells = labelled_cells(setup.program, [answer.ref, *(move.target.ref for move in moves)])
+    for place, move in enumerate(moves if cells else ()):
+        if cited := cells.get(move.target.ref):
+            effects[place] = evolve(effects[place], cell=cited.cell, label=cited.label or None)
     ignored = dict.fromkeys([*model.ignored, *ignored_roundings(reached([answer.reader]))])
     return Effects(
         about,
         Quantity.of(answer, session),
+        labelled(own.label, own.cell) if (own := cells.get(answer.ref)) else "",
         _with_errors(session, model, moves, effects),
         tuple(map(str, ignored)),
         None if tangent else Gradient(session, answer, model, moves, parts),
         is_linear and not group,
     )
+
+
+def labelled(label: str | None, cell: str | None) -> str:
+    return f" ({', '.join(filter(None, (label, cell)))})" if cell else ""
 
 
 def slopes_in(model: SmoothModel, moves: Sequence[Move], root: Step) -> list[Slope]:

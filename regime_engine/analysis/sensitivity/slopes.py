@@ -29,7 +29,18 @@ MOST_VALUES, MOST_VALUES_IN_NAMES = 5_000, 2_500
 """Past so many named values, slopes get formulas only in the inputs that `wrt` names."""
 _MOST_SHOWN, _MOST_PAIRS_SHOWN = 60, 20
 _LONGEST_CROSS_FORMULA = 60
-_HEADERS = ["Input", "Value", "Slope", "Elasticity", "Shock", "Effect of shock", "Effect of 1 s.e.", "Variance"]
+_HEADERS = [
+    "Input",
+    "Cell",
+    "Label",
+    "Value",
+    "Slope",
+    "Elasticity",
+    "Shock",
+    "Effect of shock",
+    "Effect of 1 s.e.",
+    "Variance",
+]
 
 
 @frozen(repr=False)
@@ -37,6 +48,7 @@ class Sensitivity(Result):
     output: Quantity
     sensitivities: tuple[Effect, ...]
     rounding_ignored: tuple[str, ...]
+    label: str = ""
     cross: tuple[CrossEffect, ...] | None = None
     shocks: Mapping[str, Shock] = {}
     layout: Layout | None = None
@@ -62,8 +74,8 @@ class Sensitivity(Result):
     def body(self) -> Sequence[Block]:
         rows = [[*self._row(effect), self._formula(effect)] for effect in self.sensitivities[:_MOST_SHOWN]]
         blocks: list[Block] = [
-            Paragraph(repr(self.output)),
-            Table([*_HEADERS, "Slope as a formula"], rows, range(1, 8)),
+            Paragraph(f"{self.output!r}{self.label}"),
+            Table([*_HEADERS, "Slope as a formula"], rows, range(3, 10)),
         ]
         if self.layout and (self.layout.equations or self.layout.steps):
             from regime_engine.symbolic.typesetting import equations
@@ -146,6 +158,8 @@ class Sensitivity(Result):
         count = f"{effect.elements:,} value{'s' * (effect.elements > 1)}" if effect.elements else ""
         return [
             effect.input,
+            effect.cell or "",
+            effect.label or "",
             count or figure(displayed(effect.value, effect.unit), effect.value),
             sides if effect.derivative is None else _number(effect.derivative),
             _elasticity(effect.elasticity),
@@ -193,7 +207,9 @@ def sensitivity(
     found = effects_on(setup, name, wrt, group, keep_rounding, order)
     effects, gradient = found.effects, found.gradient
     ranked = sorted(range(len(effects)), key=lambda place: _importance(effects[place], rank), reverse=True)
-    result = Sensitivity(found.about, found.output, (), found.rounding_ignored, shocks=shocks_for(effects, amounts))
+    result = Sensitivity(
+        found.about, found.output, (), found.rounding_ignored, found.label, shocks=shocks_for(effects, amounts)
+    )
     size = 0 if not gradient or (wrt and len(effects) <= _MOST_SHOWN) else len(gradient.model.instances)
     formulas = formulas and size <= MOST_VALUES
     if gradient and order == 2:

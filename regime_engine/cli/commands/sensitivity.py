@@ -58,6 +58,19 @@ def formula_command(
     return result if form == "text" else (result, getattr(result, "latex_with_key" if form == "latex" else form)())
 
 
+@click.command("paths")
+@click.argument("regime")
+@click.argument("source", metavar="INPUT")
+@click.argument("name", required=False)
+@_digits
+@with_case
+@printing
+@with_formats("dot")
+def paths_command(regime: str, source: str, name: str | None, digits: int | None, case: Case) -> Result:
+    """Split a slope among its routes through the named values."""
+    return case.load(regime).paths(source, name, digits=digits)
+
+
 @click.command("solve")
 @click.argument("regime")
 @click.argument("goal", metavar="NAME=VALUE")

@@ -183,6 +183,7 @@ def test_the_latex_compiles(tmp_path):
     write(tmp_path, {"t.regime": PASTED})
     lines = [["formula", "--keep", "policy", "--keep", "share"], ["sensitivity", "--order", "2"]]
     lines += [["formula", "--wrt", "w", "--named"], ["formula", "--only", "leverage", "--digits", "3"]]
+    lines += [["paths", 'w["c%"]']]
     parts = [command(line[0], "t.regime", *line[1:], "--format", "latex", folder=tmp_path).stdout for line in lines]
     assert all(r"\frac" in part and "rounding in y" in part and "Debt as a share" in part for part in parts)
     assert r"y &= " in parts[3] and r"$L$ & leverage & 44.00\%" in parts[3]
