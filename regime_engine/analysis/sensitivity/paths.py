@@ -118,13 +118,13 @@ class Paths(Result):
     def body(self) -> Sequence[Block]:
         effect, numbered = self.effect, list(enumerate(self.paths, 1))
         long = {n: path.written for n, path in numbered if path.written and len(path.written.text) > _WIDEST_CELL}
-        cells = [f"({n}) below" if n in long else path.written.cell() if path.written else "" for n, path in numbered]
+        cells = ["below" if n in long else path.written.cell() if path.written else "" for n, path in numbered]
         lines = [(_path_name(n), written) for n, written in long.items()]
         lines += dict.fromkeys(step for path in self.paths for step in path.steps)
         name = effect.input + labelled(effect.label, effect.cell)
         summary = f"Its slope in {name} is {_number(self.total)}, along {_counted(self.count)}."
         blocks: list[Block] = [Paragraph(f"{self.output!r}{self.label}\n{summary}"), self._table(cells)]
-        blocks += [equations(lines, list(map(str, long)))] if lines else []
+        blocks += [equations(lines)] if lines else []
         if self.through and self.count > 1:
             rows = [[name, _number(part), self.share(part)] for name, part in self.through]
             blocks += [Heading("All paths through each value"), Table(["Value", "Contribution", "Share"], rows, [1, 2])]
@@ -141,7 +141,7 @@ class Paths(Result):
             for number, (path, formula) in enumerate(zip(self.paths, formulas, strict=True), 1)
         ]
         if self.unlisted:
-            rows.append(["", f"{_counted(self.unlisted)} more", _number(self.rest), self.share(self.rest), ""])
+            rows.append(["", f"the other {_counted(self.unlisted)}", _number(self.rest), self.share(self.rest), ""])
         return Table(["Path", "Through", "Contribution", "Share", "As a formula"], rows, [0, 2, 3])
 
     def latex(self) -> str:
@@ -153,14 +153,15 @@ class Paths(Result):
     def dot(self) -> str:
         """For Graphviz. A line's width is the size of all that passes along it, and its colour the sign."""
         lines = ["digraph paths {", "  rankdir=LR;", '  node [shape=box, style=rounded, fontname="Helvetica"];']
+        lines.append('  edge [arrowsize=0.2, fontname="Helvetica", fontsize=11];')
         for number, name in enumerate(self.values):
             text = " ".join(name.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;").splitlines())
             lines.append(f'  n{number} [label="{text}"];')
         widest = max((abs(link.contribution) for link in self.links), default=0) or 1
         for link in self.links:
             width, part = 0.5 + _WIDEST_LINE * float(abs(link.contribution) / widest), link.contribution
-            style = f'penwidth={width:.2f}, color="{_LOWERS if part < 0 else _RAISES}", fontname="Helvetica"'
-            lines.append(f'  n{link.source} -> n{link.user} [label="{_number(part)}", {style}];')
+            style = f'penwidth={width:.2f}, color="{_LOWERS if part < 0 else _RAISES}"'
+            lines.append(f'  n{link.source} -> n{link.user} [label="{_number(part)}\\n ", {style}];')
         return "\n".join([*lines, "}"])
 
 

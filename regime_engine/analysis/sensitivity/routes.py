@@ -31,8 +31,10 @@ class Routes:
         self.starts = [step for step in starts if step in graph]
         graph.remove_nodes_from(set(graph).difference(*networkx.bfs_layers(graph, self.starts)))
         self.graph, self.order = graph, sorted(graph, key=lambda step: step.id)
-        self._into, self._onward = {}, {end: b.one}
-        """Each value's slope in the input, and the result's slope in each value."""
+        self._into: dict[Step, Step] = {}
+        """Each value's slope in the input."""
+        self._onward = {end: b.one}
+        """The result's slope in each value."""
         self._best, self._counts = {end: 0.0}, {end: 1}
         """From each value on: the log of the size of the largest route, and the number of routes."""
         for step in self.order:

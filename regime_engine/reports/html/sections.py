@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 
@@ -13,6 +13,7 @@ from regime_engine import progress
 from regime_engine.analysis.bounds.bounds import Bounds, bounds
 from regime_engine.analysis.results import Quantity, displayed
 from regime_engine.analysis.schedules import Schedule, grids, schedules, unscheduled
+from regime_engine.analysis.sensitivity.paths import Paths, paths
 from regime_engine.analysis.sensitivity.slopes import Effect, Sensitivity, sensitivity
 from regime_engine.analysis.sensitivity.tornado_bars import Swings
 from regime_engine.analysis.verification.verdicts import Figure, Verification
@@ -92,6 +93,7 @@ def _is_empty(session: Session, name: str) -> bool:
     return isinstance(session.ask(Ref(name)).failure, MissingInput)
 
 
+_INPUTS_SPLIT = 4
 _SECONDS_FOR_FORMULAS, _SECONDS_FOR_BOUNDS = 10, 2
 
 
@@ -105,6 +107,8 @@ class Slopes:
     error: RegimeError | None = None
     bounds: Bounds | None = None
     """Over the ranges of its uncertain inputs."""
+    paths: tuple[Paths, ...] = ()
+    """For those of its weightiest inputs that reach it by several routes."""
 
     @property
     def effects(self) -> list[Effect]:
@@ -137,10 +141,19 @@ def slopes_of(setup: Setup, names: Sequence[str], formulas: bool) -> list[Slopes
             has_time = formulas and time.monotonic() < end
             result = sensitivity(setup, name, formulas=has_time)
             ranged = _bounds(setup, result) if has_time and done < page_limits.BOUNDS else None
-            found.append(Slopes(name, result, Swings.of(result), bounds=ranged))
+            routes = tuple(_paths(setup, result, end)) if has_time and not done and result.layout else ()
+            found.append(Slopes(name, result, Swings.of(result), bounds=ranged, paths=routes))
         except RegimeError as error:
             found.append(Slopes(name, error=error))
     return found
+
+
+def _paths(setup: Setup, result: Sensitivity, end: float) -> Iterator[Paths]:
+    for effect in result.sensitivities[:_INPUTS_SPLIT]:
+        with suppress(RegimeError):
+            if time.monotonic() < end and effect.derivative:
+                found = paths(setup, effect.input, result.output.name)
+                yield from [found] * (found.count > 1)
 
 
 def _bounds(setup: Setup, result: Sensitivity) -> Bounds | None:

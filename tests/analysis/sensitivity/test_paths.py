@@ -68,6 +68,11 @@ def test_paths_are_counted_and_not_listed():
     assert (found.count, found.total, found.rest) == (2**60, 1, 1 - Fraction(20, 2**60))
 
 
+def test_the_report_splits_an_input_that_has_several_routes(tmp_path):
+    regime(WACC).report(tmp_path / "r.html")
+    assert "equity_beta → ke" in (tmp_path / "r.html").read_text("utf-8")
+
+
 def test_no_path_and_refusals():
     model = regime("param a = 2\nparam b = 3\nparam z = 0\nparam xs = [1, 2]\noutput y = max(a, b) + abs(z) + sum(xs)")
     assert (model.paths("a").count, model.paths("a").total, model.paths("y").count) == (0, 0, 1)
