@@ -59,6 +59,14 @@ class Evidence:
             self.never |= {way for way in (UP, DOWN) if all(way * end <= 0 for found in moves for end in found)}
 
 
+def _moving(box: Box, *surfaces: Surface) -> Box:
+    """With each input that moves none of them held at one end, so that no split is spent on it."""
+    found = [part for s in surfaces for part in (s.enclosure(s.whole), *s.doubts(s.whole))]
+    idle = (ref for ref in box if all(part and part.slopes.get(ref, iv.ZERO) == iv.ZERO for part in found))
+    held = {ref: iv.point(box[ref].low) for ref in idle}
+    return {**box, **held} if held else box
+
+
 def _affordable(parts: int, *surfaces: Surface) -> int:
     return min(parts, _SAMPLED_PARTS) if any(surface.is_opaque for surface in surfaces) else parts
 
@@ -97,7 +105,7 @@ class Slope(Evidence):
                 self.compare(middle, high)
             return found
 
-        self.split(surface.box, slope, _affordable(most, surface))
+        self.split(_moving(surface.box, surface), slope, _affordable(most, surface))
 
     def by_algebra(self) -> None:
         from regime_engine.symbolic.proofs.prover import prove
@@ -158,9 +166,14 @@ class Shift(Evidence):
                 return None
             if not (before and after):
                 return None if box else iv.point(second - first)
-            return bounds[0].tightened(difference(after, before), iv.point(second - first)).value
+            gap = bounds[0].tightened(difference(after, before), iv.point(second - first))
+            for way in {UP, DOWN} - self.seen if gap.value.holds(0) else ():
+                is_up = {ref: way * gap.slopes.get(ref, iv.ZERO).high > 0 for ref in box}
+                corner = {ref: side.high if is_up[ref] else side.low for ref, side in box.items()}
+                self.compare(*(surface.value_at(corner) for surface in surfaces))
+            return gap.value
 
-        self.split(whole, change, _affordable(most, *surfaces))
+        self.split(_moving(whole, *surfaces), change, _affordable(most, *surfaces))
 
     def by_algebra(self) -> None:
         """The two values are steps of different sessions, which the prover cannot relate."""

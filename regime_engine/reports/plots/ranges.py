@@ -20,10 +20,10 @@ _OTHER = (NEUTRAL, "No one direction")
 
 def ranges(result: Bounds, file: str | os.PathLike[str]) -> None:
     least, greatest, unit = result.minimum, result.maximum, result.output.unit
-    bars = [(sign, sign.alone) for sign in result.signs if sign.alone]
+    bars = [(sign, sign.alone) for sign in result.signs if sign.alone and sign.alone[0] != sign.alone[1]]
     bars.sort(key=lambda bar: bar[1][0] - bar[1][1])
-    left_out = f"{len(bars) - _MOST_BARS:,} inputs with shorter bars are not drawn." if len(bars) > _MOST_BARS else ""
     del bars[_MOST_BARS:]
+    left_out = f"Not drawn: {len(result.signs) - len(bars):,} more." if len(bars) < len(result.signs) else ""
     with plot(file, 9, 2.2 + 0.45 * (len(bars) + 1)) as axes:
         for row, (sign, ends) in enumerate(bars):
             _bar(axes, row, ends, _KEY.get(sign.sign, _OTHER)[0], unit)
