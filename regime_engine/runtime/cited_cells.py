@@ -16,7 +16,7 @@ from regime_engine.compiler.scopes import Definition
 from regime_engine.errors import RegimeError, did_you_mean
 from regime_engine.errors.importing import UnknownCell
 from regime_engine.errors.program import BadSetting
-from regime_engine.names import Key, Member, Ref
+from regime_engine.names import SD, Key, Member, Ref
 from regime_engine.runtime.definitions import node_of
 from regime_engine.runtime.expander import Expander
 from regime_engine.steps.series import Series, failure_of
@@ -114,6 +114,8 @@ def _citation_of(citations: Sequence[CellCitation], wanted: Area) -> CellCitatio
 
 def cited_cell(program: Program, text: str) -> Ref | None:
     """What an address stands for. None if the text is no address."""
+    if text.endswith(".sd") and Area.parse(text[:-3]) and (value := cited_cell(program, text[:-3])):
+        return value.child(SD)
     if not (wanted := Area.parse(text)):
         return None
     citations = cell_citations(program)

@@ -31,6 +31,7 @@ from regime_engine.functions.sheet.values import (
     holds,
     spreadsheet_error,
 )
+from regime_engine.operators.numbers import Kind
 from regime_engine.steps.series import Series, Value
 from regime_engine.steps.step import Step
 from regime_engine.steps.tasks import Task
@@ -146,8 +147,19 @@ def _call(
     c.b.span = span
     if not ranges:
         return (yield from _once(body, kinds, c, arguments))
+    # Many formulas test one long column against the same few labels.
+    plain = [c.b.constant(x.exact) if type(x) is Step and x.kind is Kind.TEXT and not (x.live or x.failed) else x for x in arguments]
+    key = (body, *(ranges.get(place, x) for place, x in enumerate(plain)))
+    if key not in c.shared:
+        c.shared[key] = yield from _cell_by_cell(body, kinds, c, plain, ranges)
+    return c.shared[key]  # type: ignore[no-any-return]
+
+
+def _cell_by_cell(
+    body: Callable[..., Any], kinds: list[str], c: Evaluator, arguments: list[Any], ranges: dict[int, Cells]
+) -> Task[Value]:
     height, width = max(cells.height for cells in ranges.values()), max(cells.width for cells in ranges.values())
-    c.spend(height * width)
+    c.spend(height * width // 4)
     steps = []
     for row, column in product(range(height), range(width)):
         for place, cells in ranges.items():
