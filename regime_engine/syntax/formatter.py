@@ -34,12 +34,12 @@ from regime_engine.syntax.spacing import (
 
 def format_source(source: Source, *, verified: bool = True) -> str:
     """The same regime, with the same comments, laid out. A source that does not parse raises its errors."""
-    file = parse(source)
-    *body, (end,) = declarations(file)
+    file = parse(source) if verified else None  # A caller that made the text, and tests the result, can skip this.
+    *body, (end,) = declarations(source)
     lines = [line for pieces in body for line in _declaration_lines(pieces)]
     lines += _lines_between(end.above)
     text = "\n".join(with_aligned_tails(lines)).strip() + "\n"
-    if verified:  # A caller that parses and tests the result itself can skip this.
+    if file:
         _check_same_tree(file, Source(source.file, text))
     return text
 

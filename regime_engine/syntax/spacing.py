@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from attrs import Factory, define
 
-from regime_engine.places import Span
-from regime_engine.syntax import tree
+from regime_engine.places import Source, Span
 from regime_engine.syntax.builders.tables import cells, is_rule
 from regime_engine.syntax.lalr import read
 from regime_engine.syntax.lexer import BRACKETS, END, Token, scan
+from regime_engine.syntax.literals import ambiguities
 
 CLOSERS = frozenset(BRACKETS.values())
 VALUE_ENDS = CLOSERS | {"NAME", "NUMBER", "DATE", "STRING", "true", "false"}
@@ -48,17 +48,17 @@ class Bracket:
         return self.first is not None and self.first.starts_line
 
 
-def declarations(file: tree.File) -> list[list[Piece]]:
+def declarations(source: Source) -> list[list[Piece]]:
     """The header, each declaration, and last a lone END that holds the closing comments."""
-    spans = (warning.where for warning in file.warnings if isinstance(warning.where, Span))
+    spans = (warning.where for warning in ambiguities(source) if isinstance(warning.where, Span))
     glued = {offset for span in spans for offset in range(span.start + 1, span.end)}
     found: list[list[Piece]] = []
     previous, offset = None, 0
-    for tokens in _token_lists(file):
+    for tokens in _token_lists(source):
         found.append([])
         for token in tokens:
             piece = Piece(token.type, token.text, glued=token.start in glued)
-            _attach_comments(file.source.text[offset : token.start], previous, piece)
+            _attach_comments(source.text[offset : token.start], previous, piece)
             found[-1].append(piece)
             previous, offset = piece, token.end
         found[-1] = _without_trailing_commas(found[-1])
@@ -71,9 +71,9 @@ def declarations(file: tree.File) -> list[list[Piece]]:
     return found
 
 
-def _token_lists(file: tree.File) -> Iterator[list[Token]]:
+def _token_lists(source: Source) -> Iterator[list[Token]]:
     """Only the parser knows which words are keywords, so the tokens are read through it again."""
-    tokens, rule = scan(file.source), "header"
+    tokens, rule = scan(source), "header"
     first = next(tokens)
     while first.type != END:
         seen = [first]

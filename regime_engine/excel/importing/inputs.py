@@ -15,7 +15,7 @@ from regime_engine.excel.importing.model import Kinds, Model
 from regime_engine.excel.reading.formulas import CellValue
 from regime_engine.excel.reading.workbook import unit_of_format
 from regime_engine.functions.sheet.values import date_of
-from regime_engine.names import written
+from regime_engine.names import bare, written
 from regime_engine.tables.addresses import COLUMNS, ROWS, Area
 from regime_engine.tables.cells import is_missing
 
@@ -52,7 +52,7 @@ def _column_unit(model: Model, area: Area) -> str | None:
         kinds & ~Kinds.BLANK == Kinds.NUMBER and all(v is None or type(v) is float for v in values)
     ):
         return unit_of(model, area, may_be_blank=True) or "number"
-    return "text" if all(map(_is_plain_text, values)) else None
+    return "text" if all(map(_is_plain_text, values)) else "bool" if {bool}.issuperset(map(type, values)) else None
 
 
 def _can_key(keys: Keys) -> bool:
@@ -136,7 +136,7 @@ def key_names(table: Table) -> list[str]:
 
 def _table_cell(value: CellValue, unit: str) -> str:
     if not isinstance(value, float):
-        return "NA" if value is None else str(value)
+        return "NA" if value is None else bare(value) if isinstance(value, bool) else str(value)
     return str(date_of(int(value))) if unit == "date" else numeral(value, unit == "percent")
 
 

@@ -129,7 +129,7 @@ class Labels:
     def periods(self, axis: int, area: Area) -> range | None:
         span = area.span(axis)
         found = self.timeline(axis, _position(axis, area.corner[1 - axis], span[len(span) // 2]))
-        if found and 2 * sum(place in found.span for place in span) >= len(span):
+        if found and sum(place not in found.span for place in span) <= min(len(span) // 2, 3):
             return range(found.key(span[0]), found.key(span[-1]) + 1)
         return None
 

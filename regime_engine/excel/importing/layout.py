@@ -6,7 +6,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import networkx
@@ -175,7 +175,7 @@ class Layout:
             return False
         before, after = (labels.timeline(COLUMNS, (row, column)) for column in (gap - 1, gap + 1))
         starts_again = before and after and before.line == after.line and after.first_key <= before.key(gap - 2)
-        if starts_again or all(isinstance(found, Reference) for found in formulas):
+        if starts_again:
             return False
         return left[-1][2] == right[0][2] is not None or gap in labels.spacers
 
@@ -270,13 +270,15 @@ class Layout:
                 )
                 kept.update(self.owner[cell.sheet].get(cell.corner) for cell in cells)
         for declaration in self.declarations:
-            formula = declaration.arms[0][1] if len(declaration.arms) == 1 else None
+            formulas = {arm for _, arm in declaration.arms} - {SPACER}
+            formula = formulas.pop() if len(formulas) == 1 else None
             if not isinstance(formula, Reference) or declaration in kept:
                 continue
             own, target = declaration.area, formula.swept(declaration.area)
-            if (target.height, target.width) != (own.height, own.width) or self.model.kinds_in(target) & (
-                Kinds.BLANK | Kinds.DATE
-            ):
+            if (target.height, target.width) != (own.height, own.width):
+                continue
+            kinds = ((arm, self.model.kinds_in(area.moved(own, target))) for area, arm in declaration.arms)
+            if any(found != Kinds.BLANK if arm is SPACER else found & (Kinds.BLANK | Kinds.DATE) for arm, found in kinds):
                 continue
             if not any(tile.declaration is declaration for tile in self.tiles(target)):
                 declaration.repeats = target
@@ -322,6 +324,11 @@ class Layout:
                 alike[found, axis].append(other)
                 alike[other, axis].append(found)
                 pending += [] if agrees else [(found, axis), (other, axis)]
+        lists = sorted((d for d in written if d.is_input and d.axes == [ROWS]), key=lambda d: (d.area.sheet, d.area.top, d.area.bottom, d.area.left))
+        for one, other in pairwise(lists):  # The columns of one table.
+            if one.area.along(COLUMNS, one.area.left + 1, one.area.left + 1) == other.area:
+                alike[one, ROWS].append(other)
+                alike[other, ROWS].append(one)
         while pending:
             found, axis = pending.pop()
             if not isinstance(found.keys[axis], range):
@@ -339,7 +346,8 @@ class Layout:
         while pending:
             found, axis = pending.pop()
             for other, distance in self._aligned[found, axis]:
-                if not has_years(other, axis) and not self.labels[other.area.sheet].periods(axis, other.area):
+                fits = len(other.keys[axis]) <= len(found.keys[axis]) + 1
+                if fits and not has_years(other, axis) and not self.labels[other.area.sheet].periods(axis, other.area):
                     first = int(found.keys[axis][0]) + distance
                     other.keys[axis] = range(first, first + len(other.keys[axis]))
                     pending += [(other, axis)] * has_years(other, axis)

@@ -17,8 +17,8 @@ from regime_engine.tables.addresses import COLUMNS, ROWS, Area
 INDICES = {"years": "y", ROWS: "r", COLUMNS: "t", "labels": "k"}
 RESERVED = frozenset({*KEYWORDS, *INDICES.values(), "sheet", "std", "parent", "as_at", "book", "sd"})
 _FILLERS = frozenset(
-    "the a an of for to in on and or if is by as at with from this that your you do applicable".split()
-)  # noqa: SIM905
+    ["the", "a", "an", "of", "for", "to", "in", "on", "and", "or", "if", "is", "by", "as", "at", "with", "from", "this", "that", "your", "you", "do", "applicable"]
+)
 _SPELT = {"%": " pct ", "&": " and ", "#": " no ", "'": "", "’": ""}
 _CODE = re.compile(r"(?=.*[0-9])[A-Z0-9_]+")
 _MOST_WORDS, _MOST_QUALIFYING, _LONGEST_WORD, _LONGEST_TITLE = 6, 4, 24, 9

@@ -52,8 +52,8 @@ _OUTSIDE = {
     **dict.fromkeys(("CELL", "INFO"), "It reads the file's own name or settings."),
 }
 _NOT_IN_WORKBOOKS = frozenset(
-    "result frozen error equal compare pick truth blank grid part chain element spill".split()
-)  # noqa: SIM905
+    ["result", "frozen", "error", "equal", "compare", "pick", "truth", "blank", "grid", "part", "chain", "element", "spill"]
+)
 _ARRAYS_INSIDE = frozenset(
     """sumproduct lookup xlookup xmatch index mmult filter sort unique linest slope intercept forecast correl rsq steyx
     covariance_s covariance_p irr xirr xnpv rows columns""".split()  # noqa: SIM905
@@ -138,7 +138,18 @@ def is_range(formula: Formula) -> bool:
 
 @cache
 def _name_formula(text: str) -> Formula:
-    return parse_formula(text, (1, 1))
+    """Its relative references count from A1, and round the sheet's edge."""
+
+    def wrapped(formula: Formula) -> Formula:
+        if isinstance(formula, Call):
+            return Call(formula.name, tuple(map(wrapped, formula.arguments)))
+        for axis, size in ((ROWS, LAST_ROW), (COLUMNS, LAST_COLUMN)):
+            if isinstance(formula, Reference):
+                ends = (b if b.fixed or b.number < size - _SLACK else b.plus(-size) for b in formula.bounds(axis))
+                formula = formula.along(axis, *ends)
+        return formula
+
+    return wrapped(parse_formula(text, (1, 1)))
 
 
 @define
@@ -203,8 +214,8 @@ class Rewriter:
         return self._structured(Structured(word, ())) if word in self.book.tables else error("#NAME?")
 
     def _placed_on_sheets(self, reference: Reference) -> Formula:
-        for axis, size in ((ROWS, LAST_ROW), (COLUMNS, LAST_COLUMN)):  # A defined name counts round the sheet's edge.
-            ends = [b if b.fixed or b.number < size - _SLACK else b.plus(-size) for b in reference.bounds(axis)]
+        for axis in (ROWS, COLUMNS):
+            ends = reference.bounds(axis)
             reference = reference.along(axis, *(sorted(ends) if ends[0].fixed == ends[1].fixed else ends))
         if sheet := self.book.sheet(reference.sheet or self.sheet):
             return evolve(reference, sheet=sheet.name)

@@ -28,8 +28,9 @@ from regime_engine.excel.importing.naming import (
     unique_names,
     words_of,
 )
+from regime_engine.excel.importing.outputs import choose_outputs
 from regime_engine.excel.importing.references import References, Split, Written
-from regime_engine.excel.reading.formulas import CellError, Formula, Reference
+from regime_engine.excel.reading.formulas import Formula
 from regime_engine.functions import BUILTINS
 from regime_engine.names import written
 from regime_engine.runtime.cited_cells import RANGE_NOTE
@@ -37,7 +38,7 @@ from regime_engine.tables.addresses import COLUMNS, ROWS, Area
 
 _LARGE_MODEL = 300
 """With more declarations than this, on several sheets, a model is split."""
-_MOST_PARTS, _MOST_OUTPUTS, _LARGEST_OUTPUT, _LARGEST_IN_PLACE = 90, 12, 60, 60
+_MOST_PARTS, _LARGEST_IN_PLACE = 90, 60
 _LONGEST_KEY_LIST, _SHORTEST_FUNCTION, _MOST_PARAMETERS = 60, 24, 16
 _OPERAND = re.compile(f"{OPEN}([^{CLOSE}]*){CLOSE}")
 
@@ -66,7 +67,7 @@ class Writer:
         written_out = [found for found in self.layout.declarations if not found.repeats]
         is_large = len(written_out) > _LARGE_MODEL and len({found.area.sheet for found in written_out}) > 1
         self.folder = folder if is_large or sum(map(len, model.inputs.values())) > 10 * _LARGE_MODEL else None
-        self.outputs = self._choose_outputs()
+        self.outputs = choose_outputs(self.layout)
         self.layout.choose_keys()
         self.tables = inputs.find_tables(self.layout, bool(self.folder))
         self.declarations = [found for found in self.layout.declarations if not found.repeats]
@@ -82,56 +83,7 @@ class Writer:
         self._write_formulas()
         self._share_formulas()
 
-    # Outputs and names
-
-    def _choose_outputs(self) -> list[Declaration]:
-        """The cells that were asked for, or else the small results that nothing reads and that rest on the most."""
-        model, layout, chosen = self.model, self.layout, []
-        for area in model.wanted:
-            found = layout.owner[area.sheet].get(area.corner)
-            if not (found and found.area == area and found.arms and not found.frozen_because):
-                found = Declaration(area, [(area, Reference.to(area))])
-            chosen.append(found)
-        if not model.wanted:
-            reach, read = self._reach()
-            sheets, ends = model.book.sheets, [d for d in layout.declarations if d.arms and d not in read]
-
-            def merit(found: Declaration) -> tuple[bool, bool, int]:
-                is_number = any(type(sheets[found.area.sheet].value(cell)) is float for cell in found.area.positions())
-                return (
-                    is_number and not sheets[found.area.sheet].hidden,
-                    found.area.size <= _LARGEST_OUTPUT,
-                    reach[found],
-                )
-
-            for found in sorted(ends, key=merit, reverse=True):
-                values = map(sheets[found.area.sheet].value, found.area.positions())
-                is_sound = not found.frozen_because and not any(isinstance(value, CellError) for value in values)
-                is_unsaved = sheets[found.area.sheet].value(found.area.corner) is None
-                if (
-                    is_sound
-                    and len(chosen) < _MOST_OUTPUTS
-                    and (not chosen or is_unsaved or merit(found)[:2] == (True, True))
-                ):
-                    chosen.append(found)
-            for found in chosen:
-                if found.repeats:
-                    layout.restore(found)
-        for found in chosen:
-            found.is_output = True
-        return chosen
-
-    def _reach(self) -> tuple[dict[Declaration, int], set[Declaration]]:
-        """How many declarations each rests on, and those that another reads."""
-        graph = self.layout.dependencies()
-        condensed, reach = networkx.condensation(graph), {}
-        bits: dict[int, int] = {}
-        for group in reversed(list(networkx.topological_sort(condensed))):
-            bits[group] = 1 << group
-            for other in condensed[group]:
-                bits[group] |= bits[other]
-            reach |= dict.fromkeys(condensed.nodes[group]["members"], bits[group].bit_count())
-        return reach, {read for reader, read in graph.edges if reader is not read}
+    # Names
 
     def _naming(self, area: Area) -> Naming:
         return naming_of(self.layout.labels[area.sheet], area)._replace(exact=self.defined.get(area, ""))
