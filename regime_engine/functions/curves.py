@@ -37,10 +37,12 @@ def interpolate(c: Context, x: Step, xs: Sample, ys: Sample, extrapolate: Step) 
     if len(points) == 1:
         return b.unless(outside, Undefined(message, hint="A line needs two points."), points[0][1])
     error = Undefined(message, hint="Add a point, or pass `extrapolate = true`.")
-    return b.unless(b.both(b.make(ops.NOT, extrapolate), outside), error, _on_lines(b, x, points))
+    return b.unless(b.both(b.make(ops.NOT, extrapolate), outside), error, _on_lines(c, x, points))
 
 
-def _on_lines(b: Builder, x: Step, points: list[tuple[Step, Step]]) -> Step:
+def _on_lines(c: Context, x: Step, points: list[tuple[Step, Step]]) -> Step:
+    b = c.b
+
     def distance(start: Step, end: Step) -> Step:
         return b.make(ops.DAYS_BETWEEN, start, end) if x.kind is Kind.DATE else b.subtract(end, start)
 
@@ -52,6 +54,8 @@ def _on_lines(b: Builder, x: Step, points: list[tuple[Step, Step]]) -> Step:
 
     *earlier, final = pairwise(points)
     lines = []
+    for knot, _ in points[1:-1] if b.watch_ties else ():
+        c.compared(b.compare("<=", x, knot))
     for left, right in earlier:
         within = b.compare("<=", x, right[0])
         if within.live:

@@ -36,6 +36,8 @@ class Context(Protocol):
     def current(self) -> Any:
         """The value that is being worked out."""
 
+    def compared(self, test: Step) -> None: ...
+
     def warn(self, node: Any, warning: RegimeWarning) -> None: ...
 
     def assume(self, step: Step, kind: Kind | None = None) -> Any:

@@ -27,6 +27,7 @@ def test_a_kink_that_is_smoothed_away_has_one(formula, mixed):
         ("abs(x - 0.9)", True),
         ("floor(x)", True),
         ("median([x, 0.9, 7])", True),
+        ("interpolate(x, [0, 1, 2], [0, 0, 5])", True),
         ("min(x + y, 3.25)", True),
         ("min(x + y, 3.3)", False),
         ("max(x, 1.3)", False),
