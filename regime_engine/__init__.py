@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from regime_engine.analysis.results import Quantity, Result
     from regime_engine.api.files import (
+        audit_workbook,
         catalogue,
         check,
         format_files,
@@ -30,6 +31,7 @@ __all__ = [
     "RegimeError",
     "RegimeWarning",
     "Result",
+    "audit_workbook",
     "catalogue",
     "check",
     "format_files",

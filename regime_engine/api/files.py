@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from regime_engine.analysis.verification.verdicts import Verifications
     from regime_engine.api.base import FilePath
     from regime_engine.api.regime import Regime
+    from regime_engine.excel.audit.ranking import WorkbookAudit
     from regime_engine.excel.reading.workbook import Workbook
     from regime_engine.excel.reconciling import Reconciliation
 
@@ -74,6 +75,13 @@ def reconcile(regime: FilePath | Regime, book: FilePath) -> Reconciliation:
     from regime_engine.excel import reconciling
 
     return reconciling.reconcile(_loaded(regime).setup, _workbook(os.fspath(book), Files()))
+
+
+def audit_workbook(book: FilePath, *outputs: str) -> WorkbookAudit:
+    """The slips in a workbook, ranked by their effect on these cells, or else on the results that nothing reads."""
+    from regime_engine.excel.audit.ranking import audit
+
+    return audit(_workbook(os.fspath(book), Files()), outputs)
 
 
 def loads(text: str) -> Regime:

@@ -275,7 +275,9 @@ def _counted_cells(book: Workbook) -> dict[Area, Area]:
     return {Area.of(a.sheet, cell): Area.of(a.sheet, a.corner) for a in several if a.size > 1 for cell in a.positions()}
 
 
-def reconcile(setup: Setup, book: Workbook, files: Sequence[str] | None = None, computed: dict[Area, list[Computed]] | None = None) -> Reconciliation:
+def reconcile(
+    setup: Setup, book: Workbook, files: Sequence[str] | None = None, computed: dict[Area, list[Computed]] | None = None
+) -> Reconciliation:
     """`files` are those of an import, which is not refused if the workbook stores no results."""
     computed = computed or setup.evaluated(lambda session: computed_cells(session, book))
     if not computed:

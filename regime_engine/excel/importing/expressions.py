@@ -55,7 +55,21 @@ _OF_ONE_SERIES = {"average": "mean", "median": "median", "stdev": "stdev", "var"
 _OF_NUMBERS = frozenset({*_OF_ONE_SERIES, "sum", "min", "max", "sumsq", "geomean", "stdev_p", "var_p", "count"})
 _IN_ANY_ORDER = _OF_NUMBERS | {"counta", "all", "any"}
 _SHAPED = frozenset(
-    ["transpose", "mmult", "spill", "element", "offset", "vlookup", "hlookup", "height", "width", "rows", "columns", "sort", "unique"]
+    [
+        "transpose",
+        "mmult",
+        "spill",
+        "element",
+        "offset",
+        "vlookup",
+        "hlookup",
+        "height",
+        "width",
+        "rows",
+        "columns",
+        "sort",
+        "unique",
+    ]
 )
 _SHAPED |= {"linest", "filter", "sequence", "INDIRECT"}
 _CATCHERS = frozenset({"iferror", "ifna", "iserror", "iserr", "isna", "isnumber", "istext", "count"})

@@ -6,7 +6,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 from typing import NamedTuple
 
 import networkx
@@ -20,6 +20,7 @@ from regime_engine.tables.addresses import COLUMNS, ROWS, Area, Position
 Keys = Sequence[int] | Sequence[str]
 _SHORTEST_LIST = (9, 4)
 """A range of so many rows, or columns, makes one series of its cells. In a shorter one each keeps its own name."""
+_SHORTEST_COPY = (25, 3)
 _LONG_RUN = 3
 SPACER = Call("blank")
 
@@ -94,21 +95,21 @@ Run = tuple[int, int, Formula | None]
 
 class Layout:
     def __init__(self, model: Model, named: Collection[Area]) -> None:
-        """The cells in `named` get declarations even if they are links."""
+        """The cells in `named` have defined names. They and the wanted ones get declarations even if they are links."""
         self.model = model
         self.labels = {name: Labels(sheet) for name, sheet in model.book.sheets.items()}
         self.owner: dict[str, dict[Position, Declaration]] = {name: {} for name in model.book.sheets}
         self._swept: dict[tuple[str, int], set[Position]] = defaultdict(set)
         self._listed: dict[tuple[str, int], set[Position]] = defaultdict(set)
-        self._find_neighbours()
+        self._find_neighbours(named)
         self.declarations = [found for name in model.book.sheets for found in self._on_sheet(name)]
         self._aligned: dict[tuple[Declaration, int], list[tuple[Declaration, int]]] = defaultdict(list)
         self._tiles: dict[Area, list[Tile]] = {}
-        self._drop_links(named)
+        self._drop_links([*model.wanted, *named])
 
     # Grouping
 
-    def _find_neighbours(self) -> None:
+    def _find_neighbours(self, named: Collection[Area]) -> None:
         """Marks each cell that is read together with the one before it: by copies of a formula, or in a long range."""
         marks = set()
         for block in self.model.blocks:
@@ -117,6 +118,12 @@ class Layout:
                 shortest = (2, 2) if reference in _looked_up(block.formula) else _SHORTEST_LIST
                 for axis in (ROWS, COLUMNS):
                     moves = len(block.area.span(axis)) > 1 and not all(end.fixed for end in reference.bounds(axis))
+                    if (
+                        block.formula is reference
+                        and len(area.span(axis)) < _SHORTEST_COPY[axis]
+                        and area.width < _SHORTEST_COPY[COLUMNS]
+                    ):
+                        continue  # A summary that repeats a few unlike values does not make them one series.
                     if moves or len(area.span(axis)) >= shortest[axis]:
                         marks.add(
                             (area.along(axis, area.span(axis)[1], area.span(axis)[-1]), axis, moves, reference.is_cell)
@@ -124,6 +131,11 @@ class Layout:
         for area, axis, moves, is_single in marks:
             cells = area.positions() if is_single else self.model.cells_in(area)
             (self._swept if moves else self._listed)[area.sheet, axis].update(cells)
+        for area, axis in product((area for area in named if area.size == 1), (ROWS, COLUMNS)):
+            if area.corner in self.model.inputs[area.sheet]:  # What has a defined name stays a value of its own.
+                following = area.along(axis, area.corner[axis] + 1, area.corner[axis] + 1).corner
+                for marked in (self._swept, self._listed):
+                    marked[area.sheet, axis] -= {area.corner, following}
 
     def _are_read_together(self, sheet: str, axis: int, later: Position) -> bool:
         return later in self._swept[sheet, axis] or later in self._listed[sheet, axis]
@@ -186,7 +198,11 @@ class Layout:
         if self._share_a_timeline(sheet, first) or first in self._swept[sheet, COLUMNS]:
             return True
         left, right = Area(sheet, row, stretch[0][0], row, before[1]), Area(sheet, row, run[0], row, run[1])
-        if max(left.width, right.width) < _LONG_RUN or _is_total(run[2], right, left) or _is_total(before[2], left, right):
+        if (
+            max(left.width, right.width) < _LONG_RUN
+            or _is_total(run[2], right, left)
+            or _is_total(before[2], left, right)
+        ):
             return False
         is_timed = any(self.labels[sheet].timeline(COLUMNS, (row, column)) for column in (before[1], run[0]))
         return first in self._listed[sheet, COLUMNS] or not (is_timed or None in (before[2], run[2]))
@@ -278,7 +294,9 @@ class Layout:
             if (target.height, target.width) != (own.height, own.width):
                 continue
             kinds = ((arm, self.model.kinds_in(area.moved(own, target))) for area, arm in declaration.arms)
-            if any(found != Kinds.BLANK if arm is SPACER else found & (Kinds.BLANK | Kinds.DATE) for arm, found in kinds):
+            if any(
+                found != Kinds.BLANK if arm is SPACER else found & (Kinds.BLANK | Kinds.DATE) for arm, found in kinds
+            ):
                 continue
             if not any(tile.declaration is declaration for tile in self.tiles(target)):
                 declaration.repeats = target
@@ -324,7 +342,10 @@ class Layout:
                 alike[found, axis].append(other)
                 alike[other, axis].append(found)
                 pending += [] if agrees else [(found, axis), (other, axis)]
-        lists = sorted((d for d in written if d.is_input and d.axes == [ROWS]), key=lambda d: (d.area.sheet, d.area.top, d.area.bottom, d.area.left))
+        lists = sorted(
+            (d for d in written if d.is_input and d.axes == [ROWS]),
+            key=lambda d: (d.area.sheet, d.area.top, d.area.bottom, d.area.left),
+        )
         for one, other in pairwise(lists):  # The columns of one table.
             if one.area.along(COLUMNS, one.area.left + 1, one.area.left + 1) == other.area:
                 alike[one, ROWS].append(other)
@@ -389,7 +410,9 @@ class Layout:
 
 @lru_cache(maxsize=1024)
 def _looked_up(formula: Formula) -> set[Formula]:
-    calls = (part for part in walk(formula) if isinstance(part, Call) and re.search("lookup|position|index|ifs", part.name))
+    calls = (
+        part for part in walk(formula) if isinstance(part, Call) and re.search("lookup|position|index|ifs", part.name)
+    )
     return {argument for found in calls for argument in found.arguments}
 
 

@@ -17,9 +17,34 @@ from regime_engine.tables.addresses import COLUMNS, ROWS, Area
 INDICES = {"years": "y", ROWS: "r", COLUMNS: "t", "labels": "k"}
 RESERVED = frozenset({*KEYWORDS, *INDICES.values(), "sheet", "std", "parent", "as_at", "book", "sd"})
 _FILLERS = frozenset(
-    ["the", "a", "an", "of", "for", "to", "in", "on", "and", "or", "if", "is", "by", "as", "at", "with", "from", "this", "that", "your", "you", "do", "applicable"]
+    [
+        "the",
+        "a",
+        "an",
+        "of",
+        "for",
+        "to",
+        "in",
+        "on",
+        "and",
+        "or",
+        "if",
+        "is",
+        "by",
+        "as",
+        "at",
+        "with",
+        "from",
+        "this",
+        "that",
+        "your",
+        "you",
+        "do",
+        "applicable",
+    ]
 )
 _SPELT = {"%": " pct ", "&": " and ", "#": " no ", "'": "", "’": ""}
+_VAGUE = frozenset({"value", "values", "input", "amount", "result", "total", "data", "base", "number"})
 _CODE = re.compile(r"(?=.*[0-9])[A-Z0-9_]+")
 _MOST_WORDS, _MOST_QUALIFYING, _LONGEST_WORD, _LONGEST_TITLE = 6, 4, 24, 9
 
@@ -94,6 +119,8 @@ def naming_of(labels: Labels, area: Area) -> Naming:
         others = [header, heading, area.sheet] if area.width == 1 else [heading, area.sheet, header]
         others += [" ".join(left), question]
     own = list(dict.fromkeys([text for text in own if not _CODE.fullmatch(text)] or own))
+    if set(words_of(" ".join(own))) <= _VAGUE and not left[: area.height == 1]:
+        own = list(dict.fromkeys([heading or area.sheet, *own]))
     if area.height == 1 and not left and labels.is_timeline(area):
         own = ["Period"]
     words = list(

@@ -52,7 +52,21 @@ _OUTSIDE = {
     **dict.fromkeys(("CELL", "INFO"), "It reads the file's own name or settings."),
 }
 _NOT_IN_WORKBOOKS = frozenset(
-    ["result", "frozen", "error", "equal", "compare", "pick", "truth", "blank", "grid", "part", "chain", "element", "spill"]
+    [
+        "result",
+        "frozen",
+        "error",
+        "equal",
+        "compare",
+        "pick",
+        "truth",
+        "blank",
+        "grid",
+        "part",
+        "chain",
+        "element",
+        "spill",
+    ]
 )
 _ARRAYS_INSIDE = frozenset(
     """sumproduct lookup xlookup xmatch index mmult filter sort unique linest slope intercept forecast correl rsq steyx

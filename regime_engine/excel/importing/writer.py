@@ -63,7 +63,7 @@ class Writer:
 
     def __init__(self, model: Model, folder: str | None) -> None:
         self.model, self.defined = model, defined_names(model.book)
-        self.layout = Layout(model, [*model.wanted, *self.defined])
+        self.layout = Layout(model, self.defined)
         written_out = [found for found in self.layout.declarations if not found.repeats]
         is_large = len(written_out) > _LARGE_MODEL and len({found.area.sheet for found in written_out}) > 1
         self.folder = folder if is_large or sum(map(len, model.inputs.values())) > 10 * _LARGE_MODEL else None

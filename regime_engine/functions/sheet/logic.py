@@ -120,7 +120,9 @@ def _code(c: Evaluator, x: Step) -> str | None:
     """The error that x is, if any. The graph then rests on what decides that: each divisor, or else the operands."""
     if x.live:
         seen = c.shared.setdefault(_code, set())
-        steps = ordered([x], lambda step: (a for a in step.args if a.live and a not in seen and (a.failed or not x.failed)))
+        steps = ordered(
+            [x], lambda step: (a for a in step.args if a.live and a not in seen and (a.failed or not x.failed))
+        )
         seen.update(steps)
         for step in steps:
             if step.open or any(arg.failed for arg in step.args[: 1 if step.op is ops.SELECT else None]):

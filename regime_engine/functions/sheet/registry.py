@@ -148,7 +148,10 @@ def _call(
     if not ranges:
         return (yield from _once(body, kinds, c, arguments))
     # Many formulas test one long column against the same few labels.
-    plain = [c.b.constant(x.exact) if type(x) is Step and x.kind is Kind.TEXT and not (x.live or x.failed) else x for x in arguments]
+    plain = [
+        c.b.constant(x.exact) if type(x) is Step and x.kind is Kind.TEXT and not (x.live or x.failed) else x
+        for x in arguments
+    ]
     key = (body, *(ranges.get(place, x) for place, x in enumerate(plain)))
     if key not in c.shared:
         c.shared[key] = yield from _cell_by_cell(body, kinds, c, plain, ranges)

@@ -68,7 +68,9 @@ def test_a_file_is_replaced_only_when_asked(book, tmp_path):
 
 
 def test_a_cell_stands_for_a_name(book):
-    outcome = command("run", book, "'Cash Flow'!B4", "cash flow!$D$2", "Cash Flow!B5", "--set", "Inputs!C4=40", "--json")
+    outcome = command(
+        "run", book, "'Cash Flow'!B4", "cash flow!$D$2", "Cash Flow!B5", "--set", "Inputs!C4=40", "--json"
+    )
     values = {name: found["value"] for name, found in outcome.json["values"].items()}
     assert values == {"'Cash Flow'!B4": 22, "cash flow!$D$2": 180, "Cash Flow!B5": 0.05}
     assert "only repeats `Inputs!B1`" in command("run", book, "--set", "Cash Flow!B5=1%").stderr
@@ -174,7 +176,15 @@ def test_a_loop_becomes_circular(tmp_path):
 
 def test_a_data_table_becomes_with(tmp_path):
     book = openpyxl.Workbook()
-    for row in (["Price", 2], ["Volume", 10], ["Sales", "=B1*B2"], ["Cost", 1], ["=B3-B4", 3, 4], [20, 0, 0], [30, 0, 0]):
+    for row in (
+        ["Price", 2],
+        ["Volume", 10],
+        ["Sales", "=B1*B2"],
+        ["Cost", 1],
+        ["=B3-B4", 3, 4],
+        [20, 0, 0],
+        [30, 0, 0],
+    ):
         book.active.append(row)
     book.active["B6"] = DataTableFormula("B6:C7", dt2D="1", dtr="1", r1="B1", r2="B2")
     book.save(tmp_path / "m.xlsx")
@@ -212,7 +222,7 @@ def test_a_formula_on_several_sheets_is_one_function(tmp_path):
 
 
 def test_labels_and_sheet_names_stay_text(tmp_path):
-    title, label = 'It\'s "x" = !', '\'=cmd"\noutput evil = 1 # \\'
+    title, label = 'It\'s "x" = !', "'=cmd\"\noutput evil = 1 # \\"
     reference = "'" + title.replace("'", "''") + "'!B1"
     sheets = {title: rows(1, [label, 2], ["if", 'a"\n\\']), "S": rows(1, ["2nd", (f"={reference}", 2)])}
     sheets["S"] |= rows(2, [label, (f"=B1*2&{reference[:-1]}2", '4a"\n\\')])
@@ -222,12 +232,12 @@ def test_labels_and_sheet_names_stay_text(tmp_path):
 
 
 def test_a_large_model_is_split_by_sheet_with_its_data_as_csv(tmp_path):
-    data = rows(1, ["Site", "Load"], *([f"Site {n}", n] for n in range(1, 201)))
+    data = rows(1, ["Site", "Load"], *([f"Site {n}", 2 * n] for n in range(1, 201)))
     steps = rows(1, ["Step 0", "=SUM(Data!B2:B201)"], *([f"Step {n}", f"=B{n}+{n}"] for n in range(1, 320)))
     result, _ = imported(workbook(tmp_path / "my model.xlsx", {"Steps": steps, "Data": data}))
     names = {file.removeprefix(f"{tmp_path}/my_model_parts/") for file in result.files[1:]}
     assert names == {"shared.regime", "data.regime", "steps.regime", "load.csv"}
-    assert regime_engine.load(result.files[0]).value() == 200 * 201 / 2 + 319 * 320 / 2
+    assert regime_engine.load(result.files[0]).value() == 200 * 201 + 319 * 320 / 2
     assert regime_engine.check(result.files[0]).errors == ()
 
 

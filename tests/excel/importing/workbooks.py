@@ -84,7 +84,11 @@ def revenue_model(path, seed):
         **timeline(15, "Revenue to date", "=SUM($D14:{c}14)"),
         **timeline(16, "Growth", '=IFERROR({c}14/{p}14-1,"n/a")'),
         **rows(18, ["Present value", "=NPV(WACC,D14:K14)"], ["Mean growth", "=AVERAGE(D16:K16)"]),
-        **rows(20, ["Second year", "=INDEX(D14:K14,MATCH(First_year+1,D1:K1,0))"], ["Late", '=SUMIF(D1:K1,">2028",D14:K14)']),
+        **rows(
+            20,
+            ["Second year", "=INDEX(D14:K14,MATCH(First_year+1,D1:K1,0))"],
+            ["Late", '=SUMIF(D1:K1,">2028",D14:K14)'],
+        ),
     }
     names = {"WACC": "$B$2", "Tax_rate": "$B$3", "First_year": "$B$6", "Capex": "$D$12:$K$12"}
     names = {name: f"=Inputs!{cells}" for name, cells in names.items()}
