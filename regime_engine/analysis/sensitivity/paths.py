@@ -153,14 +153,15 @@ class Paths(Result):
     def dot(self) -> str:
         """For Graphviz. A line's width is the size of all that passes along it, and its colour the sign."""
         lines = ["digraph paths {", "  rankdir=LR;", '  node [shape=box, style=rounded, fontname="Helvetica"];']
-        lines.append('  edge [arrowsize=0.2, fontname="Helvetica", fontsize=11];')
+        lines.append('  edge [arrowhead=none, fontname="Helvetica", fontsize=11];')
         for number, name in enumerate(self.values):
             text = " ".join(name.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;").splitlines())
             lines.append(f'  n{number} [label="{text}"];')
         widest = max((abs(link.contribution) for link in self.links), default=0) or 1
         for link in self.links:
             width, part = 0.5 + _WIDEST_LINE * float(abs(link.contribution) / widest), link.contribution
-            style = f'penwidth={width:.2f}, color="{_LOWERS if part < 0 else _RAISES}"'
+            colour = _LOWERS if part < 0 else _RAISES
+            style = f'penwidth={width:.2f}, color="{colour}", fontcolor="{colour}"'
             lines.append(f'  n{link.source} -> n{link.user} [label="{_number(part)}\\n ", {style}];')
         return "\n".join([*lines, "}"])
 

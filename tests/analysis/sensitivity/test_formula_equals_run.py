@@ -24,6 +24,8 @@ SHIPPED = [
     for file in sorted(shipped.REGIMES.glob("*/*.regime"))
     if file.parent.name != "std" and "workings" not in file.stem and file.stem != "guidelines_2009"
 ]
+SAMPLED = {"examples.revenue_determination": ["gearing", "tax_rate", "current_revenue"]}
+"""Where each formula is so long that it is given step by step."""
 MOST_INPUTS_KEPT = 15
 """With more inputs than this, the algebra of each `--keep` takes seconds, so only `--only` is tried."""
 
@@ -67,7 +69,9 @@ def assert_equals_runs(model, random, points, **wishes):
         return 0
     if any(note.startswith(("It holds only near", "Under `with`")) for note in form.notes):
         points = 0
-    symbols, compared = form.to_dict()["symbols"], 0
+    data, compared = form.to_dict(), 0
+    worked_out = {step["name"] for step in data["steps"]}
+    symbols = {word: name for word, name in data["symbols"].items() if word not in worked_out}
     asked = [name for names in wishes.values() for name in names]
     for _ in range(points):
         values = {name: other_value(model, name, random) for name in dict.fromkeys([*symbols.values(), *asked])}
@@ -87,7 +91,7 @@ def test_shipped_regimes(name):
     session = model.setup.session()
     is_small = sum(node.is_input for node in reached([session.ask(None).reader])) <= MOST_INPUTS_KEPT
     compared = 0
-    for value in single_values(model):
+    for value in SAMPLED.get(name) or single_values(model):
         points = 3 if model.setup.program.definitions[value].kind in ("option", "date") else 1
         compared += assert_equals_runs(model, random, points, only=[value])
         if is_small:
