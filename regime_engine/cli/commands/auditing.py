@@ -31,12 +31,24 @@ def explain_command(
 
 @click.command("audit")
 @click.argument("regime")
+@click.argument("cells", nargs=-1, metavar="[CELL]...")
 @with_case
 @printing
 @with_formats()
-def audit_command(regime: str, case: Case) -> Result:
-    """Show what each output takes on trust, and what nothing reads."""
-    return case.load(regime).audit()
+def audit_command(regime: str, cells: tuple[str, ...], case: Case) -> Result:
+    """Show what each output takes on trust, or find a workbook's slips.
+
+    A workbook's flags are ranked by their effect on each CELL, or else on the results that no formula reads.
+    """
+    from regime_engine.api.files import audit_workbook, is_workbook
+
+    if not is_workbook(regime):
+        if cells:
+            raise click.UsageError(f"`{cells[0]}` is not needed: only a workbook's audit takes cells.")
+        return case.load(regime).audit()
+    if any(case):
+        raise click.UsageError("A workbook is audited as it is saved. Make the change in the workbook.")
+    return audit_workbook(regime, *cells)
 
 
 @click.command("impact")
