@@ -122,12 +122,14 @@ class _Lines:
                 cells = [moved(model, self.axis, n * step) for n in range(1, gap + 1)]
                 support = self.run(model, -step) + self.run(resumes, step)
                 if support < gap + 2 + (not self._moving(usual) and self.at(cells[0]) is not TYPED) and not (
-                    support == gap + 1 == 2 and self.axis == COLUMNS and self._is_uniform(model, step)
+                    support == gap + 1 == 2 and self.axis == COLUMNS and self._is_uniform(model, step, usual)
                 ):
                     return []
                 widest = 2 if support > _SHORTEST_RUN else 1
                 cells = [cell for cell in cells if self._stripe(cell, model, resumes) <= widest]
-                return [cell for cell in cells if self.at(cell) is TYPED or self._can_be_copied(usual, model, cell)]
+                if self.axis == ROWS:  # A list may have an item of another sort, which lacks what the rest read.
+                    return [c for c in cells if self.at(c) is TYPED or self._can_be_copied(usual, model, c)]
+                return cells
         return None
 
     def _stripe(self, cell: Position, model: Position, resumes: Position) -> int:

@@ -140,7 +140,7 @@ def audit(book: Workbook, outputs: Sequence[str] = ()) -> WorkbookAudit:
         lineage = Lineage(Model(Formulas(book, partial(work_out, book))))
         flags = slips(lineage, labels)
     trials = Trials(lineage, flags, named or lineage.outputs())
-    reconciled = reconcile(trials.setup, trials.book, files=())
+    reconciled = reconcile(trials.setup, trials.book, files=(), computed=trials.computed)
     ranked = []
     for flag in stale_values(lineage, reconciled.differing):
         moves = {c: (book.sheets[c.sheet].value(c.corner), trials.value(c)) for c in trials.watched(flag.cells)}

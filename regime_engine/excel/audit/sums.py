@@ -91,8 +91,12 @@ class _End:
         gap = (moved(missed[-1].corner, axis, n * self.step) for n in (1, 2))
         next_filled = next((Area.of(sheet.name, position) for position in gap if position in sheet.cells), None)
         is_alike = all(content(sheet, cell.corner) == content(sheet, edge) for cell in missed)
+        looks_alike = len({sheet.cells[at].format for at in (edge, missed[0].corner) if at in sheet.cells}) == 1
+        is_derived = any((block := self.lineage.block(cell)) and _takes(block, cell, area) for cell in missed)
         if next_filled == total:
-            return missed if is_alike or not self._is_used(missed) else []
+            is_only_a_sum = isinstance(self.block.formula, Call) and self.block.formula.name == self.function
+            belongs = (is_only_a_sum and (is_alike or not is_derived)) or not self._is_used(missed)
+            return missed if belongs and (is_alike or looks_alike) else []
         most = 1 if self.function in _OVER_WINDOWS else len(span) - 1
         if len(missed) > most or any(self._is_in_another_sum(cell, area) for cell in missed):
             return []
@@ -100,8 +104,7 @@ class _End:
         timeline = self.labels.timeline(axis, edge)
         is_period = is_alike and timeline and timeline == self.labels.timeline(axis, missed[-1].corner)
         is_beside = total.sheet == area.sheet and total.corner[1 - axis] in area.span(1 - axis)
-        formats = {sheet.cells[at].format for at in (edge, missed[0].corner) if at in sheet.cells}
-        is_forgotten = (is_alike or is_beside) and len(formats) == 1 and not self._is_used(missed)
+        is_forgotten = (is_alike or is_beside) and looks_alike and not is_derived and not self._is_used(missed)
         other_end = Area.of(sheet.name, moved(edge, axis, -len(span) * self.step))
         is_whole_otherwise = not self._is_entry(other_end, total, area)
         return missed if is_whole_otherwise and (is_copy or is_period or is_forgotten) else []
@@ -115,9 +118,11 @@ class _End:
             return False
         if not (block := self.lineage.block(cell)):
             return True
-        is_copy = block.area.overlap(area) is not None
-        is_sum = any(isinstance(part, Call) and part.name in SUMS for part in walk(block.formula))
-        return is_copy or not (is_sum or _takes(block, cell, area) or _takes(block, cell, total))
+        read = [reference.swept(cell) for reference, _ in reads(block.formula)]
+        is_total = any(len(found.span(self.axis)) > 1 and found.sheet == cell.sheet for found in read)
+        is_total = is_total and _is_sum(block.formula)
+        is_total |= sum(found.sheet == area.sheet and area.holds(found) for found in read) >= area.size
+        return block.area.overlap(area) is not None or not (is_total or _takes(block, cell, total))
 
     def _is_header(self, position: Position) -> bool:
         cell, timeline = self.labels.sheet.cells[position], self.labels.timeline(1 - self.axis, position)
@@ -139,6 +144,10 @@ class _End:
         own = set(area.span(self.axis))
         spans = (found.span(self.axis) for found in self.lineage.areas_with(cell))
         return any(len(span) > 1 and own.isdisjoint(span) for span in spans)
+
+
+def _is_sum(formula: Formula) -> bool:
+    return any(isinstance(part, Call) and part.name in SUMS for part in walk(formula))
 
 
 def _takes(block: Block, cell: Area, area: Area) -> bool:

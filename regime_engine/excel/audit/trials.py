@@ -16,8 +16,7 @@ from regime_engine.excel.importing.files import translated
 from regime_engine.excel.importing.stored_values import cell_value
 from regime_engine.excel.reading.formulas import Call, CellValue, Constant, Reference
 from regime_engine.excel.reading.workbook import Cell, Workbook, Worksheet
-from regime_engine.excel.reconciling import _computed as computed_cells
-from regime_engine.excel.reconciling import agree
+from regime_engine.excel.reconciling import agree, computed_cells
 from regime_engine.runtime.changes import Change
 from regime_engine.runtime.session import Session, Setup
 from regime_engine.steps.step import Step

@@ -59,10 +59,10 @@ def test_a_hidden_input_is_raised_by_one_percent():
 
 def test_a_side_calculation_ranks_below_an_output_unless_it_is_named():
     model = Model(Layout(5, False, False, False, False))
-    side = grid(PRICES, doubled(("D", 6)), sheet="Side")
+    side = grid(PRICES, ["Sales", "=B1*2", "=C1*2", 6, "=E1*2", "=F1*2"], [], ["Total", "=SUM(B2:F2)"], sheet="Side")
     book = model.workbook({model.at("running", 2): 100, **side})
     assert [flag.cell for flag in audit(book).flags] == [model.address("running", 2), "Side!D2"]
-    assert [flag.cell for flag in audit(book, ["Side!D2"]).flags] == ["Side!D2", model.address("running", 2)]
+    assert [flag.cell for flag in audit(book, ["Side!B4"]).flags] == ["Side!D2", model.address("running", 2)]
 
 
 def test_a_pasted_value_that_breaks_a_loop():
@@ -94,7 +94,7 @@ def test_the_command(tmp_path):
     assert shown.status == 0
     assert "30 is typed into a run of formulas" in shown.stdout
     assert "+20.00% in S!B4" in shown.stdout
-    assert command("audit", "m.XLSX", "S!E2", "--json", folder=tmp_path).json["flags"][0]["output"]["after"] == 80
+    assert command("audit", "m.XLSX", "S!B2", "--json", folder=tmp_path).json["flags"][0]["effect"] == 0
     for arguments, cause in (
         (["m.XLSX", "S!B1"], "has no formula"),
         (["m.XLSX", "--set", "S!B1=5"], "as it is saved"),

@@ -115,6 +115,7 @@ INNOCENT = {
     "a list of inputs and products": [["a", 2.5], ["b", 3.5], ["c", "=B1*B2"], ["d", 4.5], ["e", "=B3*B4"], ["f", 9], ["g", "=B5*B6"]],
     "subtotals": [["a", 1], ["b", 2], ["ab", "=SUM(B1:B2)"], ["c", 3], ["d", 4], ["cd", "=SUM(B4:B5)"], ["all", "=B3+B6"]],
     "revenue above the costs": [["Revenue", 90], ["a", 1], ["b", 2], ["Costs", "=SUM(B2:B3)"], ["Profit", "=B1-B4"]],
+    "a margin on some of the costs": [["a", 1], ["b", 2], ["c", 3], ["Margin", "=SUM(B1:B2)*D1"], ["All", "=SUM(B1:B4)"]],
     "years above a total": [YEARS, COSTS, ["More", 1, 2, 3, 4, 5], across("Total", "=SUM(@2:@3)")],
     "an outlay outside the NPV": [YEARS, COSTS, [], ["NPV", "=B2+NPV(B5,C2:F2)"], ["Rate", 0.07]],
     "two periods' totals": [YEARS, COSTS, [], ["First", "=SUM(B2:D2)"], ["Second", "=SUM(E2:F2)"]],
