@@ -74,6 +74,6 @@ def formula_shown(sheet: Worksheet, position: Position) -> str:
     return _cut(sheet.formula_text(position) or "")
 
 
-def _cut(text: str, longest: int = 70) -> str:
+def _cut(text: str, longest: int = 100) -> str:
     text = " ".join(text.split())
     return text if len(text) <= longest else f"{text[: longest - 1]}…"

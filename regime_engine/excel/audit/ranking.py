@@ -31,7 +31,7 @@ from regime_engine.syntax.parser import without_cycle_collection
 from regime_engine.tables.addresses import Area
 
 _NUDGED = ("buried-constant", "hidden-input")
-_MOST_SHOWN = 40
+_MOST_SHOWN, _MOST_RANGES = 40, 3
 
 
 @frozen
@@ -61,8 +61,9 @@ class Ranked:
         return 3 if self.is_measured else 1, 0
 
     def row(self) -> list[str]:
-        ranges = listed([area.rpartition("!")[2] for area in self.cells], most=3)
-        why = [self.label, self.message + f" The flag covers {ranges}." * (self.cells != (self.cell,))]
+        ranges = [area.rpartition("!")[2] for area in self.cells]
+        ranges = ranges if len(ranges) <= _MOST_RANGES else [*ranges[:2], f"{len(ranges) - 2:,} more ranges"]
+        why = [self.label, self.message + f" The flag covers {listed(ranges)}." * (self.cells != (self.cell,))]
         return [f"{self.cell}\n{self.code}", "\n".join(filter(None, why)), self._effect_shown()]
 
     def _effect_shown(self) -> str:
@@ -149,7 +150,8 @@ def audit(book: Workbook, outputs: Sequence[str] = ()) -> WorkbookAudit:
         progress.report("flags tried", done, len(flags))
         ranked.append(_ranked(flag, labels[flag.cell.sheet], *trials.effect(flag)))
     formulas = sum(cell.formula is not None for sheet in book.sheets.values() for cell in sheet.cells.values())
-    about = About(f"Audit of {book.file}", warnings=_unchecked(book, len(reconciled.frozen)))
+    trusted = [d for d in reconciled.frozen if type(d.stored) is float and lineage.readers(book.area(d.cell))]
+    about = About(f"Audit of {book.file}", warnings=_unchecked(book, len(trusted)))
     return WorkbookAudit(about, formulas, tuple(sorted(ranked, key=Ranked.rank)))
 
 

@@ -24,7 +24,9 @@ from regime_engine.tables.addresses import Area
 
 _SWITCH = Area.of("Audit: trial", (1, 1))
 """No sheet of a workbook can have this name."""
-_MOST_WORK, _FEWEST_TRIALS, _MOST_PATCHES, _MOST_WATCHED = 500_000, 5, 200, 200
+_MOST_WORK = 300_000
+"""No trial starts once the others have worked out this many values."""
+_MOST_TRIALS, _MOST_PATCHES, _MOST_WATCHED = 200, 200, 200
 _DUST = 1e-9
 
 
@@ -68,11 +70,10 @@ class Trials:
 
     def __init__(self, lineage: Lineage, flags: Sequence[Flag], outputs: Mapping[Area, bool]) -> None:
         self.lineage, self.outputs = lineage, outputs
-        book = lineage.model.book
-        formulas = sum(len(sheet.calculated) for sheet in book.sheets.values())
+        self.spent = 0
         possible = [f for f in flags if 0 < len(set(f.trial.values())) <= _MOST_PATCHES and self.watched(f.cells)]
-        self.tried = possible[: max(_FEWEST_TRIALS, _MOST_WORK // formulas)]
-        self.book = _with_switch(book, self.tried)
+        self.tried = possible[:_MOST_TRIALS]
+        self.book = _with_switch(lineage.model.book, self.tried)
         self.setup = Setup(load_program("<workbook>", Files({"<workbook>": translated(self.book)[0]})))
         self.computed = self.setup.evaluated(lambda session: computed_cells(session, self.book))
 
@@ -84,9 +85,12 @@ class Trials:
     def value(self, cell: Area) -> CellValue:
         return cell_value(self.computed[cell][0].value) if cell in self.computed else None
 
+    def _is_frozen(self, cell: Area) -> bool:
+        return any(found.definition and found.definition.is_input for found in self.computed.get(cell, ()))
+
     def effect(self, flag: Flag) -> tuple[Effect | None, bool]:
         """And whether it was measured, so that None means that no output moves."""
-        if flag not in self.tried:
+        if flag not in self.tried or self.spent > _MOST_WORK or any(map(self._is_frozen, flag.trial)):
             return None, not self.watched(flag.cells)
         blocks: dict[object, list[Area]] = {}
         for cell in self.watched(flag.cells):
@@ -95,6 +99,7 @@ class Trials:
 
         def values(session: Session) -> dict[Area, tuple[CellValue, CellValue]]:
             steps = {cell: session.ask(self.computed[cell][0].ref).whole for cell in watched}
+            self.spent += session.ex.spent
             return {c: (self.value(c), cell_value(step.value)) for c, step in steps.items() if isinstance(step, Step)}
 
         switch = Change(str(self.computed[_SWITCH][0].ref), str(self.tried.index(flag) + 1))

@@ -72,6 +72,12 @@ def test_a_pasted_value_that_breaks_a_loop():
     assert flag["output"]["after"] == pytest.approx(12 + 30 / 9)
 
 
+def test_a_trial_that_cannot_be_worked_out_is_not_said_to_have_no_effect():
+    row = ["Sales", *(5 if c == "D" else (f"=Addin({c}1)", 1) for c in "BCDEF")]
+    [flag] = found(grid(PRICES, row, [], ["Total", ("=SUM(B2:F2)", 9)]))
+    assert (flag["code"], flag["effect"]) == ("hard-coded", None)
+
+
 def test_only_the_cell_at_which_a_stale_value_arises_is_flagged():
     flags = found(grid(PRICES, doubled(("D", ("=D1*2", 50))), [], ["Total", ("=SUM(B2:F2)", 290)]))
     assert summary(flags) == [("stale-value", "S!D2", 300)]
