@@ -119,8 +119,8 @@ def _constants(formula: Formula, operation: str = "") -> Iterator[Formula]:
             yield formula
     elif isinstance(formula, Call):
         name, parts = formula.name, formula.arguments
-        if name == "PERCENT" and isinstance(parts[0], Constant) and parts[0].value not in (0, 100):
-            yield formula
+        if name == "PERCENT" and isinstance(parts[0], Constant):
+            yield from [formula] if operation and parts[0].value not in (0, 100) else []
         elif name in OPERATORS or name in ("min", "max", "sum", "product", "sumproduct"):
             yield from (found for part in parts for found in _constants(part, name))
         elif name in _RATE_FIRST or name in ("round", "roundup", "rounddown", "abs"):

@@ -8,10 +8,11 @@ from functools import cached_property
 
 import networkx
 
-from regime_engine.excel.importing.model import Block, Model, outcomes, passed_on, reads
+from regime_engine.excel.importing.model import Block, Kinds, Model, outcomes, passed_on, reads
 from regime_engine.excel.reading.formulas import Call, Constant, Formula
 from regime_engine.tables.addresses import Area, Position
 
+DUST = 1e-9
 _LEAST_SHARE = 0.5
 """A main output rests on at least this share of as many blocks as the deepest does."""
 
@@ -77,15 +78,24 @@ class Lineage:
                 behind[node] |= behind[source]
         return {block: behind[node].bit_count() for block, node in loops.graph["mapping"].items()}
 
+    def _figures(self, block: Block) -> list[Area]:
+        """Its cells, but for texts, verdicts and the zeros that checks give."""
+        if Kinds.NUMBER not in block.kinds or _is_verdict(block.formula):
+            return []
+        sheet = self.model.book.sheets[block.area.sheet]
+        values = ((position, sheet.value(position)) for position in block.area.positions())
+        return [Area.of(sheet.name, at) for at, x in values if x is None or (type(x) is float and abs(x) > DUST)]
+
     def outputs(self) -> dict[Area, bool]:
-        """The figures that no formula reads, the deepest first, and whether each is more than a side calculation."""
-        found: dict[Area, int] = {}
-        for block in self.model.blocks:
-            sheet = self.model.book.sheets[block.area.sheet]
-            for position in () if _is_verdict(block.formula) else block.area.positions():
-                value = sheet.value(position)
-                is_figure = value is None or (type(value) is float and abs(value) > 1e-9)
-                if is_figure and position not in self._reading[sheet.name]:
-                    found[Area.of(sheet.name, position)] = self._blocks_behind[block]
+        """The figures that lead to no other, the deepest first, and whether each is more than a side calculation."""
+        figures = {block: cells for block in self.model.blocks if (cells := self._figures(block))}
+        leading = {block for layer in networkx.bfs_layers(self.graph.reverse(False), list(figures)) for block in layer}
+        used = {area for area, blocks in self.areas.items() if not leading.isdisjoint(blocks)}
+        found = {
+            cell: self._blocks_behind[block]
+            for block, cells in figures.items()
+            for cell in cells
+            if used.isdisjoint(self.areas_with(cell))
+        }
         least = _LEAST_SHARE * max(found.values(), default=0)
         return {cell: found[cell] >= least for cell in sorted(found, key=lambda cell: -found[cell])}

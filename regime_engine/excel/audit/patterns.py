@@ -28,7 +28,7 @@ _AROUND = (*range(-_NEARBY, 0), *range(1, _NEARBY + 1))
 
 def broken_patterns(book: Workbook) -> Iterator[Flag]:
     for sheet in book.sheets.values():
-        contents = {position: found for position in sheet.cells if (found := content(sheet, position))}
+        contents = {position: held for position in sheet.cells if (held := content(sheet, position))}
         found: dict[Position, Position] = {}
         for axis in (COLUMNS, ROWS):
             lines = _Lines(book, sheet, contents, axis)

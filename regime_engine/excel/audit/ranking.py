@@ -74,7 +74,8 @@ class Ranked:
         change = (effect.after - effect.before) / abs(effect.before)
         size = f"{change:+,.2%}" if effect.size >= 1e-4 else "under 0.01%"
         digits = max(6, len(f"{abs(effect.before):.0f}") + 1)
-        return figure(f"{size} in {effect.output}\n{effect.before:,.{digits}g} to {effect.after:,.{digits}g}", change)
+        values = f"{effect.before:,.{digits}g} to {effect.after:,.{digits}g}"
+        return figure(f"{size} in {effect.output}\n{values}{'' if effect.is_main else ', a side calculation'}", change)
 
 
 @frozen(repr=False)
@@ -92,7 +93,7 @@ class WorkbookAudit(Result):
         counts = Counter(flag.code for flag in self.flags)
         summary = ", ".join(f"{count:,} {code}" for code, count in counts.most_common())
         notes = ["The effect is the largest change in an output when the cell is put right."]
-        notes += ["For a buried constant or a hidden input, it is that of a rise of 1%."] * any(
+        notes += ["A hidden input, or a formula's first buried constant, is raised by 1%."] * any(
             map(counts.get, _NUDGED)
         )
         notes += [f"{len(self.flags) - _MOST_SHOWN:,} more flags rank lower: --json lists them."] * (

@@ -11,7 +11,7 @@ from regime_engine.compiler.files import Files
 from regime_engine.compiler.loader import load_program
 from regime_engine.errors import RegimeError
 from regime_engine.excel.audit.flags import Flag
-from regime_engine.excel.audit.lineage import Lineage
+from regime_engine.excel.audit.lineage import DUST, Lineage
 from regime_engine.excel.importing.files import translated
 from regime_engine.excel.importing.stored_values import cell_value
 from regime_engine.excel.reading.formulas import Call, CellValue, Constant, Reference
@@ -27,7 +27,6 @@ _SWITCH = Area.of("Audit: trial", (1, 1))
 _MOST_WORK = 300_000
 """No trial starts once the others have worked out this many values."""
 _MOST_TRIALS, _MOST_PATCHES, _MOST_WATCHED = 200, 200, 200
-_DUST = 1e-9
 
 
 class Effect(NamedTuple):
@@ -48,7 +47,7 @@ def largest(moves: Mapping[Area, tuple[CellValue, CellValue]], main: Mapping[Are
     effects = (
         Effect(cell, before, after, main[cell])
         for cell, (before, after) in moves.items()
-        if type(before) is float and abs(before) > _DUST and after is not None and not agree(before, after)
+        if type(before) is float and abs(before) > DUST and after is not None and not agree(before, after)
     )
     return max(effects, key=lambda found: (found.is_main, found.size), default=None)
 

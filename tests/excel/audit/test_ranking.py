@@ -78,6 +78,11 @@ def test_a_trial_that_cannot_be_worked_out_is_not_said_to_have_no_effect():
     assert (flag["code"], flag["effect"]) == ("hard-coded", None)
 
 
+def test_a_result_that_checks_read_is_still_an_output():
+    total = ["Total", ("=SUM(B2:F2)", 250), ('=IF(B4>0,"ok","wrong")', "ok"), ("=B4-SUM(B2:F2)", 0)]
+    assert summary(found(grid(PRICES, doubled(("E", 30)), [], total))) == [("hard-coded", "S!E2", 300)]
+
+
 def test_only_the_cell_at_which_a_stale_value_arises_is_flagged():
     flags = found(grid(PRICES, doubled(("D", ("=D1*2", 50))), [], ["Total", ("=SUM(B2:F2)", 290)]))
     assert summary(flags) == [("stale-value", "S!D2", 300)]

@@ -110,12 +110,38 @@ def across(label, formula, columns="BCDEF"):
 
 
 INNOCENT = {
-    "actuals, then forecasts": [YEARS, ["A", 5, 6, *across("", "=<2*2", "DEF")[1:]], ["B", 7, 9, *across("", "=<3*2", "DEF")[1:]]],
+    "actuals, then forecasts": [
+        YEARS,
+        ["A", 5, 6, *across("", "=<2*2", "DEF")[1:]],
+        ["B", 7, 9, *across("", "=<3*2", "DEF")[1:]],
+    ],
     "a terminal value": [YEARS, COSTS, [*across("Flow", "=@2*2", "BCDE"), "=F2*2+F2/$B$4"], ["Rate", 0.07]],
-    "a list of inputs and products": [["a", 2.5], ["b", 3.5], ["c", "=B1*B2"], ["d", 4.5], ["e", "=B3*B4"], ["f", 9], ["g", "=B5*B6"]],
-    "subtotals": [["a", 1], ["b", 2], ["ab", "=SUM(B1:B2)"], ["c", 3], ["d", 4], ["cd", "=SUM(B4:B5)"], ["all", "=B3+B6"]],
+    "a list of inputs and products": [
+        ["a", 2.5],
+        ["b", 3.5],
+        ["c", "=B1*B2"],
+        ["d", 4.5],
+        ["e", "=B3*B4"],
+        ["f", 9],
+        ["g", "=B5*B6"],
+    ],
+    "subtotals": [
+        ["a", 1],
+        ["b", 2],
+        ["ab", "=SUM(B1:B2)"],
+        ["c", 3],
+        ["d", 4],
+        ["cd", "=SUM(B4:B5)"],
+        ["all", "=B3+B6"],
+    ],
     "revenue above the costs": [["Revenue", 90], ["a", 1], ["b", 2], ["Costs", "=SUM(B2:B3)"], ["Profit", "=B1-B4"]],
-    "a margin on some of the costs": [["a", 1], ["b", 2], ["c", 3], ["Margin", "=SUM(B1:B2)*D1"], ["All", "=SUM(B1:B4)"]],
+    "a margin on some of the costs": [
+        ["a", 1],
+        ["b", 2],
+        ["c", 3],
+        ["Margin", "=SUM(B1:B2)*D1"],
+        ["All", "=SUM(B1:B4)"],
+    ],
     "years above a total": [YEARS, COSTS, ["More", 1, 2, 3, 4, 5], across("Total", "=SUM(@2:@3)")],
     "an outlay outside the NPV": [YEARS, COSTS, [], ["NPV", "=B2+NPV(B5,C2:F2)"], ["Rate", 0.07]],
     "two periods' totals": [YEARS, COSTS, [], ["First", "=SUM(B2:D2)"], ["Second", "=SUM(E2:F2)"]],
@@ -124,7 +150,7 @@ INNOCENT = {
     "a check's tolerance": [YEARS, COSTS, across("Check", "=IF(ABS(@2-@1)>0.015,1,0)")],
     "codes as keys": [["101", 5], ["102", 6], ["Code", "102"], ["Found", "=VLOOKUP(B3,A1:B2,2,FALSE)"]],
     "dollar signs that change nothing": [YEARS, COSTS, ["a", "=B2*2", "=C2*2", "=$D$2*2", "=E2*2", "=F2*2"]],
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("rows", INNOCENT.values(), ids=INNOCENT)
