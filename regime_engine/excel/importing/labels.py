@@ -197,7 +197,7 @@ class Labels:
             texts = [self.texts[row, column] for _, row in run]
             if len(texts) >= _SHORTEST_LIST:
                 texts = texts[-1:] if self.texts.get((position[0] - 1, column)) is texts[0] else []
-            if texts := [text for text in texts if len(text) > 1 and not _UNIT.fullmatch(text)]:
+            if texts := [text for text in texts if len(text) > 1 and text[0] != "(" and not _UNIT.fullmatch(text)]:
                 return texts[0]
         return str(found.key(column)) if (found := self.timeline(COLUMNS, position)) else ""
 

@@ -21,7 +21,7 @@ Keys = Sequence[int] | Sequence[str]
 _SHORTEST_LIST = (9, 4)
 """A range of so many rows, or columns, makes one series of its cells. In a shorter one each keeps its own name."""
 _SHORTEST_COPY = (25, 3)
-_LONG_RUN = 3
+_LONG_RUN, _SHORTEST_COLUMN = 3, 4
 SPACER = Call("blank")
 
 
@@ -101,6 +101,7 @@ class Layout:
         self.owner: dict[str, dict[Position, Declaration]] = {name: {} for name in model.book.sheets}
         self._swept: dict[tuple[str, int], set[Position]] = defaultdict(set)
         self._listed: dict[tuple[str, int], set[Position]] = defaultdict(set)
+        self._is_full: dict[object, bool] = {}
         self._find_neighbours(named)
         self.declarations = [found for name in model.book.sheets for found in self._on_sheet(name)]
         self._aligned: dict[tuple[Declaration, int], list[tuple[Declaration, int]]] = defaultdict(list)
@@ -124,6 +125,8 @@ class Layout:
                         and area.width < _SHORTEST_COPY[COLUMNS]
                     ):
                         continue  # A summary that repeats a few unlike values does not make them one series.
+                    if axis == ROWS and area.width == 1 and area.height < min(shortest[ROWS], _SHORTEST_COLUMN):
+                        continue
                     if moves or len(area.span(axis)) >= shortest[axis]:
                         marks.add(
                             (area.along(axis, area.span(axis)[1], area.span(axis)[-1]), axis, moves, reference.is_cell)
@@ -142,7 +145,12 @@ class Layout:
 
     def _share_a_timeline(self, sheet: str, later: Position) -> bool:
         found = self.labels[sheet].timeline(COLUMNS, later)
-        return found is not None and found == self.labels[sheet].timeline(COLUMNS, (later[0], later[1] - 1))
+        if found is None or found != self.labels[sheet].timeline(COLUMNS, (later[0], later[1] - 1)):
+            return False
+        if (key := (sheet, later[0], found)) not in self._is_full:  # A sparse row is some other table.
+            filled = sum((later[0], column) in self.labels[sheet].sheet.cells for column in found.span)
+            self._is_full[key] = 2 * filled >= len(found.span)
+        return self._is_full[key]
 
     def _rows(self, name: str) -> Iterator[tuple[int, list[Run]]]:
         """Each stretch of a row that is one series: its row, and its runs."""

@@ -15,12 +15,14 @@ from regime_engine.tables.addresses import Area, Position
 
 
 def _always_read(formula: Formula, iterates: bool) -> Iterator[Reference]:
-    """A data table reads another case, and a lookup only the cell that it finds."""
+    """A data table reads another case. Where a workbook does not iterate, a lookup or an arm closes no loop."""
     if isinstance(formula, Reference):
         yield formula
     elif isinstance(formula, Call) and formula.name != "WHAT.IF":
         for place, argument in enumerate(formula.arguments):
             is_lazy = formula.name in FUNCTIONS and FUNCTIONS[formula.name].types.type_at(place) == "Grid"
+            if place and formula.name in ("IF", "CHOOSE") and not iterates:
+                continue
             if not (is_lazy and isinstance(argument, Reference) and (formula.name == "offset" or not iterates)):
                 yield from _always_read(argument, iterates)
 
@@ -28,13 +30,15 @@ def _always_read(formula: Formula, iterates: bool) -> Iterator[Reference]:
 def circular(layout: Layout, uses: Mapping[Declaration, Mapping[Declaration, None]]) -> list[Declaration]:
     """Few declarations, such that each loop of cells passes through one. A corkscrew is a loop only by name."""
     model, chosen = layout.model, []
+    sheets = model.book.sheets.values()
+    iterates = model.book.iterates or all(sheet.value(cell) is None for sheet in sheets for cell in sheet.calculated)
     by_name = networkx.DiGraph((reader, read) for reader, used in uses.items() for read in used)
     loops = (group for group in networkx.strongly_connected_components(by_name))
     suspects = {found for group in loops for found in group if len(group) > 1 or found in uses.get(found, ())}
     graph: networkx.DiGraph[tuple[Declaration, Position]] = networkx.DiGraph()
     for reader in (found for found in layout.declarations if found in suspects):
         for area, formula in reader.formulas():
-            for reference in dict.fromkeys(_always_read(formula, model.book.iterates)):
+            for reference in dict.fromkeys(_always_read(formula, iterates)):
                 swept = reference.swept(area)
                 tiles = [tile for tile in layout.tiles(swept) if tile.declaration in suspects]
                 for cell in area.positions() if tiles else ():

@@ -45,6 +45,7 @@ _FILLERS = frozenset(
 )
 _SPELT = {"%": " pct ", "&": " and ", "#": " no ", "'": "", "’": ""}
 _VAGUE = frozenset({"value", "values", "input", "amount", "result", "total", "data", "base", "number"})
+_SHORT_LIST = 4
 _CODE = re.compile(r"(?=.*[0-9])[A-Z0-9_]+")
 _MOST_WORDS, _MOST_QUALIFYING, _LONGEST_WORD, _LONGEST_TITLE = 6, 4, 24, 9
 
@@ -80,7 +81,7 @@ def defined_names(book: Workbook) -> dict[Area, str]:
     found: dict[Area, str] = {}
     for spelt, formula in book.names.values():
         area = Area.parse(formula) if "," not in formula.rpartition("'")[2] else None
-        if area and (sheet := book.sheet(area.sheet)) and not spelt.startswith("_"):
+        if area and (sheet := book.sheet(area.sheet)) and not spelt.startswith(("_", "solver_")):
             name = (
                 spelt
                 if re.fullmatch(r"[^\W\d]\w*", spelt) and spelt not in RESERVED
@@ -109,10 +110,14 @@ def naming_of(labels: Labels, area: Area) -> Naming:
     corner, heading, header = area.corner, labels.heading(area.corner), labels.header(area.corner)
     left, unit = labels.row_labels(corner)
     question = heading if left and left[-1].rstrip(" =:").lower().endswith(("?", "assumption")) else ""
-    heading, header = (text if len(text.split()) <= _LONGEST_TITLE else "" for text in (heading, header))
+    heading, header = (text if len(text.split()) <= _LONGEST_TITLE and text[-1:] != "." else "" for text in (heading, header))
     if area.height > 1:
         shared = [text for text in labels.shared_labels(area) if len(text.split()) <= 2 * _LONGEST_TITLE]
         own = [header] if area.width == 1 and header else shared[-2:] or [heading or area.sheet]
+        if area.width == 1 and area.height <= _SHORT_LIST and not shared:
+            rows = [words_of(" ".join(labels.row_labels(cell)[0]), 12) for cell in area.positions()]
+            common = [word for word in rows[0] if all(word in row for row in rows)]
+            own = [" ".join(common)] if set(common) - _FILLERS - {"pct"} else own
         others = [" ".join(shared), heading, area.sheet, " ".join(left), header]
     else:
         own = left or [header or heading or area.sheet]

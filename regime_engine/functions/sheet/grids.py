@@ -14,7 +14,7 @@ from regime_engine.functions.sheet.values import Evaluator, as_number, is_numeri
 from regime_engine.names import Key
 from regime_engine.operators.numbers import Kind
 from regime_engine.steps.series import Series, Value, as_step, is_missing
-from regime_engine.steps.step import Step
+from regime_engine.steps.step import TIED, Step
 from regime_engine.steps.tasks import Task, done
 
 _WORTH_KEEPING = 16
@@ -86,7 +86,7 @@ class Cells:
             return None
         if self not in c.shared:
             c.shared[self] = None
-            if not any(step.open or step.kind is Kind.DATE for step in self.steps):
+            if not any(step.open or step.flags & TIED or step.kind is Kind.DATE for step in self.steps):
                 found = c.shared[self] = {}
                 for place, step in enumerate(self.steps):
                     if step.live and not step.failed:

@@ -28,6 +28,7 @@ from regime_engine.functions.sheet.values import (
     is_blank,
     is_numeric,
     number_in,
+    on_each_arm,
     rank_of,
     spreadsheet_error,
     wildcards,
@@ -316,7 +317,10 @@ def _meets(c: Evaluator, step: Step, sign: str, wanted: Step) -> bool:
     if sign == "=" and wanted.kind is Kind.TEXT:
         if is_blank(wanted) or is_blank(step):
             return is_blank(step) and wanted.exact == ""
-        return step.kind is Kind.TEXT and bool(wildcards(wanted.exact).fullmatch(c.assume(step)))
+        fits = wildcards(wanted.exact).fullmatch
+        return step.kind is Kind.TEXT and holds(
+            c, on_each_arm(c, step, lambda x: c.b.constant(bool(fits(c.assume(x)))))
+        )
     if sign == "=" and is_numeric(wanted) and rank_of(step) == 1:
         number = number_in(c.assume(step))
         return number is not None and holds(c, c.b.compare("==", c.b.number(number), wanted))

@@ -6,6 +6,7 @@ import datetime
 import re
 from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, Protocol
 
 from attrs import frozen
@@ -20,8 +21,8 @@ from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Kind, snapped
 from regime_engine.operators.operator import Operator
 from regime_engine.steps.builder import Builder
-from regime_engine.steps.series import Value
-from regime_engine.steps.step import Step
+from regime_engine.steps.series import Value, unnamed
+from regime_engine.steps.step import TIED, Step
 from regime_engine.steps.tasks import Task
 
 
@@ -162,6 +163,15 @@ def rank_of(step: Step) -> int | None:
     return None if step.kind is None or step.failed or is_blank(step) else _ORDER[step.kind]
 
 
+def on_each_arm(c: Evaluator, text: Step, test: Callable[[Step], Step], depth: int = 6) -> Step:
+    """A test of a text that is chosen on a knife's edge. If every choice gives one answer, that makes no kink."""
+    inner = unnamed(text) if text.flags & TIED and text.kind is Kind.TEXT else text
+    if not (depth and inner.op is ops.SELECT and inner.flags & TIED) or any(arg.failed for arg in inner.args):
+        return test(text)
+    one, other = (on_each_arm(c, arm, test, depth - 1) for arm in inner.args[1:])
+    return one if one is other else c.b.select(inner.args[0], one, other)
+
+
 def compared(c: Evaluator, left: Step, sign: str, right: Step) -> Step:
     """Case is ignored, and a blank is the zero, the empty text or the FALSE of what it meets."""
     b = c.b
@@ -173,11 +183,16 @@ def compared(c: Evaluator, left: Step, sign: str, right: Step) -> Step:
     if first is not None and second is not None and first != second:
         return b.constant((-1 if first < second else 1) in _OUTCOMES[sign])
     if (second if first is None else first) in (1, None):
-        one, other = c.assume(left).casefold(), c.assume(right).casefold()
-        return b.true if (one > other) - (one < other) in _OUTCOMES[sign] else b.false
+
+        def ordered_as_asked(one: str, other: str) -> Step:
+            one, other = one.casefold(), other.casefold()
+            return b.true if (one > other) - (one < other) in _OUTCOMES[sign] else b.false
+
+        return on_each_arm(c, left, lambda arm: ordered_as_asked(c.assume(arm), c.assume(right)))
     return b.compare({"=": "==", "<>": "!="}.get(sign, sign), as_number(c, left), as_number(c, right))
 
 
+@lru_cache(maxsize=1024)
 def wildcards(pattern: str) -> re.Pattern[str]:
     """`*` and `?` match anything, unless `~` comes before them."""
     pieces = [""]
