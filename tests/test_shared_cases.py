@@ -8,7 +8,9 @@ import sysconfig
 import pytest
 
 
-@pytest.mark.parametrize("name", ["language", "errors", "data", "analysis", "batch", "reports"])
+@pytest.mark.parametrize(
+    "name", ["language", "errors", "data", "analysis", "batch", "reports", "faults", "questions", "models"]
+)
 def test_cases(shared, name):
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     args = [sys.executable, shared / "run-cases", shared / "cases" / f"{name}.toml"]
