@@ -68,6 +68,8 @@ class Expander:
         self.warned = False
         self.traces_roots = False
         """Whether to read a `solve`'s condition again at its root, so that lineage has numbers for it."""
+        self.moves_formulas = True
+        """Whether a slope may be taken in a formula's value. If not, one that rests on no input makes no kink."""
         self.labels_arms = False
         """Whether the value of each `dated` arm is a step of its own, so that one arm can be moved alone."""
         self.unrolls_loops = False

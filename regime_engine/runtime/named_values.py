@@ -77,6 +77,8 @@ def named(declared: Declared, ex: Expander, node: Node) -> Task[Value]:
     if ex.live and (node.pin is None or node.pin.by_caller) and ex.live(node):
         flags |= VARIES
     is_discrete = value.kind is Kind.NUMBER and not flags & REAL
+    if not (ex.moves_formulas or node.is_input):
+        flags &= ~REAL
     step = ex.b.named(Variable(ref, override=node.pin, is_input=node.is_input, is_discrete=is_discrete), value, flags)
     if step.flags & VARIES and not step.failed and len(set(map(kind_of, choices_of(node.definition) or ()))) > 1:
         ex.assume(step)  # A step has one kind, so an option of numbers and texts cannot stay live.

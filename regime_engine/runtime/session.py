@@ -124,6 +124,7 @@ class Session:
         self.frame = Frame(program.root, self.case)
         if self._short_cut:
             self._short_cut.tape = Tape(self.b, self.case) if watch_ties else None
+            self.ex.moves_formulas = False
             self.ex.shared[SHORT_CUT] = self._short_cut
         self.warnings: list[RegimeWarning] = []
         """Those that an analysis adds, to go with every result."""

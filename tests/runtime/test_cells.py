@@ -91,11 +91,11 @@ def test_a_long_chain_and_a_wide_sum_of_deferred_cells():
     model = regime(
         """
         let x[k in 1..3000] = if k == 1 then 1 else x[k - 1] * 3 / 3 + 1
-        let roots[k in 1..40] = solve(r in 0..100 where r == k)
+        let roots[k in 1..300] = solve(r in 0..1000 where r == k)
         output total = x[3000] + sum(roots)
         """
     )
-    assert model.value("total") == 3000 + 820
+    assert model.value("total") == 3000 + 150 * 301
 
 
 def test_compiled_arithmetic_hides_no_zero_divisor():

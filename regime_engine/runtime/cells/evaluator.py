@@ -38,7 +38,7 @@ from regime_engine.syntax.literals import read_literal
 from regime_engine.syntax.shared_formulas import SharedFormula, operands_of
 
 _DEEPEST = 40
-_MOST_RESTARTS = 16
+_MOST_RESTARTS = 256
 """A long sum of cells that are each deferred would take quadratic time, so it is declined."""
 _LISTED_KEYS = 1_000
 _CELLS = (Member(""),)
