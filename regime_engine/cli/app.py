@@ -30,7 +30,7 @@ _SPARE_BYTES, _PROBE_SECONDS = 16_000_000, 0.005
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for names in SECTIONS.values() for name in names if name in COMMANDS]
+        return [name for names in SECTIONS.values() for name in names]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return COMMANDS.get(cmd_name)
@@ -46,10 +46,9 @@ class _Commands(click.Group):
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, names in SECTIONS.items():
-            rows = [(name.ljust(11), COMMANDS[name].get_short_help_str(90)) for name in names if name in COMMANDS]
-            if rows:
-                with formatter.section(title):
-                    formatter.write_dl(rows)
+            rows = [(name.ljust(11), COMMANDS[name].get_short_help_str(90)) for name in names]
+            with formatter.section(title):
+                formatter.write_dl(rows)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -108,6 +107,8 @@ def main() -> NoReturn:
             stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
     # A graph is many small objects that all stay alive, which the default collector would walk again and again.
     gc.set_threshold(200_000, 50, 1_000)
+    if sys.argv[1:2] in (["run"], ["--help"], ["fmt"]):  # These leave next to no garbage.
+        gc.disable()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _watch_memory()
     status = invoke(sys.argv[1:])

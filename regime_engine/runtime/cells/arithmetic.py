@@ -128,7 +128,7 @@ class Kernel:
             result = self.function(*plain)
         except ZeroDivisionError:
             raise Declined from None
-        if not result.numerator.bit_length() < SAFE_BITS > result.denominator.bit_length():
+        if result and not result.numerator.bit_length() < SAFE_BITS > result.denominator.bit_length():
             return _stepwise(self.shape, values)
         if is_inexact:
             result = inexact(result) if result else _INEXACT_ZERO

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Sequence
 from types import GeneratorType
 from typing import Any
@@ -31,10 +32,10 @@ from regime_engine.steps.tasks import done, run
 _CALLS_PER_SCRATCH = 2_000
 
 
-def _extreme(op: Any, pick: Callable[..., Any]) -> Callable[..., Any]:
+def _extreme(op: Any, pick: Callable[..., Any], is_first: Callable[[Any, Any], bool]) -> Callable[..., Any]:
     def extreme(*values: Any) -> Any:
         if len(values) == 2 and type(values[0]) is type(values[1]) is Rational:
-            return pick(values)
+            return values[0] if is_first(*values) else values[1]
         given = list(values[0].values()) if len(values) == 1 and isinstance(values[0], Array) else values
         plain = [x.value if type(x) is Traced else x for x in given]
         if not (given and NUMBERS.issuperset(map(type, plain))):
@@ -56,8 +57,8 @@ def _keys(xs: Any) -> Array:
 
 DIRECT: dict[str, Callable[..., Any]] = {
     "sum": lambda xs: total(list(array(xs).values())),
-    "min": _extreme(ops.MIN, min),
-    "max": _extreme(ops.MAX, max),
+    "min": _extreme(ops.MIN, min, operator.le),
+    "max": _extreme(ops.MAX, max, operator.ge),
     "count": lambda xs: Rational(len(array(xs).keys)),
     "keys": _keys,
 }

@@ -133,6 +133,9 @@ class Compiler:
         if len(operands) == 2:
             left, right = operands
             return lambda env: evaluate([left(env), right(env)])
+        if len(operands) == 3:
+            left, middle, right = operands
+            return lambda env: evaluate([left(env), middle(env), right(env)])
         return lambda env: evaluate([operand(env) for operand in operands])
 
     @_compile.register
@@ -163,6 +166,10 @@ class Compiler:
     def _compare(self, expr: tree.Compare) -> Closure:
         first, *others = map(self.compile, expr.operands)
         links = list(zip(expr.operators, others, strict=True))
+
+        if len(links) == 1:
+            symbol, second = links[0]
+            return lambda env: compare(symbol, first(env), second(env))
 
         def chain(env: Environment) -> bool:
             left = first(env)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from enum import Enum, auto
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from attrs import define, field
@@ -41,6 +41,7 @@ _DEEPEST = 40
 _MOST_RESTARTS = 256
 """A long sum of cells that are each deferred would take quadratic time, so it is declined."""
 _LISTED_KEYS = 1_000
+_CELLS_KEPT = 4_096
 _CELLS = (Member(""),)
 """The path of a memo whose keys are a table's rows and columns."""
 _MOST_CASES = 64
@@ -272,6 +273,7 @@ class Cells:
         general = Memo(self, self._fetched(cells, partial(Ref, definition.name)), cells)
         plain = plain_columns(definition.declaration, is_set) if is_set or self.tape else columns
 
+        @lru_cache(_CELLS_KEPT)
         def cell(key: Key, name: str) -> Any:
             value = as_rational(columns[name][rows[key]])
             return value if name in plain or (value is None and not is_set) else general.get((key, Member(name)))
