@@ -23,6 +23,7 @@ from regime_engine.excel.reading.workbook import Workbook, Worksheet
 from regime_engine.tables.addresses import COLUMNS, ROWS, Area, Position
 
 _LONGEST_GAP, _SHORTEST_RUN, _NEARBY = 3, 3, 12
+_CLOSE = 0.2
 _AROUND = (*range(-_NEARBY, 0), *range(1, _NEARBY + 1))
 
 
@@ -112,6 +113,8 @@ class _Lines:
                     cells = self._interruption(model, usual, step)
                     if cells is None:
                         cells = [moved(model, self.axis, step)] * self._has_odd_end(model, usual, step)
+                    if not cells and self._is_typed_total(beside := moved(model, self.axis, step), usual):
+                        cells = [beside]
                     yield from ((cell, model) for cell in cells if self._is_unexplained(cell, usual))
 
     def _interruption(self, model: Position, usual: Formula, step: int) -> list[Position] | None:
@@ -131,6 +134,18 @@ class _Lines:
                     return [c for c in cells if self.at(c) is TYPED or self._can_be_copied(usual, model, c)]
                 return cells
         return None
+
+    def _is_typed_total(self, cell: Position, usual: Formula) -> bool:
+        """Totals come in short runs, so the evidence is that the number is close to the sum of its own line."""
+        if self.at(cell) is not TYPED or not (isinstance(usual, Call) and usual.name == "SUM"):
+            return False
+        terms, typed = usual.arguments[0] if len(usual.arguments) == 1 else None, self.sheet.value(cell)
+        if not isinstance(terms, Reference) or terms.sheet or set(terms.bounds(self.axis)) != {(0, False)}:
+            return False
+        area = terms.swept(Area.of("", cell)).overlap(self.sheet.used)
+        values = [x for x in map(self.sheet.value, area.positions() if area else ()) if type(x) is float]
+        is_close = type(typed) is float and abs(typed - sum(values)) < abs(typed) * _CLOSE
+        return is_close and len(values) >= _SHORTEST_RUN and not {self.at(cell, 1), self.at(cell, -1)} & {TYPED}
 
     def _stripe(self, cell: Position, model: Position, resumes: Position) -> int:
         """In how many adjoining lines the same thing interrupts, as a column of totals or of inputs does."""

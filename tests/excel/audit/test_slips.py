@@ -158,5 +158,11 @@ def test_what_modellers_do_on_purpose_is_not_flagged(rows):
     assert flags(workbook(grid(*rows))) == []
 
 
+def test_a_typed_total_beside_a_single_sum():
+    rows = [YEARS, [*COSTS, "=SUM(B2:F2)"]]
+    assert flags(workbook(grid(*rows, ["More", 1, 2, 3, 4, 5, 14]))) == [("hard-coded", "S!G3")]
+    assert flags(workbook(grid(*rows, ["Rate", 1, 2, 3, 4, 5, 3]))) == []
+
+
 def test_a_named_constant_is_not_buried():
     assert flags(workbook(grid(["Profit", 90], ["Tax", "=B1*tax_rate"]), names={"tax_rate": "=0.28"})) == []
