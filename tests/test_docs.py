@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -38,6 +39,7 @@ def _run_console(text, folder):
 @pytest.mark.parametrize("page", PAGES, ids=[page.relative_to(ROOT).as_posix() for page in PAGES])
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "docs" / "price_cap.xlsx", tmp_path)
     text, names = page.read_text("utf-8"), {}
     for kind, info, body in BLOCK.findall(text):
         title = re.search(r'title="([^"]+)"', info)

@@ -95,5 +95,8 @@ def _write_search(export: Export, sheet: Sheet, search: Search, label: str) -> N
     sheet.band(top.row, label)
     holds = f"AND(IFERROR(ABS({f})<={near},FALSE),{low}<{high})"
     failure = f"IF(ISNA({f0}),NA(),#NUM!)"
-    sheet.formula(top.row, VALUE, f"IF({holds},{x},{failure})", start, "section value", export.unit(root))
+    # A search that starts at its root is flat there. A last Newton step gives the cell the root's true slopes.
+    is_steep = Fraction(10) ** (2 - digits) < abs(search.slope) * max(abs(start), 1) / 10**6
+    found = f"{x}-{f}/({repr(as_float(search.slope)).upper()})" if is_steep else x
+    sheet.formula(top.row, VALUE, f"IF({holds},{found},{failure})", start, "section value", export.unit(root))
     sheet.formula(top.row, RESIDUAL, f'IF(ISERROR({top}),"{UNSOLVED}","{SOLVED}")', SOLVED, "section value")

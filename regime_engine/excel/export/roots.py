@@ -34,8 +34,12 @@ class Trial(NamedTuple):
 class Search:
     root: Step
     trials: Sequence[Trial]
-    rises: bool
-    """Whether the residual rises through the root on export."""
+    slope: Fraction
+    """That of the residual at the root on export, or zero if it has none."""
+
+    @property
+    def rises(self) -> bool:
+        return self.slope >= 0
 
 
 class Roots:
@@ -65,7 +69,7 @@ class Roots:
         self._room -= count * len(inside)
         values = [self.b.leaf(ops.UNKNOWN, None, root.exact, VARIES | REAL) for _ in range(count)]
         trials = [Trial(value, _residual_at(self.b, inside, value)) for value in values]
-        self.searches[root] = Search(root, trials, _rises(root, inside))
+        self.searches[root] = Search(root, trials, _slope(root, inside))
         return [*root.args[1:], *(step for trial in trials for step in trial)]
 
 
@@ -79,10 +83,10 @@ def _residual_at(b: Builder, inside: Sequence[Step], value: Step) -> Step:
     return new[inside[-1]]
 
 
-def _rises(root: Step, inside: Sequence[Step]) -> bool:
-    nudged = root.value + (abs(root.value) or 1) / Fraction(10**12)
-    above = recompute(inside[1:], {inside[0]: nudged}, root.bit)[inside[-1]]
-    return not isinstance(above, Fraction) or above >= 0
+def _slope(root: Step, inside: Sequence[Step]) -> Fraction:
+    nudge = (abs(root.value) or 1) / Fraction(10**18)
+    above = recompute(inside[1:], {inside[0]: root.value + nudge}, root.bit)[inside[-1]]
+    return above / nudge if isinstance(above, Fraction) else Fraction(0)
 
 
 # Closed forms

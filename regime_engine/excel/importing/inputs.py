@@ -97,9 +97,10 @@ def _written(model: Model, area: Area, values: Sequence[CellValue]) -> list[str]
     return found
 
 
-def value_text(model: Model, declaration: Declaration, keys_text: Callable[[Keys], str]) -> str:
+def value_text(model: Model, declaration: Declaration, keys_text: Callable[[Keys], str], empty: str = "") -> str:
     area, keys = declaration.area, declaration.keys
     texts = _written(model, area, _values(model, area))
+    texts = [empty if empty and text == literal(None) else text for text in texts]
     if not declaration.axes:
         return texts[0]
     if len(declaration.axes) == 1:

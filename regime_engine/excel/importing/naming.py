@@ -110,7 +110,9 @@ def naming_of(labels: Labels, area: Area) -> Naming:
     corner, heading, header = area.corner, labels.heading(area.corner), labels.header(area.corner)
     left, unit = labels.row_labels(corner)
     question = heading if left and left[-1].rstrip(" =:").lower().endswith(("?", "assumption")) else ""
-    heading, header = (text if len(text.split()) <= _LONGEST_TITLE and text[-1:] != "." else "" for text in (heading, header))
+    heading, header = (
+        text if len(text.split()) <= _LONGEST_TITLE and text[-1:] != "." else "" for text in (heading, header)
+    )
     if area.height > 1:
         shared = [text for text in labels.shared_labels(area) if len(text.split()) <= 2 * _LONGEST_TITLE]
         own = [header] if area.width == 1 and header else shared[-2:] or [heading or area.sheet]

@@ -63,5 +63,16 @@ def _ends(layout: Layout) -> list[Declaration]:
         is_summary = bool(_SHEET_OF_RESULTS.search(found.area.sheet)) and depths[found] > 2
         return fitness(found), is_summary, found.area.size == 1 and depths[found] > 2, depths[found]
 
-    best = sorted(sound, key=merit, reverse=True)[:_MOST_OUTPUTS]
-    return [found for found in best if fitness(found) == fitness(best[0])]
+    shown = {found: one for found in sound if (one := _shown_by(layout, found)) and not one.frozen_because}
+    best = sorted(shown or sound, key=merit, reverse=True)[:_MOST_OUTPUTS]
+    return list(dict.fromkeys(shown.get(found, found) for found in best if fitness(found) == fitness(best[0])))
+
+
+def _shown_by(layout: Layout, found: Declaration) -> Declaration | None:
+    """A link to a whole formula stands for that formula, and one to an input is no result."""
+    if not found.repeats:
+        return found
+    tiles = layout.tiles(found.area)
+    if all(tile.declaration.is_input for tile in tiles):
+        return None
+    return tiles[0].declaration if len(tiles) == 1 and tiles[0].own == tiles[0].declaration.area else found

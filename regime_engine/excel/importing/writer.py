@@ -264,13 +264,8 @@ class Writer:
             self.files |= {f"{self.folder}/{file}": content} if file else {}
             return _described(found.label) + text + ("" if file else "\n    ")
         if reason := found.frozen_because:
-            is_saved = all(model.book.sheets[area.sheet].value(cell) is not None for cell in area.positions())
-            value = (
-                f" = sheet.frozen({inputs.value_text(model, found, self._keys_text)})" if is_saved or found.axes else ""
-            )
-            if not is_saved and found.axes:
-                value = value.replace(literal(None), 'error("The workbook stores no value for this cell.")')
-            return f"{_described(found.label)}assume {found.name}{value} because {written(printable(reason))}"
+            value = inputs.value_text(model, found, self._keys_text, empty="sheet.unsaved()")
+            return f"{_described(found.label)}assume {found.name} = sheet.frozen({value}) because {written(printable(reason))}"
         unit = inputs.unit_of(model, area)
         unit = f": {unit}" if unit and (found.is_input or unit != "date") else ""
         if found.is_input:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import reduce
 
 from regime_engine.errors import RegimeError
+from regime_engine.errors.evaluation import MissingInput
 from regime_engine.errors.importing import FrozenCell
 from regime_engine.functions.sheet.grids import Cells, cells_of
 from regime_engine.functions.sheet.registry import Lazy, Truth, function, stretched
@@ -57,6 +58,12 @@ def frozen(c: Evaluator, x: Value) -> Value:
     message = f"`{name}`{cells} is frozen at its stored value. {(found and found.because) or ''}"
     c.warn(c.current, FrozenCell(message.strip(), c.b.span, "It follows no input. Give it a formula, or `--set` it."))
     return x
+
+
+@function()
+def unsaved(c: Evaluator) -> Step:
+    """Stands for a frozen cell that the workbook stores no value for. It has to be set."""
+    raise MissingInput(f"`{c.owner}` is needed, but the workbook stores no value for it.", hint="Give it one with `--set`.")
 
 
 @function()

@@ -3,15 +3,13 @@
 import datetime
 import shutil
 import subprocess
-from pathlib import Path
 
-import openpyxl
 import pytest
 
 import regime_engine
-from tests.excel.importing.workbooks import revenue_inputs, revenue_model, rows, workbook
+from tests.excel.importing.test_formulas import FORMULAS
+from tests.excel.importing.workbooks import patchwork, revenue_inputs, revenue_model, rows, workbook
 
-FORMULAS = [line for line in Path(__file__).with_name("formulas.txt").read_text("utf-8").splitlines() if line[0] != "#"]
 SEEDS = range(1, 6)
 
 
@@ -50,6 +48,7 @@ def calculated(needs, tmp_path_factory):
     dates_from_1904(folder / "dates.xlsx")
     for seed in SEEDS:
         revenue_model(folder / f"revenue_{seed}.xlsx", seed)
+        patchwork(folder / f"patchwork_{seed}.xlsx", seed)
     profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
     books = sorted(folder.glob("*.xlsx"))
     command = [program, profile, "--headless", "--convert-to", "xlsx", "--outdir", folder / "calculated", *books]
@@ -57,15 +56,13 @@ def calculated(needs, tmp_path_factory):
     return folder / "calculated"
 
 
-@pytest.mark.parametrize("name", ["functions", "dates", "revenue_1"])
+@pytest.mark.parametrize("name", ["functions", "dates", "revenue_1", *(f"patchwork_{seed}" for seed in SEEDS)])
 def test_every_formula_reconciles(calculated, name):
     """The original is imported, since LibreOffice rewrites structured references as it saves."""
     out = calculated / f"{name}.regime"
     regime_engine.import_workbook(calculated.parent / f"{name}.xlsx", out=out, force=True)
     result = regime_engine.reconcile(out, calculated / f"{name}.xlsx")
-    sheet = openpyxl.load_workbook(calculated / f"{name}.xlsx").worksheets[0]
-    faults = [(sheet[found.cell.partition("!")[2]].value, found) for found in (*result.differing, *result.frozen)]
-    assert faults == []
+    assert (result.differing, result.frozen) == ((), ())
     assert result.reconciled == result.formulas >= (len(FORMULAS) if name == "functions" else 6)
     assert regime_engine.check(out).errors == ()
     assert regime_engine.format_files(out, check=True).ok

@@ -19,11 +19,9 @@ def test_same_values_and_slopes(name, tmp_path):
     assert outputs
     for output in outputs:
         assert float(again.value(cells[output])) == pytest.approx(float(original.value(output)), rel=1e-9)
-    wanted = {name: slope for name, slope in slopes(original, outputs[0]).items() if name in cells}
+    rows = original.sensitivity(outputs[0]).to_dict()["sensitivities"]
+    wanted = {cells[row["input"]]: row["derivative"] for row in rows if row["input"] in cells}
     assert len(wanted) > 2
-    found = slopes(again, cells[outputs[0]])
-    assert {name: found.get(name) for name in wanted} == pytest.approx(wanted, rel=1e-9)
-
-
-def slopes(regime, name):
-    return {row["input"]: row["derivative"] for row in regime.sensitivity(name).to_dict()["sensitivities"]}
+    rows = again.sensitivity(cells[outputs[0]], wrt=list(wanted)).to_dict()["sensitivities"]
+    found = {row["cell"]: row["derivative"] for row in rows}
+    assert found == pytest.approx({cell.replace("$", ""): slope for cell, slope in wanted.items()}, rel=1e-9)

@@ -1,5 +1,6 @@
 """Builds workbooks for the tests, with the results that a spreadsheet would have saved where they matter."""
 
+import itertools
 import random
 
 import xlsxwriter
@@ -93,3 +94,42 @@ def revenue_model(path, seed):
     names = {"WACC": "$B$2", "Tax_rate": "$B$3", "First_year": "$B$6", "Capex": "$D$12:$K$12"}
     names = {name: f"=Inputs!{cells}" for name, cells in names.items()}
     return workbook(path, {"Inputs": inputs, "Model": model}, names, {"Inputs!B2": "0.0%", "Inputs!B3": "0%"})
+
+
+def patchwork(path, seed, count=3):
+    """Sheets of random rectangles: numbers, dashes, gaps, and copied formulas that read across their edges."""
+    draw, sheets = random.Random(seed), {}
+
+    def reference(area, is_range):
+        """Somewhere on the sheet before, or above the copies, as a function of the copy's distance from the first."""
+        sheet = draw.choice(["", f"S{len(sheets) - 1}!"]) if sheets else ""
+        rows_ = sorted(draw.randrange(1, 25 if sheet else area[0] - area[2] + 1) for _ in range(2))
+        ends = [(row, draw.randrange(9), draw.random() < 0.4, draw.random() < 0.4) for row in rows_[: 1 + is_range]]
+        return lambda down, across: sheet + ":".join(
+            f"{'$' * fixed_column}{chr(65 + column + across * (not fixed_column))}{'$' * fixed_row}"
+            f"{row + down * (not fixed_row)}"
+            for row, column, fixed_row, fixed_column in ends
+        )
+
+    forms = ["SUM({r})+N({c})", "IFERROR({c}*2+{d},-1)", "{c}", "IFERROR(AVERAGE({r}),0)", 'IF({c}="","",{d})']
+    forms += ["COUNT({r})+MAX({r})", "INDEX({r},1,1)", "INDEX({r},ROWS({r}),COLUMNS({r}))", 'SUMIF({r},">5")+ROW()']
+    forms += ["SUMPRODUCT(ISNUMBER({r})*ROW({r})*COLUMN({r}))", "COUNTA({r})"]
+    for number in range(count):
+        cells = rows(1, ["Year", *(range(2020, 2028) if draw.random() < 0.5 else "abcdefgh")])
+        top = 2
+        while top < 22:
+            height, left = draw.choice([1, 1, 2, 5]), 1
+            cells |= {f"A{top + down}": f"Item {draw.randrange(12)}" for down in range(height)}
+            while left < 9:
+                width, kind = draw.choice([1, 1, 3, 6]), draw.random() * (0.5 if top < 8 else 1)
+                form = draw.choice(forms)
+                parts = {name: reference((top, left, height), name == "r") for name in "rcd" if kind > 0.5}
+                for down, across in itertools.product(range(height), range(width) if kind > 0.1 else ()):
+                    content = draw.choice([*range(1, 12), "-", None])
+                    if parts:
+                        content = "=" + form.format(**{name: part(down, across) for name, part in parts.items()})
+                    cells |= {} if content is None else {f"{chr(65 + left + across)}{top + down}": content}
+                left += width
+            top += height
+        sheets[f"S{number}"] = cells
+    return workbook(path, sheets)
