@@ -16,7 +16,7 @@ from regime_engine.analysis.results import About, Result
 from regime_engine.compiler.scopes import Definition
 from regime_engine.display import Block, Paragraph, Table
 from regime_engine.errors import RegimeError
-from regime_engine.errors.evaluation import MissingCell
+from regime_engine.errors.evaluation import MissingCell, WrongKind
 from regime_engine.errors.importing import CannotReconcile, NotReconciled
 from regime_engine.excel.importing.model import Formulas, passed_on, reads
 from regime_engine.excel.importing.stored_values import cell_value, work_out
@@ -34,6 +34,9 @@ _DUST, _MOST_DUST = 1e-13, 1e-6
 """What doubles may lose of the largest term of a sum, and the most that is put down to such a loss further on."""
 _DAYS_TO_1904 = 1462
 _MOST_DIAGNOSED, _MOST_SHOWN, _NUDGES = 40, 15, 12
+
+
+_SEVERAL = WrongKind("It has several values for this one cell.")
 
 
 class Computed(NamedTuple):
@@ -138,7 +141,7 @@ def computed_cells(session: Session, book: Workbook) -> dict[Area, list[Computed
         steps = dict(session.ask(Ref(cited.definition.name)).steps())
         refs = refs_of(session.ex, cited) if cited.area.size > 1 or len(steps) > 1 else list(steps)
         for cell, ref in zip(cells_of(cited.area), refs, strict=True):
-            values.setdefault(cell, []).append(Computed(ref, steps[ref].value, cited.definition))
+            values.setdefault(cell, []).append(Computed(ref, steps[ref].value if ref in steps else _SEVERAL, cited.definition))
     for link in cell_links(session.program):
         for cell, source in zip(cells_of(link.area), cells_of(link.repeats), strict=False):
             if source in values:

@@ -312,7 +312,8 @@ class Expressions:
         return Code(f'match floor({self._number(which).text}) {{ {cases}else: sheet.error("#VALUE!") }}')
 
     def _on_here(self, axis: Formula, plus: Formula) -> Code:
-        return Code(_operand(self.references.here(whole(axis) or 0, whole(plus) or 0)).text, Binds.SUM)
+        text = self.references.here(whole(axis) or 0, whole(plus) or 0)
+        return Code(_operand(text).text, Binds.TERM if text.isalnum() else Binds.SUM)
 
     def _on_array(self, *rows: Call) -> Code:
         lists = [[self._code(item).text for item in row.arguments] for row in rows]

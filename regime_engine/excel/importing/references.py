@@ -107,7 +107,8 @@ class References:
 
     def typed(self, arm: Declaration) -> str:
         self.used[arm] = None
-        return name_of(arm, ", ".join(self.indices[axis] for axis in arm.axes))
+        tile = Tile(arm.area, arm, arm.area)
+        return name_of(arm, ", ".join(self._key(tile, axis, End(arm.area.corner[axis], True)) for axis in arm.axes))
 
     def _ends(self, reference: Reference) -> tuple[Area, Ends]:
         area, ends = reference.swept(self.copies), []

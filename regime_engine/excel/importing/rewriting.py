@@ -51,23 +51,8 @@ _OUTSIDE = {
     **dict.fromkeys(("RAND", "RANDBETWEEN", "RANDARRAY"), "It draws a random number."),
     **dict.fromkeys(("CELL", "INFO"), "It reads the file's own name or settings."),
 }
-_NOT_IN_WORKBOOKS = frozenset(
-    [
-        "result",
-        "frozen",
-        "error",
-        "equal",
-        "compare",
-        "pick",
-        "truth",
-        "blank",
-        "grid",
-        "part",
-        "chain",
-        "element",
-        "spill",
-    ]
-)
+_NOT_IN_WORKBOOKS = {"result", "frozen", "unsaved", "error", "equal", "compare", "pick", "truth", "blank", "grid"}
+_NOT_IN_WORKBOOKS |= {"part", "chain", "element", "spill", "join", "position", "negation", "height", "width"}
 _ARRAYS_INSIDE = frozenset(
     """sumproduct lookup xlookup xmatch index mmult filter sort unique linest slope intercept forecast correl rsq steyx
     covariance_s covariance_p irr xirr xnpv rows columns""".split()  # noqa: SIM905
@@ -307,7 +292,7 @@ class Rewriter:
             except TypeError:
                 raise Untranslatable(f"It gives {name} the wrong number of arguments.") from None
         word = _SYNONYMS.get(name) or name.lower().replace(".", "_")
-        if word not in FUNCTIONS or word in _NOT_IN_WORKBOOKS:
+        if word not in FUNCTIONS or name.lower() in _NOT_IN_WORKBOOKS:
             shown = name.rpartition("!")[2].removeprefix("_XLL.").removeprefix("_XLUDF.").removeprefix("__XLUDF.")
             raise Untranslatable(f"It calls {shown}, which is an add-in, a macro or a function with no translation.")
         return self._library(word, given, is_array)
@@ -423,16 +408,22 @@ class Rewriter:
 
     # Places
 
+    def _in_order(self, cells: Reference, axis: int) -> tuple[Bound, Bound]:
+        """With one end fixed and the other not, copies may pass the fixed end."""
+        self.is_particular |= cells.length(axis) is None
+        first, last = sorted(cells.bounds(axis), key=lambda bound: bound.at(self.at[axis]))
+        return first, last
+
     def _numbering(self, axis: int, is_array: bool, cells: Formula | None) -> Formula:
         found = self._rewrite(cells, is_array) if cells else None
         if found is None:
             return here(axis, 0)
         if not isinstance(found, Reference):
             raise Untranslatable("It asks for the place of a cell that a formula chooses.")
-        first = place_of(found.bounds(axis)[0], axis)
+        first = place_of(self._in_order(found, axis)[0], axis)
         if not is_array or found.length(axis) == 1:
             return first
-        sizes = [plus(distance(*found.bounds(axis), axis), number(1)), number(1)]
+        sizes = [self._extent(axis, found), number(1)]
         return call("sequence", *(sizes[::-1] if axis else sizes), first)
 
     def _on_row(self, is_array: bool, cells: Formula | None = None) -> Formula:
@@ -443,7 +434,7 @@ class Rewriter:
 
     def _extent(self, axis: int, cells: Formula) -> Formula:
         if isinstance(cells, Reference):
-            return plus(distance(*cells.bounds(axis), axis), number(1))
+            return plus(distance(*self._in_order(cells, axis), axis), number(1))
         return call("width" if axis else "height", self._rewrite(cells, True))
 
     def _on_rows(self, is_array: bool, cells: Formula) -> Formula:
@@ -468,7 +459,7 @@ class Rewriter:
         for axis, (shift, size) in enumerate(((down, height), (across, width))):
             shift = self._value(shift, is_array)
             size = self._extent(axis, start) if size == OMITTED else self._value(size, is_array)
-            first, steps, length = start.bounds(axis)[0], whole(shift), whole(size)
+            first, steps, length = self._in_order(start, axis)[0], whole(shift), whole(size)
             if steps is not None and length is not None and length > 0:
                 area = area.along(axis, first.plus(steps), first.plus(steps + length - 1))
                 places.append(number(1))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import count, pairwise
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -377,7 +377,7 @@ def _common_words(texts: Sequence[str], least: int) -> list[str]:
     """The words of the names that more than so many of the texts have."""
     names = [re.sub(r"^(?:sheet\.\w+\(|\[)+", "", text).partition("[")[0].partition(",")[0] for text in texts]
     counts = Counter(word for name in names for word in dict.fromkeys(re.findall(r"[^\W_]+", name)))
-    return [word for word, count in counts.items() if count > max(least, len(texts) // 2)][:3]
+    return [word for word, times in counts.items() if times > max(least, len(texts) // 2)][:3]
 
 
 def _nature(template: Sequence[object]) -> list[str]:
@@ -388,5 +388,8 @@ def _nature(template: Sequence[object]) -> list[str]:
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
-    counts: Counter[str] = Counter()
-    return [f"{name}_{counts.update([name]) or counts[name]}" if names.count(name) > 1 else name for name in names]  # type: ignore[func-returns-value]
+    found: list[str] = []
+    for name in names:
+        numbered = (f"{name}_{n}" for n in count(1) if f"{name}_{n}" not in (*names, *found))
+        found.append(next(numbered) if names.count(name) > 1 else name)
+    return found

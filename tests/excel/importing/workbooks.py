@@ -111,9 +111,9 @@ def patchwork(path, seed, count=3):
             for row, column, fixed_row, fixed_column in ends
         )
 
-    forms = ["SUM({r})+N({c})", "IFERROR({c}*2+{d},-1)", "{c}", "IFERROR(AVERAGE({r}),0)", 'IF({c}="","",{d})']
+    forms = ["SUM({r})+N({c})", "IFERROR({c}*2+{d},-1)", "{c}", "IFERROR(AVERAGE({r}),0)", 'IF(ISTEXT({c}),"",{d})']
     forms += ["COUNT({r})+MAX({r})", "INDEX({r},1,1)", "INDEX({r},ROWS({r}),COLUMNS({r}))", 'SUMIF({r},">5")+ROW()']
-    forms += ["SUMPRODUCT(ISNUMBER({r})*ROW({r})*COLUMN({r}))", "COUNTA({r})"]
+    forms += ["SUMPRODUCT(ISTEXT({r})*ROW({r})*COLUMN({r}))", "COUNTA({r})"]
     for number in range(count):
         cells = rows(1, ["Year", *(range(2020, 2028) if draw.random() < 0.5 else "abcdefgh")])
         top = 2
