@@ -141,15 +141,14 @@ def computed_cells(session: Session, book: Workbook) -> dict[Area, list[Computed
         steps = dict(session.ask(Ref(cited.definition.name)).steps())
         refs = refs_of(session.ex, cited) if cited.area.size > 1 or len(steps) > 1 else list(steps)
         for cell, ref in zip(cells_of(cited.area), refs, strict=True):
-            values.setdefault(cell, []).append(Computed(ref, steps[ref].value if ref in steps else _SEVERAL, cited.definition))
+            values.setdefault(cell, []).append(
+                Computed(ref, steps[ref].value if ref in steps else _SEVERAL, cited.definition)
+            )
     for link in cell_links(session.program):
         for cell, source in zip(cells_of(link.area), cells_of(link.repeats), strict=False):
             if source in values:
                 values.setdefault(cell, []).append(values[source][0]._replace(definition=None))
     return values
-
-
-_computed = computed_cells
 
 
 def _terms(formula: Formula) -> Iterator[Reference]:

@@ -63,7 +63,9 @@ def frozen(c: Evaluator, x: Value) -> Value:
 @function()
 def unsaved(c: Evaluator) -> Step:
     """Stands for a frozen cell that the workbook stores no value for. It has to be set."""
-    raise MissingInput(f"`{c.owner}` is needed, but the workbook stores no value for it.", hint="Give it one with `--set`.")
+    raise MissingInput(
+        f"`{c.owner}` is needed, but the workbook stores no value for it.", hint="Give it one with `--set`."
+    )
 
 
 @function()

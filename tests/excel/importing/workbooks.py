@@ -105,10 +105,13 @@ def patchwork(path, seed, count=3):
         sheet = draw.choice(["", f"S{len(sheets) - 1}!"]) if sheets else ""
         rows_ = sorted(draw.randrange(1, 25 if sheet else area[0] - area[2] + 1) for _ in range(2))
         ends = [(row, draw.randrange(9), draw.random() < 0.4, draw.random() < 0.4) for row in rows_[: 1 + is_range]]
-        return lambda down, across: sheet + ":".join(
-            f"{'$' * fixed_column}{chr(65 + column + across * (not fixed_column))}{'$' * fixed_row}"
-            f"{row + down * (not fixed_row)}"
-            for row, column, fixed_row, fixed_column in ends
+        return lambda down, across: (
+            sheet
+            + ":".join(
+                f"{'$' * fixed_column}{chr(65 + column + across * (not fixed_column))}{'$' * fixed_row}"
+                f"{row + down * (not fixed_row)}"
+                for row, column, fixed_row, fixed_column in ends
+            )
         )
 
     forms = ["SUM({r})+N({c})", "IFERROR({c}*2+{d},-1)", "{c}", "IFERROR(AVERAGE({r}),0)", 'IF(ISTEXT({c}),"",{d})']
