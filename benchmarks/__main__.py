@@ -15,10 +15,11 @@ from benchmarks import comparisons
 from benchmarks.bonds import bonds
 from benchmarks.circular import circular
 from benchmarks.comparisons import Bench, Row
+from benchmarks.importing import importing
 from benchmarks.proofs import proofs
 from benchmarks.revenue import revenue
 
-ALL = comparisons.ALL | {job.__name__: job for job in (circular, bonds, revenue, proofs)}
+ALL = comparisons.ALL | {job.__name__: job for job in (circular, bonds, revenue, proofs, importing)}
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
 FIGURES = re.compile(r"(?s)(?<=<!-- figures -->\n).*(?=<!-- end of figures -->)")
 HEADER = "| Job | Measured | Beside | Measured | Result | Target | Met |\n|---|--:|---|--:|---|---|---|"

@@ -7,6 +7,7 @@ from pathlib import Path
 from regime_engine import errors
 from regime_engine.errors import Problem
 from regime_engine.functions import BUILTINS
+from regime_engine.functions.sheet import FUNCTIONS as FUNCTIONS_OF_SHEET
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 NOTICE = "<!-- Written by tools/reference_pages.py. Edit the docstrings in the code, and run it again. -->"
@@ -22,6 +23,14 @@ Arguments go in order or by name. A regime's own `fn` of the same name hides a b
 - A missing cell is never skipped, except by `between`. Leave such cells out with `where present(…)`.
 - `between` needs its first and last values to lie within a week of the period's ends, or within the series' usual
   spacing if that is longer."""
+
+SHEET = """\
+## The sheet library
+
+These keep [a spreadsheet's rules](spreadsheets.md#the-spreadsheets-rules) for blanks, text and errors.
+
+| Function | Gives |
+|---|---|"""
 
 ERRORS = """\
 # Errors and warnings
@@ -61,10 +70,11 @@ def problems() -> list[type[Problem]]:
 
 def pages() -> dict[Path, str]:
     functions = [f"| `{BUILTINS[name].signature}` | {_cell(BUILTINS[name].help)} |" for name in sorted(BUILTINS)]
+    sheet = [f"| `{found.signature}` | {_cell(found.help)} |" for _, found in sorted(FUNCTIONS_OF_SHEET.items())]
     codes = [f"| `{found.code}` | {found.severity} | {_cell(found.__doc__)} |" for found in problems()]
     return {
         DOCS / "functions.md": "\n".join(
-            [NOTICE, "", FUNCTIONS, "", "| Function | Gives |", "|---|---|", *functions, ""]
+            [NOTICE, "", FUNCTIONS, "", "| Function | Gives |", "|---|---|", *functions, "", SHEET, *sheet, ""]
         ),
         DOCS / "errors.md": "\n".join(
             [NOTICE, "", ERRORS, "", "| Code | Kind | Meaning |", "|---|---|---|", *codes, ""]

@@ -17,11 +17,12 @@ def number(expression):
 
 def evaluated(graph):
     """Each number of the graph by sympy alone, from the numbers that lead to it."""
-    values = {}
-    for name in networkx.topological_sort(graph):
-        if (expression := graph.nodes[name]["expression"]) is not None:
-            assert {symbol.name for symbol in expression.free_symbols} <= networkx.ancestors(graph, name), name
-            values[name] = number(expression.xreplace({s: values[s.name] for s in expression.free_symbols}))
+    values, expressions = {}, {name: found for name, found in graph.nodes(data="expression") if found is not None}
+    reads = {name: {symbol.name for symbol in found.free_symbols} for name, found in expressions.items()}
+    # A loop's expression is its solution, so these edges have no cycle even where the graph does.
+    for name in reversed(list(networkx.topological_sort(networkx.DiGraph(reads)))):
+        assert reads[name] <= networkx.ancestors(graph, name), name
+        values[name] = number(expressions[name].xreplace({s: values[s.name] for s in expressions[name].free_symbols}))
     return values
 
 
