@@ -37,6 +37,7 @@ from regime_engine.errors.importing import SpreadsheetError
 from regime_engine.errors.program import BadSetting, UncitedInput, UnusedInput
 from regime_engine.names import Ref, written
 from regime_engine.runtime.changes import Change
+from regime_engine.runtime.cited_cells import cell_citations, cells_cited_by
 from regime_engine.runtime.correlations import correlations
 from regime_engine.runtime.distributions import checked_sd
 from regime_engine.runtime.guards import refusal, untested
@@ -49,6 +50,7 @@ from regime_engine.steps.tasks import run
 from regime_engine.syntax import tree
 
 MOST_COMBINATIONS = 64
+_LARGE_IMPORT = 100
 _ALWAYS_A_FAULT = WrongKind | Cycle | RepeatedKey | DifferentKeys | BadSetting | BadUncertainty | BadCorrelation
 
 
@@ -192,6 +194,8 @@ def _in_claims(session: Session) -> Iterator[RegimeError]:
 
 def _on_every_arm(setup: Setup) -> Iterator[RegimeError]:
     """With every input live, the arms that other inputs would take are expanded too."""
+    if len(cell_citations(setup.program)) > _LARGE_IMPORT:  # An import has inferred each arm's kind already.
+        return
     session = setup.session(live=lambda node: node.is_input and node.kind != "cell")
     answers = [session.ask(Ref(found.name)) for found in setup.program.root.own() if found.kind in ("let", "output")]
     for step in ordered(step for answer in answers for _, step in answer.steps()):
@@ -211,7 +215,7 @@ def _unused_or_uncited_inputs(program: Program) -> Iterator[RegimeWarning]:
     for found in root.own():
         declaration, name = found.declaration, found.name
         if found.is_input and found.kind != "date" and declaration.span.source is root.module.file.source:
-            if found not in read:
+            if found not in read and not (found.kind == "assume" and any(cells_cited_by(found))):
                 yield UnusedInput(f"Nothing reads `{name}`.", declaration.name.span, "Use it, or remove it.")
             if found.kind != "assume" and not citations_in(declaration):
                 hint = 'Declare a `source`, and end the line with `@id "paragraph"`.'

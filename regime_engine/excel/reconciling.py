@@ -273,7 +273,7 @@ class _Comparison:
 
 def _counted_cells(book: Workbook) -> dict[Area, Area]:
     """Each cell that an array formula or a data table fills counts as its first."""
-    several = (found.area for sheet in book.sheets.values() for found in (*sheet.arrays.values(), *sheet.data_tables))
+    several = (found.area for sheet in book.sheets.values() for found in sheet.fillers)
     return {Area.of(a.sheet, cell): Area.of(a.sheet, a.corner) for a in several if a.size > 1 for cell in a.positions()}
 
 
@@ -311,7 +311,7 @@ def reconcile(
         elif not comparison.matches(cell, found):
             unequal[cell] = found
     unequal = comparison.without_dust(unequal)
-    differing = []
+    differing: list[Difference] = []
     for cell, origin in comparison.origins(unequal).items():
         found = unequal[cell]
         if origin != cell:

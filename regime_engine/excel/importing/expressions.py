@@ -202,7 +202,8 @@ class Expressions:
             return _of_parts(name, self._parts(name, arguments)) if name in _IN_ANY_ORDER else None
         if name in _PLAIN and arguments[1:] in ((), (TRUE,)):
             return Code(f"{_PLAIN[name]}({self._number(arguments[0]).text})")
-        if name in _ROUNDINGS and (decimals := whole(arguments[1]) if arguments[1:] else 0) in range(-15, 16):
+        decimals = whole(arguments[1]) if arguments[1:] else 0
+        if name in _ROUNDINGS and decimals is not None and abs(decimals) <= 15:
             return Code(
                 f"round({self._number(arguments[0]).text}, {numeral(float(f'1e{-decimals}'))}{_ROUNDINGS[name]})"
             )

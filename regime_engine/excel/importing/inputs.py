@@ -108,7 +108,7 @@ def value_text(model: Model, declaration: Declaration, keys_text: Callable[[Keys
         usual, count = Counter(texts).most_common(1)[0]
         others = [key for key, text in zip(own, texts, strict=True) if text != usual]
         if count >= _SHORTEST_LIST and len(set(texts)) == 2 and literal(None) in texts and literal(None) != usual:
-            return f"{{ k: if k in {key_list(others)} then {literal(None)} else {usual} for k in {keys_text(own)} }}"  # type: ignore[arg-type]
+            return f"{{ k: if k in {key_list(others)} then {literal(None)} else {usual} for k in {keys_text(own)} }}"
         if count >= _SHORTEST_LIST and not others:
             return f"{{ k: {texts[0]} for k in {keys_text(own)} }}"
         return f"{{ {', '.join(f'{written(key)}: {text}' for key, text in zip(own, texts, strict=True))} }}"

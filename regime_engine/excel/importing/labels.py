@@ -18,7 +18,8 @@ from regime_engine.tables.addresses import COLUMNS, ROWS, Area, Position
 
 YEARS = range(1900, 2200)
 _YEAR = re.compile(
-    r"(?:FY|CY|RY|YE|Year)? ?(\d{4})(?:\s?[-/–]\s?(\d{2}|\d{4}))?[AEF]?|(?:FY|RY) ?(\d\d)|(?:Year|Yr|Y) ?(\d\d?)"
+    r"(?:FY|CY|RY|YE|Year)? ?(\d{4})(?:\s?[-/–]\s?(\d{2}|\d{4}))?[AEF]?"
+    r"|(?:FY|RY) ?(\d\d)|(?:Year|Yr|Y) ?(\d\d?)"
 )
 _UNIT = re.compile(
     r"[(\[]?(?:.{0,8}[$£€¢%].{0,14}|[kmgt]wh?(?: ?[ad]c)?|years?|yrs?|months?|days?|hours?|nr\.?|no\.?|number|flag|factor"
@@ -164,7 +165,8 @@ class Labels:
 
     def row_labels(self, position: Position) -> tuple[list[str], str]:
         """The labels at the left of a cell, in reading order, and its unit if one stands among them."""
-        row, labels, unit, last = position[0], [], "", 0
+        row, unit, last = position[0], "", 0
+        labels: list[str] = []
         for column in self._before(ROWS, position):
             text = self.texts[row, column]
             between = ((row, place) for place in range(column + 1, last))

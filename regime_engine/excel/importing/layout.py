@@ -14,10 +14,11 @@ from attrs import define, field
 
 from regime_engine.excel.importing.labels import YEARS, Labels
 from regime_engine.excel.importing.model import Kinds, Model, reads
+from regime_engine.excel.importing.rewriting import whole
 from regime_engine.excel.reading.formulas import Call, Formula, Reference, Unreadable, walk
 from regime_engine.tables.addresses import COLUMNS, ROWS, Area, Position
 
-Keys = Sequence[int] | Sequence[str]
+Keys = Sequence[int | str]
 _SHORTEST_LIST = (9, 4)
 """A range of so many rows, or columns, makes one series of its cells. In a shorter one each keeps its own name."""
 _SHORTEST_COPY = (25, 3)
@@ -229,11 +230,11 @@ class Layout:
             above[row, tuple(stretch)] = place
         found = []
         for arms in self._stacked(name, groups):
-            whole = Declaration(_around(arms))
+            series = Declaration(_around(arms))
             if any(formula for _, formula in arms):
-                whole.arms = [(area, formula or Declaration(area)) for area, formula in arms]
-            self.owner[name].update(dict.fromkeys(whole.area.positions(), whole))
-            found += [*(arm for _, arm in whole.arms if isinstance(arm, Declaration)), whole]
+                series.arms = [(area, formula or Declaration(area)) for area, formula in arms]
+            self.owner[name].update(dict.fromkeys(series.area.positions(), series))
+            found += [*(arm for _, arm in series.arms if isinstance(arm, Declaration)), series]
         return found
 
     def _stacked(
@@ -395,9 +396,9 @@ class Layout:
                     yield axis, arm, list(arm.keys[axis]) == [reader.key(axis, place) for place in area.span(axis)]
                     continue
                 if any(
-                    isinstance(part, Call) and part.name == "HERE" and part.arguments[0].value == axis
+                    isinstance(part, Call) and part.name == "HERE" and whole(part.arguments[0]) == axis
                     for part in walk(arm)
-                ):  # type: ignore[union-attr]
+                ):
                     yield axis, reader, False
                 for reference, _ in reads(arm):
                     first, last = reference.bounds(axis)

@@ -36,5 +36,5 @@ def literal(value: CellValue, is_percent: bool = False) -> str:
     return f"sheet.join({', '.join(pieces)})"
 
 
-def key_list(keys: Sequence[int] | Sequence[str]) -> str:
+def key_list(keys: Sequence[int | str]) -> str:
     return f"{keys[0]}..{keys[-1]}" if isinstance(keys, range) else f"[{', '.join(map(written, keys))}]"

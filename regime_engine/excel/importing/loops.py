@@ -29,7 +29,8 @@ def _always_read(formula: Formula, iterates: bool) -> Iterator[Reference]:
 
 def circular(layout: Layout, uses: Mapping[Declaration, Mapping[Declaration, None]]) -> list[Declaration]:
     """Few declarations, such that each loop of cells passes through one. A corkscrew is a loop only by name."""
-    model, chosen = layout.model, []
+    model = layout.model
+    chosen: list[Declaration] = []
     sheets = model.book.sheets.values()
     iterates = model.book.iterates or all(sheet.value(cell) is None for sheet in sheets for cell in sheet.calculated)
     by_name = networkx.DiGraph((reader, read) for reader, used in uses.items() for read in used)
@@ -54,8 +55,8 @@ def circular(layout: Layout, uses: Mapping[Declaration, Mapping[Declaration, Non
             return sorted(chosen, key=order.__getitem__)
         graph = graph.subgraph(cells_on_loops).copy()
         weights: Counter[Declaration] = Counter()
-        for cell in graph:
-            weights[cell[0]] += graph.in_degree(cell) * graph.out_degree(cell)
+        for node in graph:
+            weights[node[0]] += graph.in_degree(node) * graph.out_degree(node)
         best = max(weights, key=lambda d: (model.kinds_in(d.area) == Kinds.NUMBER, weights[d] / d.area.size, -order[d]))
         chosen.append(best)
         graph.remove_nodes_from([cell for cell in cells_on_loops if cell[0] is best])

@@ -185,8 +185,7 @@ class Formulas:
 
     def at(self, sheet: Worksheet, position: Position) -> Formula:
         if sheet.name not in self._filled:
-            several = (*sheet.arrays.values(), *sheet.data_tables)
-            self._filled[sheet.name] = {cell: found for found in several for cell in found.area.positions()}
+            self._filled[sheet.name] = {cell: found for found in sheet.fillers for cell in found.area.positions()}
         filler = self._filled[sheet.name].get(position)
         if isinstance(filler, DataTable):
             return self._known.get(filler) or self._known.setdefault(filler, _what_if(filler))
@@ -332,7 +331,8 @@ class Model:
     def sources(self, area: Area) -> tuple[Kinds, tuple[Block, ...]]:
         """The kinds of an area's typed and empty cells, and the blocks that it meets."""
         if area not in self._sources:
-            at, blocks, kinds = self.block_at[area.sheet], {}, 0
+            at, kinds = self.block_at[area.sheet], 0
+            blocks: dict[Block, None] = {}
             is_inside = self.book.sheets[area.sheet].used.holds(area)
             inputs = self.inputs[area.sheet]
             for position in area.positions() if is_inside or area.corner in inputs else self.cells_in(area):

@@ -32,7 +32,8 @@ def _asked_for(layout: Layout, area: Area) -> Declaration:
 
 def _depths(graph: networkx.DiGraph[Declaration]) -> dict[Declaration, int]:
     """How many declarations each rests on, with a loop counted as one."""
-    condensed, depths = networkx.condensation(graph), {}
+    condensed = networkx.condensation(graph)
+    depths: dict[Declaration, int] = {}
     below: dict[int, int] = {}
     for group in reversed(list(networkx.topological_sort(condensed))):
         below[group] = 1 << group

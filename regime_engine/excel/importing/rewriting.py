@@ -208,7 +208,7 @@ class Rewriter:
             raise Untranslatable("Its names stand for too long a formula.")
         if word in self._local:
             return self._local[word]
-        if defined := self.book.names.get((sheet and sheet.name, word)) or self.book.names.get((None, word)):
+        if defined := self.book.names.get((sheet.name if sheet else None, word)) or self.book.names.get((None, word)):
             return self._resolved(_name_formula(defined[1]))
         return self._structured(Structured(word, ())) if word in self.book.tables else error("#NAME?")
 
@@ -455,7 +455,9 @@ class Rewriter:
         start = self._rewrite(base, is_array)
         if not isinstance(start, Reference):
             raise Untranslatable("Its OFFSET starts from a cell that a formula chooses.")
-        area, places, sizes = start, [], []
+        area = start
+        places: list[Formula] = []
+        sizes: list[Formula] = []
         for axis, (shift, size) in enumerate(((down, height), (across, width))):
             shift = self._value(shift, is_array)
             size = self._extent(axis, start) if size == OMITTED else self._value(size, is_array)
@@ -477,7 +479,8 @@ class Rewriter:
         """`A1:INDEX(…)` and its kin."""
         ends = [self._corner(self._rewrite(end, is_array)) for end in (first, last)]
         (area, starts), (other, stops) = ends
-        own, places, sizes = Area.of(self.sheet, self.at), [], []
+        own, sizes = Area.of(self.sheet, self.at), []
+        places: list[Formula] = []
         for axis in (ROWS, COLUMNS):
             bounds = sorted((*area.bounds(axis), *other.bounds(axis)), key=lambda bound: bound.at(own.corner[axis]))
             start = plus(distance(bounds[0], area.bounds(axis)[0], axis), starts[axis])
@@ -639,6 +642,7 @@ def _mode(mode: Formula) -> tuple[Formula, ...]:
     return () if whole(mode) == 0 else (number(1) if mode == TRUE else mode,)
 
 
+_DATE_PLACES: dict[str, tuple[int, ...]]
 _DATE_PLACES = {"year": (0,), "month": (0,), "day": (0,), "edate": (0,), "eomonth": (0,), "weekday": (0,)}
 _DATE_PLACES |= {"workday": (0, 2), "networkdays": (0, 1, 2), "days360": (0, 1), "yearfrac": (0, 1), "datedif": (0, 1)}
 _DAYS_TO_1904 = number(1462)

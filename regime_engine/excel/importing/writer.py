@@ -105,7 +105,8 @@ class Writer:
             namings[found] = namings[found]._replace(words=[*namings[found].words, *words_of(period, 3)])
         of_tables = [self._table_naming(table) for table in self.tables]
         names = unique_names([*namings.values(), *of_tables], self.taken)
-        for thing, name in zip([*own, *self.tables], names, strict=True):
+        things: list[Declaration | Table] = [*own, *self.tables]
+        for thing, name in zip(things, names, strict=True):
             thing.name = name
         for found, naming in namings.items():
             found.label = naming.label
@@ -242,10 +243,8 @@ class Writer:
         loops = ", ".join(f"{indices[axis]} in {self._keys_text(found.keys[axis])}" for axis in found.axes)
         is_in_order = len(found.axes) == 1 and len(parts) == len(self.arms[found])
         texts = list(parts) if is_in_order else sorted(parts, key=lambda text: sum(area.size for area in parts[text]))
-        lines = [
-            f"if {_condition(found, indices, parts[text], is_in_order)} then {f'({text})' if text[:3] == 'if ' else text}"
-            for text in texts[:-1]
-        ]
+        arms = {text: f"({text})" if text.startswith("if ") else text for text in texts[:-1]}
+        lines = [f"if {_condition(found, indices, parts[text], is_in_order)} then {arm}" for text, arm in arms.items()]
         return f"[{loops}]" * bool(loops), "\n    " * bool(lines) + "\n    else ".join([*lines, texts[-1]])
 
     # Files
@@ -263,19 +262,16 @@ class Writer:
             text, content = inputs.table_text(model, found.table, file)
             self.files |= {f"{self.folder}/{file}": content} if file else {}
             return _described(found.label) + text + ("" if file else "\n    ")
+        lead = _described(found.label)
         if reason := found.frozen_because:
             value = inputs.value_text(model, found, self._keys_text, empty="sheet.unsaved()")
-            return f"{_described(found.label)}assume {found.name} = sheet.frozen({value}) because {written(printable(reason))}"
+            return f"{lead}assume {found.name} = sheet.frozen({value}) because {written(printable(reason))}"
         unit = inputs.unit_of(model, area)
         unit = f": {unit}" if unit and (found.is_input or unit != "date") else ""
         if found.is_input:
-            return f"{_described(found.label)}param {found.name}{unit} = {inputs.value_text(model, found, self._keys_text)}"
-        if found.area.size > 1 and not found.axes:
-            unit = ""
+            return f"{lead}param {found.name}{unit} = {inputs.value_text(model, found, self._keys_text)}"
         indices, formula = self._formula(found)
-        return (
-            f"{_described(found.label)}{'output' if found.is_output else 'let'} {found.name}{indices}{unit} = {formula}"
-        )
+        return f"{lead}{'output' if found.is_output else 'let'} {found.name}{indices}{unit} = {formula}"
 
     def _sections(self) -> dict[str, list[str]]:
         """The declarations of each sheet. Sheets come after those that they read, where that is possible."""
@@ -355,7 +351,7 @@ def _condition(found: Declaration, indices: Sequence[str], parts: Sequence[Area]
         if len(keys) == 1:
             return f"{index} == {written(keys[0])}"
         if not isinstance(found.keys[axis], range) or max(places) - min(places) >= len(places):
-            return f"{index} in {key_list(keys)}"  # type: ignore[arg-type]
+            return f"{index} in {key_list(keys)}"
         if is_in_order or keys[0] == found.keys[axis][0]:
             return f"{index} <= {keys[-1]}"
         return f"{index} >= {keys[0]}" if keys[-1] == found.keys[axis][-1] else f"{keys[0]} <= {index} <= {keys[-1]}"

@@ -101,12 +101,16 @@ class Worksheet:
         cell = self.cells.get(position)
         return bool(cell and cell.written and "SUBTOTAL(" in cell.written[0].upper())
 
+    @property
+    def fillers(self) -> list[ArrayFormula | DataTable]:
+        """What fills several cells at once."""
+        return [*self.arrays.values(), *self.data_tables]
+
     @cached_property
     def calculated(self) -> set[Position]:
         """The cells that have a formula, or are filled by an array formula or a data table."""
-        areas = [found.area for found in (*self.arrays.values(), *self.data_tables)]
         own = {position for position, cell in self.cells.items() if cell.formula is not None}
-        return own.union(*(area.positions() for area in areas))
+        return own.union(*(found.area.positions() for found in self.fillers))
 
 
 @frozen(eq=False)
@@ -151,6 +155,7 @@ def read_workbook(content: bytes, file: str) -> Workbook:
             raise _too_large(file, f"{MOST_FORMULAS:,} formulas")
         sheets: dict[str, Worksheet] = {}
         tables: dict[str, ListTable] = {}
+        names: dict[tuple[str | None, str], tuple[str, str]]
         names = {(None, name.casefold()): (name, found.attr_text or "") for name, found in book.defined_names.items()}
         for done, source in enumerate(book.worksheets):
             progress.report("sheets read", done, len(parts))
@@ -192,7 +197,7 @@ def _list_tables(source: Any) -> Iterator[tuple[str, ListTable]]:
     from openpyxl.packaging.relationship import get_dependents, get_rels_path
     from openpyxl.xml.functions import fromstring
 
-    archive, path = source.parent._archive, get_rels_path(source._worksheet_path)
+    archive, path = source.parent._archive, get_rels_path(source._worksheet_path)  # type: ignore[no-untyped-call]
     for relation in get_dependents(archive, path) if path in archive.namelist() else ():
         if relation.Type.endswith("/table"):
             table = fromstring(archive.read(relation.target))
@@ -300,7 +305,7 @@ def _stored(element: Any, strings: list[str], epoch: datetime.datetime) -> CellV
     if kind == "d":
         from openpyxl.utils.datetime import from_ISO8601, to_excel
 
-        return float(to_excel(from_ISO8601(text), epoch))
+        return float(to_excel(from_ISO8601(text), epoch))  # type: ignore[no-untyped-call]
     if kind == "n":
         return float(text) if math.isfinite(float(text)) else CellError("#NUM!")
     return _unescaped(str(strings[int(text)])) if kind == "s" else _is_set(text) if kind == "b" else CellError(text)

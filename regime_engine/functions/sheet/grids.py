@@ -55,11 +55,14 @@ class Grid:
         return Grid(self.width, self.height, lambda row, column: self.at(column, row))
 
     def series(self) -> Series:
-        return Series(_Places(self.height, self.width), lambda key: self.at(key[0] - 1, key[1] - 1))  # type: ignore[index, operator]
+        def item(key: Any) -> Task[Step]:
+            return self.at(key[0] - 1, key[1] - 1)
+
+        return Series(_Places(self.height, self.width), item)
 
     def column(self) -> Series:
         """The first column, as a list."""
-        return Series(range(1, self.height + 1), lambda key: self.at(key - 1, 0))  # type: ignore[operator]
+        return Series(range(1, self.height + 1), lambda key: self.at(key - 1, 0))  # type: ignore[operator, arg-type]
 
     def value(self) -> Task[Value]:
         """One cell is a single value."""
@@ -117,7 +120,7 @@ def grid_of(c: Evaluator, value: Value) -> Grid:
     if isinstance(series.keys, _Places):
         rows, columns = range(1, series.keys.height + 1), range(1, series.keys.width + 1)
     elif (rows := list(series.keys)) and isinstance(rows[0], tuple):
-        rows, columns = (list(dict.fromkeys(key[axis] for key in rows)) for axis in (0, -1))
+        rows, columns = (list(dict.fromkeys(key[axis] for key in rows)) for axis in (0, -1))  # type: ignore[index]
         if len(rows) * len(columns) != len(series.keys):
             raise WrongKind("This series is no rectangle of rows and columns.", hint="Give it every pair of keys.")
     else:

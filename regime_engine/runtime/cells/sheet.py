@@ -73,10 +73,11 @@ _DIRECT: dict[tuple[str, int | None], Callable[..., Any]] = {
 
 
 def sheet_call(name: str, given: Sequence[Closure]) -> Closure:
+    direct: Callable[..., Any] | None
     if name in ("sheet.iferror", "sheet.ifna") and len(given) == 2:  # What fails is declined, so this has not.
         direct, given = (lambda x: None if isinstance(x, Array) else x), given[:1]
     else:
-        direct = _DIRECT.get((name, len(given))) or (_DIRECT.get((name, None)) if given else None)  # type: ignore[assignment]
+        direct = _DIRECT.get((name, len(given))) or (_DIRECT.get((name, None)) if given else None)
 
     def call(env: Environment) -> Any:
         if direct is None or (result := direct(*[argument(env) for argument in given])) is None:
