@@ -4,7 +4,7 @@ from regime_engine.errors.base import RegimeError, RegimeWarning
 
 
 class NoSolution(RegimeError):
-    """`regime solve` found no value of the input that gives the target and that every `require` allows."""
+    """`regime solve` found no input that gives the target within each `require`, or a loop has no solution."""
 
     code = "no-solution"
 
@@ -25,3 +25,9 @@ class UnusedSymbol(RegimeWarning):
     """A value named by `--wrt`, `--keep` or `--only` is not one that the formula rests on."""
 
     code = "unused-symbol"
+
+
+class ManySolutions(RegimeError):
+    """More than one set of values satisfies a `circular` loop. Where they are separate, `near` picks one."""
+
+    code = "many-solutions"

@@ -10,7 +10,7 @@ import sympy
 
 from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import Cycle, DifferentKeys, MissingInput
-from regime_engine.errors.loops import ManySolutions, NoSolution
+from regime_engine.errors.symbolic import ManySolutions, NoSolution
 from regime_engine.steps.evaluate import downstream, recompute
 from regime_engine.steps.step import ordered
 from tests.support import command, regime, write

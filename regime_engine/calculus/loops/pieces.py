@@ -17,7 +17,7 @@ from attrs import evolve
 from regime_engine.calculus.loops.linear import Form, linear_forms, solve_linear
 from regime_engine.calculus.loops.system import System
 from regime_engine.errors import RegimeError
-from regime_engine.errors.loops import ManySolutions
+from regime_engine.errors.symbolic import ManySolutions
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import HALF
 from regime_engine.steps.builder import Builder

@@ -11,7 +11,7 @@ import networkx
 from attrs import frozen
 
 from regime_engine.errors import listed
-from regime_engine.errors.loops import ManySolutions, NoSolution
+from regime_engine.errors.symbolic import ManySolutions, NoSolution
 from regime_engine.names import Ref, decimal_text
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import ZERO
