@@ -22,8 +22,8 @@ _YEAR = re.compile(
     r"|(?:FY|RY) ?(\d\d)|(?:Year|Yr|Y) ?(\d\d?)"
 )
 _UNIT = re.compile(
-    r"[(\[]?(?:.{0,8}[$£€¢%].{0,14}|[kmgt]wh?(?: ?[ad]c)?|years?|yrs?|months?|days?|hours?|nr\.?|no\.?|number|flag|factor"
-    r"|index|date|text|ratio|x|bps?|tonnes?|km|m3|units?|counter|switch|n/?a|yes|no|none|ok|true|false)[)\]]?",
+    r"[(\[]?(?:.{0,8}[$£€¢%].{0,14}|[kmgt]wh?(?: ?[ad]c)?|years?|yrs?|months?|days?|hours?|nr\.?|no\.?|number"
+    r"|flag|factor|index|date|text|ratio|x|bps?|tonnes?|km|m3|units?|counter|switch|n/?a|yes|no|none|ok|true|false)[)\]]?",
     re.IGNORECASE,
 )
 _LONGEST_KEY, _LONGEST_LABEL, _FARTHEST_LABEL, _NEAREST_HEADERS = 60, 300, 3, 6

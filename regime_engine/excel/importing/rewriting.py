@@ -39,7 +39,8 @@ _SYNONYMS = dict(
     pair.split(">")
     for pair in """AND>all OR>any CONCATENATE>join TRUNC>rounddown LOG10>log VALUE>number
     NUMBERVALUE>number PERCENTILE.INC>percentile QUARTILE.INC>quartile STDEV.S>stdev STDEVP>stdev_p VAR.S>var
-    VARP>var_p COVAR>covariance_p PEARSON>correl FORECAST.LINEAR>forecast RANK.EQ>rank NORMSDIST>norm_s_dist
+    VARP>var_p COVAR>covariance_p PEARSON>correl FORECAST.LINEAR>forecast RANK.EQ>rank
+    MODE.SNGL>mode NORMSDIST>norm_s_dist
     NORMSINV>norm_s_inv NORMDIST>norm_dist NORMINV>norm_inv COUNTIF>countifs NOT>negation CEILING.PRECISE>ceiling_math
     FLOOR.PRECISE>floor_math VSTACK>rows HSTACK>columns""".split()  # noqa: SIM905
 )
@@ -55,10 +56,11 @@ _NOT_IN_WORKBOOKS = {"result", "frozen", "unsaved", "error", "equal", "compare",
 _NOT_IN_WORKBOOKS |= {"part", "chain", "element", "spill", "join", "position", "negation", "height", "width"}
 _ARRAYS_INSIDE = frozenset(
     """sumproduct lookup xlookup xmatch index mmult filter sort unique linest slope intercept forecast correl rsq steyx
-    covariance_s covariance_p irr xirr xnpv rows columns""".split()  # noqa: SIM905
+    covariance_s covariance_p irr xirr xnpv trend rows columns""".split()  # noqa: SIM905
 )
 """Functions that work through an expression on ranges cell by cell, even outside an array formula."""
 _SUBTOTALS = "AVERAGE COUNT COUNTA MAX MIN PRODUCT STDEV STDEVP SUM VAR VARP".split()  # noqa: SIM905
+_AGGREGATES = [*_SUBTOTALS, "MEDIAN", "MODE", "LARGE", "SMALL", "PERCENTILE", "QUARTILE"]
 _SLACK = 1_000
 """A range that runs this far past the end of a sheet is cut there."""
 _MOST_NAMES = 2_000
@@ -286,7 +288,7 @@ class Rewriter:
         if name in ("ARRAY", "ARRAY.ROW", "UNION"):
             return Call(name, tuple(self._rewrite(part, is_array) for part in given))
         special = getattr(self, "_on_" + {":": "span", "&": "join"}.get(name, name.lower()), None)
-        if special:
+        if special and name not in ("JOIN", "SPAN"):
             try:
                 return special(is_array, *given)  # type: ignore[no-any-return]
             except TypeError:
@@ -599,6 +601,14 @@ class Rewriter:
 
     def _on_averageif(self, is_array: bool, where: Formula, test: Formula, xs: Formula = OMITTED) -> Formula:
         return self._with_one_criterion("averageifs", is_array, where, test, xs)
+
+    def _on_aggregate(self, is_array: bool, kind: Formula, options: Formula, *given: Formula) -> Formula:
+        code, skips = whole(kind) or 0, whole(options)
+        if not 0 < code <= len(_AGGREGATES) or skips not in (4, 6) or not given:
+            raise Untranslatable("Its AGGREGATE leaves out hidden rows or subtotals, which has no translation.")
+        ranges = given if code < _AGGREGATES.index("LARGE") + 1 else given[:1]
+        kept = [call("IFERROR", part, Constant("")) if skips == 6 else part for part in ranges]
+        return self._rewrite(call(_AGGREGATES[code - 1], *kept, *given[len(ranges) :]), True)
 
     def _on_subtotal(self, is_array: bool, kind: Formula, *ranges: Formula) -> Formula:
         """It leaves out other subtotals, and from 101 on hidden rows."""

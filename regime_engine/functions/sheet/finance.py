@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import reduce
 from itertools import pairwise
+from typing import Any
 
 from regime_engine.functions.sheet.grids import Cells, numbers_in
 from regime_engine.functions.sheet.registry import function
@@ -203,3 +205,38 @@ def sln(c: Evaluator, cost: Number, salvage: Number, life: Number) -> Number:
 @function()
 def syd(c: Evaluator, cost: Number, salvage: Number, life: Number, period: Number) -> Number:
     return (cost - salvage) * (life - period + 1) * 2 / (life * (life + 1))
+
+
+def _over_periods(c: Evaluator, part: Callable[..., Number], first: int, last: int, *terms: Any) -> Number:
+    if not 1 <= first <= last:
+        raise spreadsheet_error(BAD_NUMBER, "The loan has no such periods.")
+    c.spend(last - first)
+    rate, periods, present, in_advance = terms
+    zero = Number(c.b, c.b.zero)
+    parts = (part(c, rate, zero + period, periods, present, zero, in_advance) for period in range(first, last + 1))
+    return Number(c.b, c.b.add(*(found.step for found in parts)))
+
+
+@function()
+def cumipmt(
+    c: Evaluator, rate: Number, periods: Number, present: Number, first: int, last: int, in_advance: bool
+) -> Number:
+    return _over_periods(c, ipmt, first, last, rate, periods, present, in_advance)
+
+
+@function()
+def cumprinc(
+    c: Evaluator, rate: Number, periods: Number, present: Number, first: int, last: int, in_advance: bool
+) -> Number:
+    return _over_periods(c, ppmt, first, last, rate, periods, present, in_advance)
+
+
+@function()
+def fvschedule(c: Evaluator, principal: Number, rates: Cells) -> Number:
+    return reduce(lambda value, step: value * (Number(c.b, as_number(c, step)) + 1), rates.steps, principal)
+
+
+@function(factor=2)
+def ddb(c: Evaluator, cost: Number, salvage: Number, life: Number, period: Number, factor: Number) -> Number:
+    kept = (-(factor / life) + 1).apply(ops.MAX, 0)
+    return (cost * kept ** (period - 1) - (cost * kept**period).apply(ops.MAX, salvage)).apply(ops.MAX, 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 
 from regime_engine.functions.sheet.registry import function
@@ -163,3 +164,15 @@ def norm_dist(c: Evaluator, x: Number, mean: Number, sd: Number, cumulative: boo
 @function()
 def norm_inv(c: Evaluator, p: Number, mean: Number, sd: Number) -> Number:
     return mean + _positive(sd) * norm_s_inv(c, p)
+
+
+@function()
+def even(c: Evaluator, x: Number) -> Number:
+    return _rounded(c, x, Number(c.b, c.b.number(2)), "up")
+
+
+@function()
+def fact(c: Evaluator, count: int) -> int:
+    if not 0 <= count <= 170:
+        raise spreadsheet_error(BAD_NUMBER, "This number has no factorial that a spreadsheet can hold.")
+    return math.factorial(count)

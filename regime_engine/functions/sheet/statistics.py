@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import reduce
@@ -22,6 +23,7 @@ from regime_engine.functions.sheet.values import (
     Evaluator,
     Number,
     as_number,
+    as_whole,
     compared,
     error_code,
     holds,
@@ -103,6 +105,49 @@ def median(c: Evaluator, *ranges: Cells) -> Number:
     return _strictly(c, "median", numbers_in(c, *ranges))
 
 
+def _counting_text(c: Evaluator, ranges: Sequence[Cells]) -> Cells:
+    steps = [
+        c.b.zero if rank_of(step) == 1 else as_number(c, step)
+        for cells in ranges
+        for step in cells.steps
+        if not is_blank(step)
+    ]
+    return Cells(len(steps), 1, steps)
+
+
+@function()
+def averagea(c: Evaluator, *ranges: Cells) -> Number:
+    return average(c, _counting_text(c, ranges))
+
+
+@function()
+def mina(c: Evaluator, *ranges: Cells) -> Number:
+    return min_(c, _counting_text(c, ranges))
+
+
+@function()
+def maxa(c: Evaluator, *ranges: Cells) -> Number:
+    return max_(c, _counting_text(c, ranges))
+
+
+@function()
+def mode(c: Evaluator, *ranges: Cells) -> Number:
+    steps = numbers_in(c, *ranges)
+    counts = Counter(map(c.assume, steps))
+    if max(counts.values(), default=0) < 2:
+        raise spreadsheet_error(NOT_AVAILABLE, "No number occurs twice.")
+    return Number(c.b, max(steps, key=lambda step: counts[step.value]))
+
+
+@function()
+def trimmean(c: Evaluator, xs: Cells, share: Number) -> Number:
+    size = len(numbers_in(c, xs))
+    dropped = as_whole(c, (share * size / 2).step)
+    if not 0 <= 2 * dropped < size:
+        raise spreadsheet_error(BAD_NUMBER, "This leaves no numbers to average.")
+    return _mean(c, [small(c, xs, Number(c.b, c.b.number(k + 1))).step for k in range(dropped, size - dropped)])
+
+
 @function()
 def count(c: Evaluator, *ranges: Cells) -> int:
     return sum(isnumber(c, step) for cells in ranges for step in cells.steps)
@@ -178,6 +223,18 @@ def _moment(c: Evaluator, xs: Sequence[Step], ys: Sequence[Step]) -> Number:
 def _variance(c: Evaluator, ranges: Sequence[Cells], lost: int) -> Number:
     steps = numbers_in(c, *ranges)
     return _moment(c, steps, steps) / max(len(steps) - lost, 0)
+
+
+@function()
+def devsq(c: Evaluator, *ranges: Cells) -> Number:
+    steps = numbers_in(c, *ranges)
+    return _moment(c, steps, steps)
+
+
+@function()
+def avedev(c: Evaluator, *ranges: Cells) -> Number:
+    steps = numbers_in(c, *ranges)
+    return _mean(c, [(_mean(c, steps) - Number(c.b, step)).apply(ops.ABS).step for step in steps])
 
 
 @function()
@@ -292,6 +349,12 @@ def linest(c: Evaluator, ys: Cells, xs: Cells | None = None, constant: bool = Tr
         ]
     width = len(lines) + 1
     return Cells(len(table), width, [step for row in table for step in (*row, *[absent] * (width - len(row)))])
+
+
+@function()
+def trend(c: Evaluator, ys: Cells, xs: Cells, at: Number) -> Number:
+    """TREND, with one predictor."""
+    return forecast(c, at, ys, xs)
 
 
 def _criterion(c: Evaluator, written: Step) -> tuple[str, Step]:

@@ -12,6 +12,7 @@ from regime_engine.functions.sheet.grids import Cells
 from regime_engine.functions.sheet.registry import function
 from regime_engine.functions.sheet.values import (
     BAD_VALUE,
+    NOT_AVAILABLE,
     Evaluator,
     as_number,
     as_text,
@@ -104,6 +105,23 @@ def substitute(c: Evaluator, text: str, old: str, new: str, which: int | None = 
 @function()
 def replace(c: Evaluator, text: str, start: int, length: int, new: str) -> str:
     return join(c, left(c, text, start - 1), new, text[start - 1 + _limited(length) :])
+
+
+def _cut(text: str, mark: str, which: int) -> tuple[str, str]:
+    pieces = text.split(mark) if mark else [text]
+    if not 0 < abs(which) < len(pieces):
+        raise spreadsheet_error(NOT_AVAILABLE, "The text is not found.")
+    return mark.join(pieces[:which]), mark.join(pieces[which:])
+
+
+@function()
+def textbefore(c: Evaluator, text: str, mark: str, which: int = 1) -> str:
+    return _cut(text, mark, which)[0]
+
+
+@function()
+def textafter(c: Evaluator, text: str, mark: str, which: int = 1) -> str:
+    return _cut(text, mark, which)[1]
 
 
 @function()

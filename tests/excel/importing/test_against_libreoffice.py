@@ -30,6 +30,7 @@ def every_function(path):
     data |= {"M2:M4": "{=TRANSPOSE(A9:C9)*2}", "N2:O3": "{=A2:A3*A9:B9}", "P3": "=Amounts*2", "Q3": "=SUM(M2:O4)"}
     more = rows(1, ["Price", "Unit count"], [7, 2, "=Costs[[#This Row],[Price]]*2"], [8, 3], [9, 4])
     names = {"Rate": "=Data!$D$2", "Amounts": "=Data!$A$2:$A$6", "Doubled": "=Rate*2"}
+    names |= {"Data!Local": "=Data!$A$4", "More!Local": "=More!$A$2"}
     formats = {f"Data!E{row}": "yyyy-mm-dd" for row in range(2, 7)}
     workbook(path, {"Data": data, "More": more}, names, formats, [("More", "A1:B4", "Costs", ["Price", "Unit count"])])
 

@@ -69,6 +69,7 @@ def worked_out(text):
         ("A2:A5*10", 10),
         ("SUM((A2,A4:A5))", 8),
         ("EQ(A3,2)", True),
+        ('_xlfn.TEXTAFTER("a-b-c","-",-1)&_xlfn.TEXTBEFORE("a-b","-")', "ca"),
     ],
 )
 def test_as_excel_documents_it(formula, expected):
