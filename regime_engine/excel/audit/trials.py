@@ -14,7 +14,7 @@ from regime_engine.excel.audit.flags import Flag
 from regime_engine.excel.audit.lineage import DUST, Lineage
 from regime_engine.excel.importing.files import translated
 from regime_engine.excel.importing.stored_values import cell_value
-from regime_engine.excel.reading.formulas import Call, CellValue, Constant, Reference
+from regime_engine.excel.reading.formulas import Call, CellValue, Constant, Reference, walk
 from regime_engine.excel.reading.workbook import Cell, Workbook, Worksheet
 from regime_engine.excel.reconciling import agree, computed_cells
 from regime_engine.runtime.changes import Change
@@ -73,8 +73,17 @@ class Trials:
         possible = [f for f in flags if 0 < len(set(f.trial.values())) <= _MOST_PATCHES and self.watched(f.cells)]
         self.tried = possible[:_MOST_TRIALS]
         self.book = _with_switch(lineage.model.book, self.tried)
+        self.book = evolve(self.book, iterates=self.book.iterates or any(map(self._may_close_a_loop, self.tried)))
         self.setup = Setup(load_program("<workbook>", Files({"<workbook>": translated(self.book)[0]})))
         self.computed = self.setup.evaluated(lambda session: computed_cells(session, self.book))
+
+    def _may_close_a_loop(self, flag: Flag) -> bool:
+        """A value is often pasted over a formula for that very reason."""
+        book, reached = self.lineage.model.book, self.lineage.reached(flag.cells)
+        parts = ((part, cell) for cell, trial in flag.trial.items() for part in walk(trial))
+        areas = (part.swept(cell) for part, cell in parts if isinstance(part, Reference))
+        read = (Area.of(sheet.name, area.corner) for area in areas if (sheet := book.sheet(area.sheet)))
+        return any(self.lineage.block(cell) in reached for cell in read)
 
     def watched(self, cells: Sequence[Area]) -> list[Area]:
         """The outputs that may rest on these cells."""

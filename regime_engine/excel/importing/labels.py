@@ -83,6 +83,10 @@ class Labels:
         counts = Counter(cell[1] for cell in self.sheet.cells for _ in range(1 if cell in self.texts else 3))
         return {column for column in self.sheet.used.span(COLUMNS) if counts[column] < 3}
 
+    @cached_property
+    def _unit_columns(self) -> set[int]:
+        return {column for (_, column), text in self.texts.items() if text.lower() in ("unit", "units")}
+
     # Timelines
 
     def _period(self, position: Position) -> int | None:
@@ -172,11 +176,19 @@ class Labels:
             between = ((row, place) for place in range(column + 1, last))
             if labels and (last - column > _FARTHEST_LABEL or any(self._is_figure(cell) for cell in between)):
                 break
-            if _UNIT.fullmatch(text) or len(text) < 2:
+            if column in self._unit_columns and len(text) <= _LONGEST_KEY // 2:
+                unit = unit or text
+            elif _UNIT.fullmatch(text) or len(text) < 2:
                 unit = unit or (text if re.search("[$£€¢%/]|wh?$|^years$", text.lower()) else "")
             else:
                 labels.append(text)
                 last = column
+        is_cut_off = not labels or any(self._is_figure((row, place)) for place in range(last + 1, position[1]))
+        beside = self.texts.get((row, position[1] + 1), "")
+        if (
+            is_cut_off and position in self.sheet.calculated and len(beside.split()) > 1 and not _UNIT.fullmatch(beside)
+        ):  # Such as a flag before its label.
+            return [f"Beside {beside}"], ""
         if not labels and (columns := self._before(ROWS, position)) and self.texts[row, columns[-1]] != unit:
             labels = [self.texts[row, columns[-1]]]  # Such as `Index`, which beside another label would be a unit.
         return labels[:_FARTHEST_LABEL][::-1], unit
@@ -195,13 +207,21 @@ class Labels:
     def header(self, position: Position) -> str:
         """The nearest text above that is not itself an entry of a list, or else the period."""
         column, rows = position[1], self._before(COLUMNS, position, _LONGEST_LIST)
-        for _, run in groupby(enumerate(rows), lambda pair: sum(pair)):
-            texts = [self.texts[row, column] for _, row in run]
-            if len(texts) >= _SHORTEST_LIST:
-                texts = texts[-1:] if self.texts.get((position[0] - 1, column)) is texts[0] else []
-            if texts := [text for text in texts if len(text) > 1 and text[0] != "(" and not _UNIT.fullmatch(text)]:
-                return texts[0]
+        for _, run in groupby(enumerate(rows), sum):
+            lines = [row for _, row in run]
+            if len(lines) >= _SHORTEST_LIST:
+                lines = lines[-1:] if lines[0] == position[0] - 1 else []
+            for text in (self.texts[row, column] for row in lines if not self._is_entry((row, column))):
+                if len(text) > 1 and text[0] != "(" and not _UNIT.fullmatch(text):
+                    return text
         return str(found.key(column)) if (found := self.timeline(COLUMNS, position)) else ""
+
+    def _is_entry(self, position: Position) -> bool:
+        """Whether a text has figures of its own beside it, as a header does not."""
+        beside = ((position[0], position[1] + distance) for distance in range(1, _WIDEST_TABLE // 2))
+        figures = (cell for cell in beside if self._is_figure(cell))
+        first = next(figures, None)
+        return first is not None and not self.is_timeline(Area.of("", first))
 
     @cached_property
     def _headings(self) -> list[int]:

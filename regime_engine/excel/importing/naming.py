@@ -104,6 +104,8 @@ class Naming(NamedTuple):
     label: str = ""
     exact: str = ""
     """A defined name, which is kept as it is spelt."""
+    claim: int = 0
+    """Among those called the same, a series has the best claim to the plain name, and then a typed number."""
 
 
 def naming_of(labels: Labels, area: Area) -> Naming:
@@ -120,7 +122,7 @@ def naming_of(labels: Labels, area: Area) -> Naming:
             rows = [words_of(" ".join(labels.row_labels(cell)[0]), 12) for cell in area.positions()]
             common = [word for word in rows[0] if all(word in row for row in rows)]
             own = [" ".join(common)] if set(common) - _FILLERS - {"pct"} else own
-        others = [" ".join(shared), heading, area.sheet, " ".join(left), header]
+        others = [" ".join(shared), heading, area.sheet, "".join(left[:1]), " ".join(left), header]
     else:
         own = left or [header or heading or area.sheet]
         others = [header, heading, area.sheet] if area.width == 1 else [heading, area.sheet, header]
@@ -128,13 +130,15 @@ def naming_of(labels: Labels, area: Area) -> Naming:
     own = list(dict.fromkeys([text for text in own if not _CODE.fullmatch(text)] or own))
     if set(words_of(" ".join(own))) <= _VAGUE and not left[: area.height == 1]:
         own = list(dict.fromkeys([heading or area.sheet, *own]))
-    if area.height == 1 and not left and labels.is_timeline(area):
+    if area.height == 1 and len(left) != 1 and labels.is_timeline(area):
         own = ["Period"]
-    words = list(
-        dict.fromkeys(word for text in own for word in words_of(text, _MOST_WORDS // len(own) + (len(own) > 1)))
-    )
+    longest = max(own, key=lambda text: len(text.split()))
+    is_brief = sum(len(words_of(text)) for text in own) <= _MOST_WORDS
+    words = list(dict.fromkeys(word for text in (own if is_brief else [longest]) for word in words_of(text)))
+    others = others if is_brief else [*own, *others]
     label = ", ".join(own) + (f" ({unit})" if unit and area.height == 1 and unit not in own[-1] else "")
-    return Naming(words or words_of(area.sheet), others, area, label)
+    is_typed = type(labels.sheet.value(corner)) is float and corner not in labels.sheet.calculated
+    return Naming(words or words_of(area.sheet), others, area, label, claim=2 * (area.size > 1) or is_typed)
 
 
 def unique_names(namings: Sequence[Naming], taken: set[str]) -> list[str]:
@@ -150,19 +154,24 @@ def unique_names(namings: Sequence[Naming], taken: set[str]) -> list[str]:
         for candidate in group:
             alike[identifier(candidate[1])].append(candidate)
         for name, rivals in alike.items():
-            sizes = sorted((namings[place].area.size, place, words) for place, words in rivals)
-            if name not in taken and (len(rivals) == 1 or sizes[-1][0] > sizes[-2][0] == 1):
-                yield sizes[-1][1:]  # A series keeps the name that it shares with single values.
-                rivals = [rival for rival in rivals if rival[0] != sizes[-1][1]]
+            claims = sorted((namings[place].claim, place, words) for place, words in rivals)
+            if name not in taken and (len(rivals) == 1 or claims[-1][0] > claims[-2][0]):
+                yield claims[-1][1:]
+                rivals = [rival for rival in rivals if rival[0] != claims[-1][1]]
             if not rivals:
                 continue
             depths = range(max(len(namings[place].qualifiers) for place, _ in rivals))
             options = [_qualified(rivals, [namings[n].qualifiers[d : d + 1] for n, _ in rivals]) for d in depths]
             by_sheet = _qualified(rivals, [[namings[place].area.sheet] for place, _ in rivals])
             if len(rivals) > 1 and by_sheet != rivals:
-                yield from settled(by_sheet)
+                is_long = all(
+                    words == namings[n].words and len(words) >= _MOST_WORDS for n, words in rivals
+                )  # Then the sheet replaces its end.
+                yield from settled(
+                    [(n, w[:3] + w[len(namings[n].words) :]) for n, w in by_sheet] if is_long else by_sheet
+                )
             elif options := [option for option in options if option != rivals]:
-                yield from settled(max(options, key=lambda option: len({tuple(words) for _, words in option})))
+                yield from settled(max(options, key=_merit))
             else:
                 yield from ((n, [*words, Area.of("", namings[n].area.corner).cells.lower()]) for n, words in rivals)
 
@@ -173,6 +182,11 @@ def unique_names(namings: Sequence[Naming], taken: set[str]) -> list[str]:
         taken.add(name)
         names[place] = name
     return names
+
+
+def _merit(option: Sequence[Candidate]) -> tuple[int, int]:
+    """The most names that differ, in the fewest words."""
+    return len({tuple(words) for _, words in option}), -sum(len(words) for _, words in option)
 
 
 def _qualified(rivals: Sequence[Candidate], texts: Sequence[Sequence[str]]) -> list[Candidate]:

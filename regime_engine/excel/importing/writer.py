@@ -98,7 +98,7 @@ class Writer:
                 if isinstance(arm, Declaration) and arm in namings:
                     word = "start" if area.corner == found.area.corner and area.size == 1 else "typed"
                     namings[arm] = namings[found]._replace(
-                        words=[*namings[found].words, word], exact=namings[arm].exact, area=area
+                        words=[*namings[found].words, word], exact=namings[arm].exact, claim=0, area=area
                     )
         for found in extra:
             period = self.layout.labels[found.area.sheet].header(found.area.corner)
@@ -214,6 +214,9 @@ class Writer:
                 parts = _OPERAND.split(arm.text)
                 operands = list(dict.fromkeys(parts[1::2]))
                 is_long = len("x".join(parts[::2])) >= _SHORTEST_FUNCTION and parts[3:]
+                is_long = is_long and re.search(
+                    r" [-+*/] |\^|if |m(?:in|ax)\(|round", "".join(parts[::2])
+                )  # Not a bare lookup.
                 if is_long and len(operands) <= _MOST_PARAMETERS:
                     uses[tuple(operands.index(p) if n % 2 else p for n, p in enumerate(parts))].append(
                         (found, place, operands)
