@@ -66,7 +66,7 @@ class Ref(NamedTuple):
         """An element of a slice has the name that it has in the whole series."""
         for place, pattern in enumerate(() if isinstance(part, Member) else self.path):
             if is_slice(pattern):
-                return Ref(self.name, (*self.path[:place], _filled(pattern, part), *self.path[place + 1 :]))  # type: ignore[arg-type]
+                return Ref(self.name, (*self.path[:place], _filled(pattern, part), *self.path[place + 1 :]))
         return Ref(self.name, (*self.path, part))
 
     def path_to(self, element: Ref) -> tuple[Key | Member, ...]:
@@ -74,7 +74,7 @@ class Ref(NamedTuple):
         opened = []
         for pattern, key in zip(self.path, element.path, strict=False):
             if is_slice(pattern):
-                pairs = zip(key_parts(pattern), key_parts(key), strict=True)  # type: ignore[arg-type]
+                pairs = zip(key_parts(pattern), key_parts(key), strict=True)
                 free = tuple(part for written, part in pairs if type(written) is Slice)
                 opened.append(free if len(free) > 1 else free[0])
         return (*opened, *element.path[len(self.path) :])

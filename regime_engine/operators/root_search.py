@@ -147,7 +147,8 @@ class _Search:
         rows, a, at_a, b, at_b = map(np.concatenate, zip(*self.brackets, strict=True))
         small, large = _swapped(abs(at_a) > abs(at_b), abs(at_a), abs(at_b))
         enough = np.maximum(small * 0.5 ** (self.bits // 7), large * 0.5 ** (self.bits - 24))
-        precision, share = 0.5 ** (self.bits - 2 if self.bits == 53 else self.bits - 18), 0.5
+        precision = 0.5 ** (self.bits - 2 if self.bits == 53 else self.bits - 18)
+        share: Any = 0.5
         floor = np.broadcast_to(self.width, self.count)[rows] * precision * 0.5 ** (self.bits // 4)
         for _ in range(3 * self.bits):
             if not len(rows):
@@ -223,8 +224,8 @@ def all_roots(
         return gmpy2.nan() if errors[-1] else gmpy2.mpfr(Rational(value))
 
     with gmpy2.context(precision=LONG_BITS):
-        ends = (np.array([gmpy2.mpfr(Rational(end))]) for end in (low, high))
-        found = search(lambda points, _: np.array([*map(height, points)], object), *ends, 1, is_isolated)
+        lows, highs = (np.array([gmpy2.mpfr(Rational(end))]) for end in (low, high))
+        found = search(lambda points, _: np.array([*map(height, points)], object), lows, highs, 1, is_isolated)
         candidates = sorted(zip(map(_fraction, found.points), found.is_edge, strict=True))
     if errors[-1] and all(errors):
         raise errors[-1]

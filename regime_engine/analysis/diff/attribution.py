@@ -94,10 +94,10 @@ def _output(
 
     if isinstance(answers[0].whole, Step):
         return element(whole)
-    levels = (nested({whole.path_to(ref): value for ref, value in side.items()}) for side in (before, after))
+    old, new = (nested({whole.path_to(ref): value for ref, value in side.items()}) for side in (before, after))
     elements = {whole.path_to(ref): element(ref) for ref in refs}
     unmatched = tuple(str(ref) for ref in before | after if ref not in before or ref not in after)
-    return SeriesDiff(*common, answers[0].name, answers[0].unit or answers[1].unit, *levels, elements, unmatched)
+    return SeriesDiff(*common, answers[0].name, answers[0].unit or answers[1].unit, old, new, elements, unmatched)
 
 
 def _side(setup: Setup, names: Sequence[str | None], which: str) -> Side:

@@ -214,10 +214,8 @@ class Writer:
                 parts = _OPERAND.split(arm.text)
                 operands = list(dict.fromkeys(parts[1::2]))
                 is_long = len("x".join(parts[::2])) >= _SHORTEST_FUNCTION and parts[3:]
-                is_long = is_long and re.search(
-                    r" [-+*/] |\^|if |m(?:in|ax)\(|round", "".join(parts[::2])
-                )  # Not a bare lookup.
-                if is_long and len(operands) <= _MOST_PARAMETERS:
+                is_arithmetic = re.search(r" [-+*/] |\^|if |m(?:in|ax)\(|round", "".join(parts[::2]))
+                if is_long and is_arithmetic and len(operands) <= _MOST_PARAMETERS:
                     uses[tuple(operands.index(p) if n % 2 else p for n, p in enumerate(parts))].append(
                         (found, place, operands)
                     )

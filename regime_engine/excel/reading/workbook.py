@@ -95,7 +95,7 @@ class Worksheet:
         text, origin = cell.written
         if origin == position:
             return f"={text}"
-        return Translator(f"={text}", Area.of("", origin).cells).translate_formula(Area.of("", position).cells)  # type: ignore[no-any-return]
+        return Translator(f"={text}", Area.of("", origin).cells).translate_formula(Area.of("", position).cells)
 
     def is_subtotal(self, position: Position) -> bool:
         cell = self.cells.get(position)

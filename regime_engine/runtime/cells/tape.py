@@ -27,8 +27,8 @@ _ROUNDING_ERROR = 2.0**-240
 
 
 class _Moving:
-    def __contains__(self, step: Step) -> bool:
-        return bool(step.flags & REAL) and step.kind is ops.NUMBER
+    def __contains__(self, step: object) -> bool:
+        return isinstance(step, Step) and bool(step.flags & REAL) and step.kind is ops.NUMBER
 
 
 @define(eq=False)
@@ -83,7 +83,7 @@ class Tape:
             if not (adjoint := adjoints.pop(entry, None)):
                 continue
             if entry in kinks or (type(entry) is Step and self.case.holds(entry)):
-                end = kinks.get(entry, entry)
+                end = entry if isinstance(entry, Step) else kinks[entry]
                 slopes[end] = _added(slopes.get(end), adjoint)
                 continue
             for operand, slope, _ in graph[entry]:
