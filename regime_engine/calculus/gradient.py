@@ -1,30 +1,26 @@
 """Reverse-mode differentiation of steps: one pass gives the slope in every target, as more steps.
 
 sympy differentiates each operator once, and its partials are lowered to steps. `gradient` follows the arm that each
-condition takes. `slopes` also finds kinks and jumps, from difference quotients on each side of a tie.
+condition takes.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Container, Iterator
 from fractions import Fraction
 from functools import cache, reduce
 from typing import TypeAlias
 
 import sympy
-from attrs import frozen
 
-from regime_engine.errors import RegimeError
 from regime_engine.errors.evaluation import NoDerivative
-from regime_engine.names import decimal_text
 from regime_engine.operators import definitions as ops
-from regime_engine.operators import numbers
 from regime_engine.operators.numbers import Kind
 from regime_engine.operators.operator import RESULT, Expr, Operator
 from regime_engine.steps.builder import Builder
-from regime_engine.steps.evaluate import Values, body, downstream, recompute
-from regime_engine.steps.step import TIED, Step, Variable, ordered
+from regime_engine.steps.evaluate import body
+from regime_engine.steps.step import Step, ordered
 
 Held = Callable[[Step], bool]
 """Whether a step stays put whatever lies below it, as an input does."""
@@ -170,145 +166,3 @@ def _through_the_density(op: Operator, expr: Expr) -> Lowered:
                 factor, point = _lower(op, rest), _lower(op, symbol)
                 return lambda b, step: combine(b, factor(b, step), b.make(ops.NORMAL_PDF, point(b, step)))
     raise NotImplementedError(f"No operator spells {expr}.")
-
-
-_NUDGES = Fraction(1, 10**25), Fraction(1, 10**42)
-
-
-def marked(b: Builder, model: Step, slope: Step, variable: Variable) -> Step:
-    """The slope, in a step that says what it is the derivative of, and in what. A kink is then found through it."""
-    return b.make(ops.AFTER, model, slope, label=variable)
-
-
-def is_derivative(step: Step) -> bool:
-    return step.op is ops.AFTER and isinstance(step.label, Variable)
-
-
-@frozen
-class Slope:
-    """`step` is the derivative, or None at a kink or a jump. A side with no slope is None."""
-
-    step: Step | None
-    left: Fraction | None = None
-    right: Fraction | None = None
-
-
-def slopes(
-    b: Builder, root: Step, groups: Sequence[Collection[Step]], held: Held, fixed: Iterable[Step] = ()
-) -> list[Slope]:
-    """The root's slope in each group of steps that move together. It has none where a `fixed` step would move."""
-    parts = gradient(b, root, {step for group in groups for step in group}, held)
-    totals = [b.add(*(parts[step] for step in group if step in parts)) for group in groups]
-    fixed = list(fixed)
-    if root.open or root.failed or not (root.flags & TIED or fixed or any(total.failed for total in totals)):
-        return [Slope(total) for total in totals]
-
-    def follow(step: Step) -> Sequence[Step]:
-        return () if held(step) else step.args
-
-    steps = ordered([root, *fixed], follow)
-    ties = [step for step in steps if step.flags & TIED and step.is_tied()]
-    inner = [_InnerSlope.of(step, follow) for step in steps if is_derivative(step) and step.args[0].flags & TIED]
-    inner = [found for found in inner if found.ties]
-    near_ties = set(ordered([*ties, *fixed, *(found.step for found in inner)], follow))
-    movable = [step for step in steps if not held(step)]
-    return [
-        _measure(b, root, total, group, movable, fixed, inner)
-        if total.failed or not near_ties.isdisjoint(group)
-        else Slope(total)
-        for group, total in zip(groups, totals, strict=True)
-    ]
-
-
-def _size(group: Collection[Step]) -> Fraction:
-    return max((abs(step.value) for step in group if isinstance(step.value, Fraction)), default=0) or numbers.ONE  # type: ignore[return-value]
-
-
-def nudged(steps: Sequence[Step], *moves: tuple[Collection[Step], Fraction]) -> Values:
-    """The values of the ordered steps once each group has moved by its amount."""
-    moved, movable = {step for group, _ in moves for step in group}, set(steps)
-    values: Values = {}
-    for step in sorted({*downstream(steps, moved), *moved}, key=lambda step: step.id):
-        if step in movable and step.args:
-            recompute([step], values)
-        for group, nudge in moves:
-            if step in group and isinstance(value := values.get(step, step.value), Fraction):
-                values[step] = numbers.add(value, nudge)
-    return values
-
-
-@frozen
-class _InnerSlope:
-    """A derivative on a tie, which is differentiated again. That of `abs(x * y)` in x is there only while y is 0."""
-
-    step: Step
-    group: list[Step]
-    ties: list[Step]
-
-    @classmethod
-    def of(cls, step: Step, follow: Callable[[Step], Sequence[Step]]) -> _InnerSlope:
-        steps = ordered([step.args[0]], follow)
-        group = [found for found in steps if found.op is ops.NAMED and found.label == step.label]
-        return cls(step, group, [found for found in downstream(steps, group) if found.flags & TIED and found.is_tied()])
-
-    def survives(self, steps: Sequence[Step], group: Collection[Step], nudge: Fraction) -> bool:
-        """Whether it is still the slope on both sides once the group has moved."""
-        values, model, size = nudged(steps, (group, nudge)), self.step.args[0], _size(self.group)
-        here, slope = (values.get(step, step.value) for step in (model, self.step))
-        if not (isinstance(slope, Fraction) and any(tie.is_tied(values) for tie in self.ties)):
-            return True
-        slack = (abs(self.step.value) + abs(model.value) / size or numbers.ONE) * _NUDGES[0] / 10**9
-        for aside in (size * _NUDGES[1], -size * _NUDGES[1]):
-            there = nudged(steps, (group, nudge), (self.group, aside)).get(model, here)
-            if isinstance(there, RegimeError) or abs((there - here) / aside - slope) > slack:
-                return False
-        return True
-
-
-def _measure(
-    b: Builder,
-    root: Step,
-    formal: Step,
-    group: Collection[Step],
-    steps: list[Step],
-    fixed: list[Step],
-    inner: list[_InnerSlope],
-) -> Slope:
-    size = _size(group)
-    scale = abs(root.value) / size or numbers.ONE
-
-    def quotient(nudge: Fraction) -> Fraction | None:
-        values = nudged(steps, (group, nudge))
-        moved = values.get(root, root.value)
-        if isinstance(moved, RegimeError) or any(values.get(step, step.value) != step.value for step in fixed):
-            return None
-        return Fraction((moved - root.value) / nudge)
-
-    def side(sign: int) -> Fraction | None:
-        if not all(found.step.failed or found.survives(steps, group, sign * size * _NUDGES[0]) for found in inner):
-            return None
-        coarse, fine = (quotient(sign * size * nudge) for nudge in _NUDGES)
-        if coarse is None or fine is None or abs(fine - coarse) > (abs(coarse) + scale) / 10**9:
-            return None
-        return Fraction(0) if abs(fine) < scale / 10**20 else Fraction(decimal_text(fine, 25))
-
-    def agree(first: Fraction, second: Fraction) -> bool:
-        return abs(first - second) <= (abs(first) + scale) / 10**19
-
-    left, right = side(-1), side(1)
-    if left is None or right is None or not agree(left, right):
-        return Slope(None, left, right)
-    if not formal.failed and agree(left, formal.value):
-        variables = {step.label for step in group}
-        is_one_variable = len(variables) == 1 and isinstance(variable := variables.pop(), Variable)
-        return Slope(marked(b, root, formal, variable) if is_one_variable else formal)  # type: ignore[arg-type]
-    return Slope(b.leaf(ops.MEASURED, None, numbers.inexact(left), root.flags, (root,)))
-
-
-def by_variable(steps: Iterable[Step]) -> dict[object, list[Step]]:
-    """The named steps among these, grouped by the value that they are instances of."""
-    groups: dict[object, list[Step]] = defaultdict(list)
-    for step in steps:
-        if step.op is ops.NAMED:
-            groups[step.variable].append(step)
-    return groups

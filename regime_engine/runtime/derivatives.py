@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from attrs import frozen
 
-from regime_engine.calculus.gradient import Slope, by_variable, is_derivative, marked, slopes
 from regime_engine.calculus.rewrite import smooth
+from regime_engine.calculus.slopes import Slope, by_variable, is_derivative, marked, slopes
 from regime_engine.errors import RegimeError, listed
 from regime_engine.errors.evaluation import BadUncertainty, NoDerivative, Undefined
 from regime_engine.errors.proofs import KinkNearby

@@ -7,8 +7,8 @@ from fractions import Fraction
 from functools import partial
 from typing import TypeAlias
 
-from regime_engine.calculus.gradient import by_variable, nudged
 from regime_engine.calculus.rewrite import unguarded_args
+from regime_engine.calculus.slopes import by_variable, nudged
 from regime_engine.names import Ref
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import ZERO

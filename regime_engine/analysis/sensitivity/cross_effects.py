@@ -10,7 +10,7 @@ from attrs import frozen
 from regime_engine import progress
 from regime_engine.analysis.results import plain
 from regime_engine.analysis.sensitivity.effects import Gradient, slopes_in
-from regime_engine.calculus.gradient import Slope
+from regime_engine.calculus.slopes import Slope
 from regime_engine.errors import LimitError
 from regime_engine.operators import definitions as ops
 

@@ -10,7 +10,8 @@ from attrs import evolve, frozen
 
 from regime_engine.analysis.results import About, Quantity, plain
 from regime_engine.analysis.sensitivity.targets import Target, arm_step, names_an_arm, on_arm
-from regime_engine.calculus.gradient import Slope, gradient, slopes
+from regime_engine.calculus.gradient import gradient
+from regime_engine.calculus.slopes import Slope, slopes
 from regime_engine.errors import RegimeError, listed
 from regime_engine.errors.evaluation import HeldByScenario, MissingInput
 from regime_engine.errors.program import Usage

@@ -11,7 +11,7 @@ from regime_engine import limits
 from regime_engine.analysis.results import displayed
 from regime_engine.analysis.sensitivity.effects import Effect, Gradient, Move
 from regime_engine.analysis.sensitivity.zero_slopes import reasons
-from regime_engine.calculus.gradient import Slope
+from regime_engine.calculus.slopes import Slope
 from regime_engine.compiler.program import Program
 from regime_engine.display import Table
 from regime_engine.operators import definitions as ops

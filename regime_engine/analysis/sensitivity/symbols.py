@@ -7,8 +7,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from attrs import frozen
 
 from regime_engine.analysis.sensitivity.targets import Target, arm_step, on_arm
-from regime_engine.calculus.gradient import by_variable, gradient, slopes
+from regime_engine.calculus.gradient import gradient
 from regime_engine.calculus.rewrite import smooth
+from regime_engine.calculus.slopes import by_variable, slopes
 from regime_engine.errors import listed
 from regime_engine.errors.evaluation import NoDerivative
 from regime_engine.errors.program import Usage

@@ -7,8 +7,9 @@ from functools import reduce
 from itertools import combinations
 from typing import NamedTuple
 
-from regime_engine.calculus.gradient import gradient, is_derivative
+from regime_engine.calculus.gradient import gradient
 from regime_engine.calculus.rewrite import substitute, unguarded_args
+from regime_engine.calculus.slopes import is_derivative
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import HALF, Kind
 from regime_engine.steps.builder import Builder

@@ -58,3 +58,20 @@ def test_decision_732():
     assert d732.set(premium_method="weighted").sensitivity()['tier_weight["a"]'].derivative < 0
     spread = d732.sensitivity("wacc_75th", wrt="tamrp.sd")["tamrp.sd"].derivative
     assert float(spread) == pytest.approx(0.674 * 0.015 * (0.34**2 + 0.13**2) / 0.01063288, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("formula", "sides"),
+    [
+        ("max(a - a, 0) + 3 * a + b", {"a": 3, "b": 1}),
+        ("max(0 * b, 0, a - 2, 2 * a - 4 - (a - 2)) + b", {"a": (0, 1), "b": 1}),
+        ("max(0 * b, 0, 2 - a, 4 - 2 * a + (a - 2)) + b", {"a": (-1, 0), "b": 1}),
+        ("max(0, a - 2 - 1000 * abs(b - 5))", {"a": (0, 1), "b": 0}),
+        ("max(a + 3, b)", {"a": (0, 1), "b": (0, 1)}),
+        ("(if (a - 2)^2 > 0 then 1 else 0) + b", {"a": (None, None), "b": 1}),
+    ],
+)
+def test_only_an_input_that_breaks_a_tie_is_at_a_kink(formula, sides):
+    found = regime(f"param a = 2\nparam b = 5\noutput y = {formula}").sensitivity()
+    rows = {name: found[name] for name in sides}
+    assert {name: (x.left, x.right) if x.derivative is None else x.derivative for name, x in rows.items()} == sides
