@@ -14,6 +14,7 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 import sympy
+from sympy.core.random import seed
 from sympy.polys.rings import PolyRing
 
 from regime_engine import limits
@@ -212,6 +213,7 @@ def _irreducible(poly: Expr) -> Expr:
     ring = _Ring([poly])
     if len(ring.symbols) > _FACTORED_VARIABLES:
         return poly
+    seed(0)  # sympy factors at random points, and an unlucky one would make the time limit a matter of chance.
     # Factoring works on dense arrays, so it is done in a ring of only the symbols that occur.
     content, found = ring.poly(poly).set_ring(_ring_of(len(ring.symbols))).factor_list()
     return sympy.Mul(int(content), *(factor.as_expr(*ring.symbols) ** power for factor, power in found))

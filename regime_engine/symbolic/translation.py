@@ -31,6 +31,8 @@ SOLVE = sympy.Function("solve")
 """From (a Lambda that is zero at the root, low, high)."""
 _ON_DATES = {ops.MAKE_DATE, ops.ADD_DAYS, ops.ADD_MONTHS, ops.YEAR, ops.MONTH, ops.DAY, ops.DAYS_BETWEEN}
 _DEEPEST = 40
+_MOST_FAILURES = 8
+"""After so many long forms in a row have failed to cancel, as a regression's slopes all do, no more are tried."""
 _LONGEST_CONSTANT = 12
 _LARGEST_POWER = 1_000
 _FLOAT_DIGITS = 17
@@ -99,6 +101,7 @@ class Translation(Walk[Expr]):
         self._symbols = symbols
         self.forms.update(symbols)
         self.sizes = Sizes()
+        self._failures = 0
         self.complete = True
         """False once the form holds only near the present inputs."""
         steps = ordered(roots, lambda step: () if step in symbols or is_input(step) else step.args)
@@ -146,8 +149,10 @@ class Translation(Walk[Expr]):
         """The form to keep for a step. Past the size limit it must cancel to something smaller."""
         if expr is None or self._fits(expr):
             return expr
-        if not self._fits(smaller := cancelled(expr)):
+        self._failures += 1
+        if self._failures > _MOST_FAILURES or not self._fits(smaller := cancelled(expr)):
             raise TooLarge
+        self._failures = 0
         return smaller
 
     def _fits(self, expr: Expr) -> bool:
