@@ -3,13 +3,24 @@
 import os
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 Command = Sequence[str | Path]
+
+# A process inherits its parent's size as its first peak, so a small one starts it.
+_LAUNCHER = """
+import subprocess, sys, time
+started = time.perf_counter()
+status = subprocess.call(sys.argv[1:])
+seconds, peak = time.perf_counter() - started, 0
+if sys.platform != "win32":
+    import resource
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print("", seconds, peak, file=sys.stderr)
+sys.exit(status)
+"""
 
 
 @dataclass(frozen=True)
@@ -23,21 +34,13 @@ class Measure:
 def measure(command: Command, folder: Path) -> Measure:
     # An installed package has its bytecode, so each side may keep its own.
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-        started = time.perf_counter()
-        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=output, stderr=errors)
-        megabytes = None
-        if hasattr(os, "wait4"):
-            _, status, usage = os.wait4(process.pid, 0)
-            process.returncode = os.waitstatus_to_exitcode(status)
-            megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-        process.wait()
-        seconds = time.perf_counter() - started
-        output.seek(0)
-        errors.seek(0)
-        if process.returncode:
-            sys.exit(f"`{' '.join(map(str, command))}` failed:\n{errors.read().decode(errors='replace')}")
-        return Measure(seconds, megabytes, output.read().decode())
+    launcher = (sys.executable, "-S", "-c", _LAUNCHER, *command)
+    done = subprocess.run(launcher, cwd=folder, env=environment, capture_output=True)
+    errors = done.stderr.decode(errors="replace")
+    if done.returncode:
+        sys.exit(f"`{' '.join(map(str, command))}` failed:\n{errors}")
+    seconds, peak = map(float, errors.split()[-2:])
+    return Measure(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6 or None, done.stdout.decode())
 
 
 def rounds(commands: Sequence[Command], folder: Path, repeats: int) -> list[list[Measure]]:

@@ -26,6 +26,7 @@ Ratio: TypeAlias = tuple[Any, Any]
 _RING, _X = sympy.ring("x", sympy.QQ)
 _QUICK_DEGREE, _HIGHEST_DEGREE, _MOST_BITS = 120, 500, 500_000
 _TRIAL_RATES = 12
+_ZERO, _ONE, _NUMBERS = Rational(0), Rational(1), (Rational, Fraction)
 
 
 @frozen
@@ -37,6 +38,8 @@ class Equation:
     """Whether `find` is sure to give every root in the bracket. It only scans a very long present value."""
     is_approximate: bool
     """Whether a coefficient is inexact, which may split a double root, hide it, or leave noise where all cancels."""
+    is_total: bool = False
+    """Whether the residual is known to have a value all over the bracket."""
 
     def roots(self, residual: Callable[[Fraction], Any]) -> list[Fraction] | None:
         """Those at which the residual has a value. None if its coefficients are too coarse to tell."""
@@ -57,7 +60,8 @@ def equation_of(
     power_sum = PowerSum.of(unknowns, steps, values)
     if power_sum and power_sum.is_defined(low, high):
         counting = power_sum.search(low, high)
-        return Equation(low, high, counting or partial(power_sum.scan, low, high), bool(counting), False)
+        find = counting or partial(power_sum.scan, low, high)
+        return Equation(low, high, find, bool(counting), is_approximate=False, is_total=True)
     if not (numerator := _numerator(unknowns, steps, values)):
         return None
     inside = {*unknowns, *steps}
@@ -176,27 +180,29 @@ class PowerSum:
     @staticmethod
     def of(unknowns: Sequence[Step], steps: Sequence[Step], values: Values) -> PowerSum | None:
         """The last step in this form, if it has it. Each step is a straight line, or else terms in one base."""
-        lines = dict.fromkeys(unknowns, (Rational(0), Rational(1)))
+        lines = dict.fromkeys(unknowns, (_ZERO, _ONE))
         sums: dict[Step, dict[Rational, Rational]] = {}
         bases: set[tuple[Rational, Rational]] = set()
 
         def line(step: Step) -> tuple[Rational, Rational] | None:
-            value = None if step in inside else values.get(step, step.exact)
-            return (Rational(value), Rational(0)) if isinstance(value, Rational | Fraction) else lines.get(step)
+            if step not in inside:
+                value = values.get(step, step.exact)
+                return (Rational(value), _ZERO) if isinstance(value, _NUMBERS) else None
+            return lines.get(step)
 
-        def terms(step: Step) -> dict[Rational, Rational] | None:
-            if not (found := line(step)):
+        def terms(step: Step, found: tuple[Rational, Rational] | None) -> dict[Rational, Rational] | None:
+            if not found:
                 return sums.get(step)
             if found[1]:
                 bases.add(found)
-            return {Rational(1): Rational(1)} if found[1] else {Rational(0): found[0]}
+            return {_ONE: _ONE} if found[1] else {_ZERO: found[0]}
 
         inside = {*unknowns, *steps}
         for step in steps:
-            op, straight = step.op, [line(arg) for arg in step.args]
+            op, straight = step.op, list(map(line, step.args))
             if None not in straight and (found := _line(op, straight)):
                 lines[step] = found
-            elif None not in (parts := [terms(arg) for arg in step.args]) and (combined := _terms(op, parts)):
+            elif None not in (parts := list(map(terms, step.args, straight))) and (combined := _terms(op, parts)):
                 sums[step] = combined
             else:
                 return None
@@ -247,17 +253,17 @@ class PowerSum:
             exponents = list(self.terms)[::-1]
             gaps = [0, *(higher - lower for higher, lower in pairwise(exponents))]
             places = {gap: place for place, gap in enumerate(set(gaps))}
-            rows = [(places[gap], gmpy2.mpfr(self.terms[e])) for gap, e in zip(gaps, exponents, strict=True)]
-            gains, losses = ([(place, max(sign * c, 0)) for place, c in rows] for sign in (1, -1))
+            sizes, zero = (gmpy2.mpfr(self.terms[e]) for e in exponents), gmpy2.mpfr(0)
+            rows = [(places[gap], max(c, zero), max(-c, zero)) for gap, c in zip(gaps, sizes, strict=True)]
 
         def balance(x: Fraction) -> Any:
             """The log of the positive terms over the negative ones: it has the same roots, and is nearly straight."""
             with gmpy2.context(precision=LONG_BITS):
                 base = gmpy2.mpfr(self.base(x))
                 factors = [base**gap for gap in places]
-                gain, loss = (
-                    reduce(lambda total, row: total * factors[row[0]] + row[1], part, 0) for part in (gains, losses)
-                )
+                gain = loss = gmpy2.mpfr(0)
+                for place, gained, lost in rows:
+                    gain, loss = gain * factors[place] + gained, loss * factors[place] + lost
                 return Rational(0 if equal(inexact(Rational(gain / loss)), 1) else gmpy2.log(gain / loss))
 
         return all_roots(balance, low, high, is_isolated)

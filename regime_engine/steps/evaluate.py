@@ -78,7 +78,7 @@ def find_root(root: Step, values: Values) -> Any:
         return error
     try:
         equation = equation_of(steps[:1], steps[1:], values, *ends)
-        roots = equation.roots(residual_at) if equation else None
+        roots = None if not equation else equation.find() if equation.is_total else equation.roots(residual_at)
         roots = all_roots(residual_at, *ends) if roots is None else roots
     except RegimeError as error:
         return error.with_traceback(None)
