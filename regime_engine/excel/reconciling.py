@@ -123,7 +123,7 @@ def agree(one: CellValue, other: CellValue, floor: float = FLOOR) -> bool:
         return abs(one - other) <= max(TOLERANCE * max(abs(one), abs(other)), floor)
     if CellError in (type(one), type(other)):  # Google Sheets saves an error as its text.
         return type(one) is type(other) or str(one) == str(other)
-    return type(one) is type(other) and one == other
+    return one == other  # LibreOffice stores TRUE as 1 in a cell that has a number's format.
 
 
 def computed_cells(session: Session, book: Workbook) -> dict[Area, list[Computed]]:

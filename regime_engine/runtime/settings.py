@@ -6,11 +6,13 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from fractions import Fraction
 from functools import partial
 
 from regime_engine.compiler.checks import unknown_scenario
 from regime_engine.compiler.literal_checks import (
     bad_choices,
+    bare_number,
     bare_rates,
     choices_of,
     is_bare_fraction,
@@ -24,7 +26,7 @@ from regime_engine.names import Key, Member, Ref, is_slice
 from regime_engine.operators.numbers import Kind
 from regime_engine.places import Source, Span
 from regime_engine.runtime.changes import Change, Changes
-from regime_engine.runtime.cited_cells import is_untyped_cell, refuse_link
+from regime_engine.runtime.cited_cells import cells_cited_by, is_untyped_cell, refuse_link
 from regime_engine.runtime.definitions import column
 from regime_engine.runtime.elementwise import check_keys
 from regime_engine.runtime.expander import Expander
@@ -257,7 +259,8 @@ def _settings(ex: Expander, change: Change, case: Case) -> list[Setting]:
     )
     if isinstance(replaced, Series | Step) and not ref.is_sd and not (isinstance(replaced, Step) and replaced.failed):
         _check_shape(ref, expr, isinstance(replaced, Series))
-    raise_all([*bare_rates(str(ref), unit, expr), *bad_choices(definition, expr)])
+    bare = () if _is_near_its_cell(definition, expr, replaced) else bare_rates(str(ref), unit, expr)
+    raise_all([*bare, *bad_choices(definition, expr)])
     source = ex.thunk(expr, Frame(ex.program.root, case))
     found = run(_settings_of(ex, ref, source, None, by_caller=True))
     for warning in source.notes:
@@ -310,6 +313,13 @@ def _is_literal(expr: tree.Expr) -> bool:
     if isinstance(expr, tree.Product) and expr.operators == ("/",):
         return all(literal_value(operand) is not None for operand in expr.operands)
     return literal_value(expr) is not None
+
+
+def _is_near_its_cell(definition: Definition, expr: tree.Expr, replaced: object) -> bool:
+    """A workbook stores 100% as 1, so 1.04 for such a cell is no slip."""
+    number, present = bare_number(expr), replaced.value if isinstance(replaced, Step) else None
+    is_near = number is not None and isinstance(present, Fraction) and abs(number) <= 2 * abs(present)
+    return is_near and any(cells_cited_by(definition))
 
 
 def _check_shape(ref: Ref, expr: tree.Expr, wants_series: bool) -> None:

@@ -40,7 +40,8 @@ _SYNONYMS = dict(
     for pair in """AND>all OR>any CONCATENATE>join TRUNC>rounddown LOG10>log VALUE>number
     NUMBERVALUE>number PERCENTILE.INC>percentile QUARTILE.INC>quartile STDEV.S>stdev STDEVP>stdev_p VAR.S>var
     VARP>var_p COVAR>covariance_p PEARSON>correl FORECAST.LINEAR>forecast RANK.EQ>rank
-    MODE.SNGL>mode NORMSDIST>norm_s_dist
+    MODE.SNGL>mode NORMSDIST>norm_s_dist LOGNORMDIST>lognorm_dist LOGINV>lognorm_inv CONFIDENCE>confidence_norm
+    PERCENTRANK.INC>percentrank
     NORMSINV>norm_s_inv NORMDIST>norm_dist NORMINV>norm_inv COUNTIF>countifs NOT>negation CEILING.PRECISE>ceiling_math
     FLOOR.PRECISE>floor_math VSTACK>rows HSTACK>columns""".split()  # noqa: SIM905
 )
@@ -56,7 +57,7 @@ _NOT_IN_WORKBOOKS = {"result", "frozen", "unsaved", "error", "equal", "compare",
 _NOT_IN_WORKBOOKS |= {"part", "chain", "element", "spill", "join", "position", "negation", "height", "width"}
 _ARRAYS_INSIDE = frozenset(
     """sumproduct lookup xlookup xmatch index mmult filter sort unique linest slope intercept forecast correl rsq steyx
-    covariance_s covariance_p irr xirr xnpv trend rows columns""".split()  # noqa: SIM905
+    covariance_s covariance_p irr xirr xnpv trend growth sumxmy2 rows columns""".split()  # noqa: SIM905
 )
 """Functions that work through an expression on ranges cell by cell, even outside an array formula."""
 _SUBTOTALS = "AVERAGE COUNT COUNTA MAX MIN PRODUCT STDEV STDEVP SUM VAR VARP".split()  # noqa: SIM905

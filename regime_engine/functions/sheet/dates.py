@@ -20,7 +20,9 @@ def date(c: Evaluator, year: int, month: int, day: int) -> int:
     year, month = divmod((year + 1900 * (0 <= year < 1900)) * 12 + month - 1, 12)
     if not 1900 <= year <= datetime.MAXYEAR:
         raise spreadsheet_error(BAD_NUMBER, "This date lies outside the years 1900 to 9999.")
-    return serial_of(datetime.date(year, month + 1, 1)) + day - 1
+    if (serial := serial_of(datetime.date(year, month + 1, 1)) + day - 1) < 0:
+        raise spreadsheet_error(BAD_NUMBER, "This date lies before 1900.")
+    return serial
 
 
 @function()

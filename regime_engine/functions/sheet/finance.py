@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from regime_engine.functions.sheet.grids import Cells, numbers_in
+from regime_engine.functions.sheet.numeric import round_
 from regime_engine.functions.sheet.registry import function
 from regime_engine.functions.sheet.values import (
     BAD_NUMBER,
@@ -240,3 +241,25 @@ def fvschedule(c: Evaluator, principal: Number, rates: Cells) -> Number:
 def ddb(c: Evaluator, cost: Number, salvage: Number, life: Number, period: Number, factor: Number) -> Number:
     kept = (-(factor / life) + 1).apply(ops.MAX, 0)
     return (cost * kept ** (period - 1) - (cost * kept**period).apply(ops.MAX, salvage)).apply(ops.MAX, 0)
+
+
+@function()
+def db(c: Evaluator, cost: Number, salvage: Number, life: int, period: int, months: int = 12) -> Number:
+    """Declining balance at a fixed rate of three decimals, where the first year has so many months."""
+    if not (life >= 1 and 1 <= period <= life + (months < 12) and 1 <= months <= 12):
+        raise spreadsheet_error(BAD_NUMBER, "The asset has no such period.")
+    rate = round_(c, -((salvage / cost) ** Fraction(1, life)) + 1, 3)
+    first = cost * rate * Fraction(months, 12)
+    if period == 1:
+        return first
+    return (cost - first) * (-rate + 1) ** (period - 2) * rate * (Fraction(12 - months, 12) if period > life else 1)
+
+
+@function()
+def ispmt(c: Evaluator, rate: Number, period: Number, periods: Number, present: Number) -> Number:
+    return present * rate * (period / periods - 1)
+
+
+@function()
+def pduration(c: Evaluator, rate: Number, present: Number, future: Number) -> Number:
+    return (future / present).apply(ops.LN) / (rate + 1).apply(ops.LN)

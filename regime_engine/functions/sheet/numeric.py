@@ -121,14 +121,19 @@ def mround(c: Evaluator, x: Number, multiple: Number) -> Number:
     return nearest.unless(multiple.test("==", 0), 0).unless((x * multiple).test("<", 0), opposed)
 
 
+def _steps_in(c: Evaluator, x: Number, multiple: Number) -> Number:
+    opposed = spreadsheet_error(BAD_NUMBER, "A positive number cannot be rounded to a negative multiple.")
+    return (x / multiple).unless(c.b.both(multiple.test("<", 0), x.test(">", 0)), opposed)
+
+
 @function(multiple=1)
 def ceiling(c: Evaluator, x: Number, multiple: Number) -> Number:
-    return ((x / multiple).apply(ops.CEIL) * multiple).unless(multiple.test("==", 0), 0)
+    return (_steps_in(c, x, multiple).apply(ops.CEIL) * multiple).unless(multiple.test("==", 0), 0)
 
 
 @function(multiple=1)
 def floor(c: Evaluator, x: Number, multiple: Number) -> Number:
-    return (x / multiple).apply(ops.FLOOR) * multiple
+    return _steps_in(c, x, multiple).apply(ops.FLOOR) * multiple
 
 
 @function(multiple=1)
@@ -164,6 +169,33 @@ def norm_dist(c: Evaluator, x: Number, mean: Number, sd: Number, cumulative: boo
 @function()
 def norm_inv(c: Evaluator, p: Number, mean: Number, sd: Number) -> Number:
     return mean + _positive(sd) * norm_s_inv(c, p)
+
+
+@function()
+def standardize(c: Evaluator, x: Number, mean: Number, sd: Number) -> Number:
+    return (x - mean) / _positive(sd)
+
+
+@function()
+def lognorm_dist(c: Evaluator, x: Number, mean: Number, sd: Number, cumulative: bool = True) -> Number:
+    normal = norm_dist(c, x.apply(ops.LN), mean, sd, cumulative)
+    return normal if cumulative else normal / x
+
+
+@function()
+def lognorm_inv(c: Evaluator, p: Number, mean: Number, sd: Number) -> Number:
+    return norm_inv(c, p, mean, sd).apply(ops.EXP)
+
+
+@function()
+def confidence_norm(c: Evaluator, alpha: Number, sd: Number, size: int) -> Number:
+    return -norm_s_inv(c, alpha / 2) * _positive(sd) / Number(c.b, c.b.number(size)).apply(ops.SQRT)
+
+
+@function()
+def odd(c: Evaluator, x: Number) -> Number:
+    size = even(c, x.apply(ops.ABS) + 1) - 1
+    return size.unless(x.test("<", 0), -size)
 
 
 @function()

@@ -1,8 +1,7 @@
-"""Totals and statistics of ranges, which skip text and blanks, and those that take criteria."""
+"""Totals and statistics of ranges, which skip text and blanks."""
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
@@ -10,10 +9,10 @@ from functools import reduce
 from typing import Any
 
 from regime_engine.functions import statistics as strict
-from regime_engine.functions.blank import BLANK
 from regime_engine.functions.registry import BUILTINS, Sample
-from regime_engine.functions.sheet.grids import Cells, Grid, lookup_key, numbers_in
+from regime_engine.functions.sheet.grids import Cells, numbers_in
 from regime_engine.functions.sheet.logic import iserror, isnumber
+from regime_engine.functions.sheet.numeric import rounddown
 from regime_engine.functions.sheet.registry import function
 from regime_engine.functions.sheet.values import (
     BAD_NUMBER,
@@ -24,24 +23,15 @@ from regime_engine.functions.sheet.values import (
     Number,
     as_number,
     as_whole,
-    compared,
-    error_code,
     holds,
     is_blank,
     is_numeric,
-    number_in,
-    on_each_arm,
     rank_of,
     spreadsheet_error,
-    wildcards,
 )
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Kind
 from regime_engine.steps.step import Step
-from regime_engine.steps.tasks import Task
-
-_CRITERION = re.compile(r"(<=|>=|<>|<|>|=|)(.*)", re.DOTALL)
-_CRITERIA = ("Cells", "Step")
 
 
 def _sample(steps: Sequence[Step]) -> Sample:
@@ -88,6 +78,13 @@ def average(c: Evaluator, *ranges: Cells) -> Number:
 @function()
 def geomean(c: Evaluator, *ranges: Cells) -> Number:
     return _mean(c, [c.b.make(ops.LN, step) for step in numbers_in(c, *ranges)]).apply(ops.EXP)
+
+
+@function()
+def harmean(c: Evaluator, *ranges: Cells) -> Number:
+    error = spreadsheet_error(BAD_NUMBER, "A harmonic mean needs numbers above zero.")
+    numbers = [Number(c.b, step) for step in numbers_in(c, *ranges)]
+    return _mean(c, [(x**-1).unless(x.test("<=", 0), error).step for x in numbers]) ** -1
 
 
 @function()
@@ -195,6 +192,23 @@ def rank(c: Evaluator, x: Number, xs: Cells, rising: bool = False) -> Number:
 
 
 @function()
+def rank_avg(c: Evaluator, x: Number, xs: Cells, rising: bool = False) -> Number:
+    return (rank(c, x, xs, rising) - rank(c, x, xs, not rising) + len(numbers_in(c, xs)) + 1) / 2
+
+
+@function()
+def percentrank(c: Evaluator, xs: Cells, x: Number, decimals: int = 3) -> Number:
+    steps = numbers_in(c, xs)
+    below, above = ([step for step in steps if holds(c, c.b.compare(sign, step, x.step))] for sign in ("<", ">="))
+    if not above or not (below or holds(c, x.test("==", _strictly(c, "min", above)))):
+        raise spreadsheet_error(NOT_AVAILABLE, "The number lies outside the list.")
+    if not below:
+        return Number(c.b, c.b.one if len(steps) == 1 else c.b.zero)
+    low, high = _strictly(c, "max", below), _strictly(c, "min", above)
+    return rounddown(c, ((x - low) / (high - low) + len(below) - 1) / (len(steps) - 1), decimals)
+
+
+@function()
 def percentile(c: Evaluator, xs: Cells, p: Number) -> Number:
     return _strictly(c, "quantile", numbers_in(c, xs), more=[p.step])
 
@@ -257,11 +271,34 @@ def stdev_p(c: Evaluator, *ranges: Cells) -> Number:
     return _variance(c, ranges, 0).apply(ops.SQRT)
 
 
+def _standard_moment(c: Evaluator, ranges: Sequence[Cells], order: int) -> tuple[Number, int]:
+    """The sum of that power of the standard scores, and how many there are."""
+    steps, mean, sd = numbers_in(c, *ranges), average(c, *ranges), stdev(c, *ranges)
+    return _total(c, [((Number(c.b, step) - mean) ** order).step for step in steps]) / sd**order, len(steps)
+
+
+@function()
+def skew(c: Evaluator, *ranges: Cells) -> Number:
+    cubes, n = _standard_moment(c, ranges, 3)
+    return cubes * n / ((n - 1) * (n - 2))
+
+
+@function()
+def kurt(c: Evaluator, *ranges: Cells) -> Number:
+    fourths, n = _standard_moment(c, ranges, 4)
+    return (fourths * n * (n + 1) / (n - 1) - 3 * (n - 1) ** 2) / ((n - 2) * (n - 3))
+
+
 def _pairs(c: Evaluator, ys: Cells, xs: Cells) -> tuple[list[Step], list[Step]]:
     if len(ys.steps) != len(xs.steps):
         raise spreadsheet_error(NOT_AVAILABLE, "The ranges differ in size.")
     kept = [pair for pair in zip(ys.steps, xs.steps, strict=True) if all(is_numeric(s) or s.failed for s in pair)]
     return [as_number(c, y) for y, _ in kept], [as_number(c, x) for _, x in kept]
+
+
+@function()
+def sumxmy2(c: Evaluator, xs: Cells, ys: Cells) -> Number:
+    return _total(c, [(Number(c.b, gap) ** 2).step for gap in map(c.b.subtract, *_pairs(c, xs, ys))])
 
 
 @function()
@@ -352,92 +389,13 @@ def linest(c: Evaluator, ys: Cells, xs: Cells | None = None, constant: bool = Tr
 
 
 @function()
+def growth(c: Evaluator, ys: Cells, xs: Cells, at: Number) -> Number:
+    """GROWTH, with one predictor."""
+    logs = Cells(ys.height, ys.width, [c.b.make(ops.LN, as_number(c, step)) for step in ys.steps])
+    return forecast(c, at, logs, xs).apply(ops.EXP)
+
+
+@function()
 def trend(c: Evaluator, ys: Cells, xs: Cells, at: Number) -> Number:
     """TREND, with one predictor."""
     return forecast(c, at, ys, xs)
-
-
-def _criterion(c: Evaluator, written: Step) -> tuple[str, Step]:
-    """A sign and what to compare with, from a value or from a text such as ">=5"."""
-    if is_blank(written):
-        return "=", c.b.zero
-    if rank_of(written) != 1:
-        return "=", as_number(c, written) if is_numeric(written) else written
-    sign, rest = _CRITERION.fullmatch(c.assume(written)).groups()  # type: ignore[union-attr]
-    if (number := number_in(rest)) is not None:
-        return sign or "=", c.b.number(number)
-    if rest.upper() in ("TRUE", "FALSE"):
-        return sign or "=", c.b.constant(rest.upper() == "TRUE")
-    return sign or "=", c.b.constant(BLANK if sign and not rest else rest)
-
-
-def _meets(c: Evaluator, step: Step, sign: str, wanted: Step) -> bool:
-    if sign == "<>":
-        is_numeral = is_numeric(wanted) and rank_of(step) == 1
-        return is_numeral or not _meets(c, step, "=", wanted)
-    if iserror(c, step) or iserror(c, wanted):
-        return sign == "=" and error_code(step.exact) == (error_code(wanted.exact) or wanted.exact)
-    if sign == "=" and wanted.kind is Kind.TEXT:
-        if is_blank(wanted) or is_blank(step):
-            return is_blank(step) and wanted.exact == ""
-        fits = wildcards(wanted.exact).fullmatch
-        return step.kind is Kind.TEXT and holds(
-            c, on_each_arm(c, step, lambda x: c.b.constant(bool(fits(c.assume(x)))))
-        )
-    if sign == "=" and is_numeric(wanted) and rank_of(step) == 1:
-        number = number_in(c.assume(step))
-        return number is not None and holds(c, c.b.compare("==", c.b.number(number), wanted))
-    return not is_blank(step) and rank_of(step) == rank_of(wanted) and holds(c, compared(c, step, sign, wanted))
-
-
-def _candidates(c: Evaluator, xs: Cells, sign: str, wanted: Step) -> Sequence[int] | None:
-    """The only places that can meet a plain text, so that a long list is not searched again for each formula."""
-    is_plain = rank_of(wanted) == 1 and wanted.exact and {"*", "?", "~", "#"}.isdisjoint(wanted.exact)
-    places = xs.places(c) if sign == "=" and is_plain else None
-    return None if places is None else places.get(lookup_key(wanted), [])
-
-
-def _matching(c: Evaluator, criteria: Sequence[Any]) -> list[int]:
-    tests = [(xs, *_criterion(c, written)) for xs, written in zip(criteria[::2], criteria[1::2], strict=True)]
-    if len({len(xs.steps) for xs, _, _ in tests}) > 1:
-        raise spreadsheet_error(BAD_VALUE, "The ranges differ in size.")
-    known = [_candidates(c, *test) for test in tests]
-    places = set(range(len(tests[0][0].steps))) if all(found is None for found in known) else None
-    for found in (found for found in known if found is not None):
-        places = set(found) if places is None else places.intersection(found)
-    rest = [test for test, found in zip(tests, known, strict=True) if found is None]
-    return [n for n in sorted(places or ()) if all(_meets(c, xs.steps[n], sign, wanted) for xs, sign, wanted in rest)]
-
-
-def _chosen(c: Evaluator, xs: Grid, criteria: Sequence[Any]) -> Task[Cells]:
-    if xs.height * xs.width != len(criteria[0].steps):
-        raise spreadsheet_error(BAD_VALUE, "The ranges differ in size.")
-    steps = []
-    for place in _matching(c, criteria):
-        steps.append((yield from xs.at(*divmod(place, xs.width))))
-    return Cells(len(steps), 1, steps)
-
-
-@function(repeated=_CRITERIA)
-def countifs(c: Evaluator, *criteria: Any) -> int:
-    return len(_matching(c, criteria))
-
-
-@function(repeated=_CRITERIA)
-def sumifs(c: Evaluator, xs: Grid, where: Cells, criterion: Step, *more: Any) -> Task[Number]:
-    return sum_(c, (yield from _chosen(c, xs, (where, criterion, *more))))
-
-
-@function(repeated=_CRITERIA)
-def averageifs(c: Evaluator, xs: Grid, where: Cells, criterion: Step, *more: Any) -> Task[Number]:
-    return average(c, (yield from _chosen(c, xs, (where, criterion, *more))))
-
-
-@function(repeated=_CRITERIA)
-def minifs(c: Evaluator, xs: Grid, where: Cells, criterion: Step, *more: Any) -> Task[Number]:
-    return min_(c, (yield from _chosen(c, xs, (where, criterion, *more))))
-
-
-@function(repeated=_CRITERIA)
-def maxifs(c: Evaluator, xs: Grid, where: Cells, criterion: Step, *more: Any) -> Task[Number]:
-    return max_(c, (yield from _chosen(c, xs, (where, criterion, *more))))

@@ -116,6 +116,20 @@ def test_a_stale_value_is_reported_where_it_arises(tmp_path):
     assert found["cause"].startswith("A stale value")
 
 
+def test_a_truth_that_is_stored_as_a_number_reconciles(tmp_path):
+    book = workbook(tmp_path / "m.xlsx", {"S": {"A1": 5, "B1": ("=A1>2", 1), "C1": ("=A1>9", 1)}})
+    result = regime_engine.import_workbook(book, out=tmp_path / "m.regime")
+    assert (result.reconciled, [found.cell for found in result.differing]) == (1, ["S!C1"])
+
+
+def test_a_percentage_near_100_can_be_set_as_the_workbook_stores_it(tmp_path):
+    cells, formats = {"A1": 0.98, "A2": 0.05, "B1": ("=A1+A2", 1.03)}, {"S!A1": "0%", "S!A2": "0%"}
+    model = regime_engine.load(workbook(tmp_path / "m.xlsx", {"S": cells}, formats=formats))
+    assert float(model.set({"S!A1": "1.04"}).value("S!B1")) == 1.09
+    with pytest.raises(RegimeError, match="would mean 104%"):
+        model.set({"S!A2": "1.04"})
+
+
 def test_reconcile_follows_citations_in_a_regime_written_by_hand(book):
     text = """regime "By hand"
         source wb = "The model"
