@@ -222,7 +222,7 @@ def formatted(number: Fraction, form: str) -> str:
 
 def _literal(part: str) -> str:
     if part[0] == "[":
-        return part[2:-1].partition("-")[0] if part[1] == "$" else ""
+        return part[2:-1].partition("-")[0] if part.startswith("[$") else ""
     return {'"': part[1:-1], "\\": part[1:], "_": " ", "*": ""}.get(part[0], part)
 
 

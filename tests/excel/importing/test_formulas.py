@@ -70,6 +70,7 @@ def worked_out(text):
         ("A2:A5*10", 10),
         ("SUM((A2,A4:A5))", 8),
         ("EQ(A3,2)", True),
+        ('LEFT(TEXT(7,"0["))', "7"),
         ("ISERROR(CEILING(2,-2))+ISERROR(FLOOR(2,-2))+ISERROR(DATE(1900,1,-1))+CEILING(-2.5,-2)", -1),
         ("PERCENTRANK({13,12,11,8,4,3,2,1,1,1},5)", Fraction("0.583")),
         ('_xlfn.TEXTAFTER("a-b-c","-",-1)&_xlfn.TEXTBEFORE("a-b","-")', "ca"),
