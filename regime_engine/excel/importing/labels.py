@@ -117,7 +117,18 @@ class Labels:
                     length += 1
                 if length >= (2 if key in YEARS else 3):
                     found[axis].append(Timeline(line, range(first, first + length), key))
+        found = [self._by_year_end(axis, lines) for axis, lines in enumerate(found)]
         return [sorted(lines, key=lambda found: (found.first_key not in YEARS, -found.line)) for lines in found]
+
+    def _by_year_end(self, axis: int, timelines: list[Timeline]) -> list[Timeline]:
+        """The dates on which the periods start take the years in which they end, where the sheet has both."""
+        starts = {(found.span, found.first_key - 1) for found in timelines}
+
+        def is_start(found: Timeline) -> bool:
+            cell = self.sheet.cells[_position(axis, found.line, found.span[0])]
+            return (found.span, found.first_key) in starts and is_date_format(cell.format)
+
+        return [found._replace(first_key=found.first_key + is_start(found)) for found in timelines]
 
     def timeline(self, axis: int, position: Position) -> Timeline | None:
         """The one that a cell lies under or beside, unless another header comes between."""
@@ -134,9 +145,11 @@ class Labels:
     def periods(self, axis: int, area: Area) -> range | None:
         span = area.span(axis)
         found = self.timeline(axis, _position(axis, area.corner[1 - axis], span[len(span) // 2]))
-        if found and sum(place not in found.span for place in span) <= min(len(span) // 2, 3):
-            return range(found.key(span[0]), found.key(span[-1]) + 1)
-        return None
+        if found is None:
+            return None
+        outside = [_position(axis, area.corner[1 - axis], place) for place in span if place not in found.span]
+        fits = len(outside) <= len(span) // 2 and sum(cell in self.sheet.cells for cell in outside) <= 3
+        return range(found.key(span[0]), found.key(span[-1]) + 1) if fits else None
 
     def _keys_in(self, axis: int, area: Area, may_be_own: bool) -> Iterator[list[str]]:
         lines = self._before(axis, area.corner)[: _NEAREST_HEADERS if axis else _WIDEST_TABLE]
@@ -192,6 +205,15 @@ class Labels:
         if not labels and (columns := self._before(ROWS, position)) and self.texts[row, columns[-1]] != unit:
             labels = [self.texts[row, columns[-1]]]  # Such as `Index`, which beside another label would be a unit.
         return labels[:_FARTHEST_LABEL][::-1], unit
+
+    def is_label(self, position: Position) -> bool:
+        """Whether it labels a row of figures or heads a column of them. A whole row or column reads such a cell."""
+        row, column = position
+        if position not in self.texts or position in self.sheet.calculated:
+            return False
+        if not self._before(ROWS, position):
+            return any(self._is_figure((row, column + distance)) for distance in range(1, _WIDEST_TABLE // 2))
+        return (row, column - 1) in self.texts and all(self._is_figure((row + 1, x)) for x in (column - 1, column))
 
     def _is_figure(self, position: Position) -> bool:
         return type(self.sheet.value(position)) is float

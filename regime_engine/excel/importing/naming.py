@@ -17,31 +17,7 @@ from regime_engine.tables.addresses import COLUMNS, ROWS, Area
 INDICES = {"years": "y", ROWS: "r", COLUMNS: "t", "labels": "k"}
 RESERVED = frozenset({*KEYWORDS, *INDICES.values(), "sheet", "std", "parent", "as_at", "book", "sd"})
 _FILLERS = frozenset(
-    [
-        "the",
-        "a",
-        "an",
-        "of",
-        "for",
-        "to",
-        "in",
-        "on",
-        "and",
-        "or",
-        "if",
-        "is",
-        "by",
-        "as",
-        "at",
-        "with",
-        "from",
-        "this",
-        "that",
-        "your",
-        "you",
-        "do",
-        "applicable",
-    ]
+    "the a an of for to in on and or if is by as at with from this that your you do applicable".split()  # noqa: SIM905
 )
 _SPELT = {"%": " pct ", "&": " and ", "#": " no ", "'": "", "’": ""}
 _VAGUE = frozenset({"value", "values", "input", "amount", "result", "total", "data", "base", "number"})
@@ -110,6 +86,8 @@ class Naming(NamedTuple):
 
 def naming_of(labels: Labels, area: Area) -> Naming:
     corner, heading, header = area.corner, labels.heading(area.corner), labels.header(area.corner)
+    if area.height == 1 and labels.is_label(corner) and all(cell in labels.texts for cell in area.positions()):
+        return Naming([*words_of(labels.texts[corner], _MOST_QUALIFYING), "label"], [heading, area.sheet], area)
     left, unit = labels.row_labels(corner)
     question = heading if left and left[-1].rstrip(" =:").lower().endswith(("?", "assumption")) else ""
     heading, header = (
@@ -164,9 +142,8 @@ def unique_names(namings: Sequence[Naming], taken: set[str]) -> list[str]:
             options = [_qualified(rivals, [namings[n].qualifiers[d : d + 1] for n, _ in rivals]) for d in depths]
             by_sheet = _qualified(rivals, [[namings[place].area.sheet] for place, _ in rivals])
             if len(rivals) > 1 and by_sheet != rivals:
-                is_long = all(
-                    words == namings[n].words and len(words) >= _MOST_WORDS for n, words in rivals
-                )  # Then the sheet replaces its end.
+                # The sheet replaces the end of a long name.
+                is_long = all(words == namings[n].words and len(words) >= _MOST_WORDS for n, words in rivals)
                 yield from settled(
                     [(n, w[:3] + w[len(namings[n].words) :]) for n, w in by_sheet] if is_long else by_sheet
                 )

@@ -1,5 +1,6 @@
 """Importing, reconciling, and using a workbook in place of a regime. Stored values are worked out by hand."""
 
+import datetime
 import re
 import zipfile
 
@@ -114,6 +115,19 @@ def test_a_stale_value_is_reported_where_it_arises(tmp_path):
     (found,) = outcome.json["differing"]
     assert (outcome.status, found["cell"], outcome.json["reconciled"]) == (1, "Cash Flow!C2", 11)
     assert found["cause"].startswith("A stale value")
+
+
+def test_a_sheet_counts_its_years_by_their_ends_and_a_whole_row_keeps_them(tmp_path):
+    starts, ends = (
+        [datetime.date(year + n, *day) for n in range(5)] for year, day in ((2025, (4, 1)), (2026, (3, 31)))
+    )
+    cells = rows(
+        1, ["Ends", *[None] * 4, *ends], ["Starts", *[None] * 4, *starts], ["Opex", *[None] * 4, 1, 2, 3, 4, 5]
+    )
+    cells |= {"A5": "Total", "B5": ("=SUM(3:3)", 15)}
+    formats = {f"S!{column}{row}": "yyyy-mm-dd" for column in "FGHIJ" for row in (1, 2)}
+    model = regime_engine.load(workbook(tmp_path / "m.xlsx", {"S": cells}, formats=formats))
+    assert (model.value("opex[2026]"), model.value("opex[2030]"), model.value("S!B5")) == (1, 5, 15)
 
 
 def test_a_truth_that_is_stored_as_a_number_reconciles(tmp_path):
