@@ -91,15 +91,21 @@ def is_real(node: Node, value: Step) -> bool:
     return value.kind is Kind.NUMBER and node.unit != "integer" and node.definition.kind != "option"
 
 
+def is_far_above(number: Fraction | float, old: Node) -> bool:
+    value = old.value.value if isinstance(old.value, Step) else None
+    return old.unit in RATE_SUFFIX and isinstance(value, Fraction) and 0 < 10 * abs(value) < max(number, -number)
+
+
 def compare_fraction(ex: Expander, node: Node, expr: tree.Expr, old: Node) -> None:
     """Warn where a bare number for a rate is far above the value that it replaces."""
-    number, value = bare_number(expr), old.value.value if isinstance(old.value, Step) else None
-    if number and old.unit in RATE_SUFFIX and isinstance(value, Fraction) and abs(number) > 10 * abs(value) > 0:
-        text, name = expr.span.text, str(old.ref).replace(PARENT, "")
+    if (number := bare_number(expr)) and isinstance(old.value, Step) and is_far_above(number, old):
+        text, name, value = expr.span.text, str(old.ref).replace(PARENT, ""), old.value.value
         message = (
             f"`{name}` is set to {text}, which is {shown(number, old.unit)}. It replaces {shown(value, old.unit)}."
         )
-        ex.warn(node, SuspectFraction(message, expr.span, f"If you meant {text}{RATE_SUFFIX[old.unit]}, write that."))
+        ex.warn(
+            node, SuspectFraction(message, expr.span, f"If you meant {text}{RATE_SUFFIX[str(old.unit)]}, write that.")
+        )
 
 
 def _span(node: Node) -> Span:

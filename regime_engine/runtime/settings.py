@@ -317,9 +317,9 @@ def _is_literal(expr: tree.Expr) -> bool:
 
 def _is_near_its_cell(definition: Definition, expr: tree.Expr, replaced: object) -> bool:
     """A workbook stores 100% as 1, so 1.04 for such a cell is no slip."""
-    number, present = bare_number(expr), replaced.value if isinstance(replaced, Step) else None
-    is_near = number is not None and isinstance(present, Fraction) and abs(number) <= 2 * abs(present)
-    return is_near and any(cells_cited_by(definition))
+    if not (any(cells_cited_by(definition)) and isinstance(replaced, Step) and isinstance(replaced.value, Fraction)):
+        return False
+    return (number := bare_number(expr)) is not None and abs(number) <= 2 * abs(replaced.value)
 
 
 def _check_shape(ref: Ref, expr: tree.Expr, wants_series: bool) -> None:

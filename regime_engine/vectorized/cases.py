@@ -22,11 +22,13 @@ from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Kind
 from regime_engine.places import Place
 from regime_engine.runtime.changes import Change
+from regime_engine.runtime.named_values import is_far_above
 from regime_engine.runtime.nodes import Node, reached, step_of
-from regime_engine.runtime.references import parse_name
+from regime_engine.runtime.references import node_at, parse_name
 from regime_engine.runtime.session import Answer, Session, Setup
 from regime_engine.steps.series import is_missing
 from regime_engine.steps.step import Step, ordered
+from regime_engine.steps.tasks import run
 from regime_engine.vectorized.columns import Column, InputDomain, LiveColumn, Texts
 from regime_engine.vectorized.conditions import verdicts
 from regime_engine.vectorized.dispatch import Dispatcher, Rows, Shape, Source, index
@@ -184,7 +186,7 @@ class Cases:
         with _in_row(0):
             changes = [column.change(0) for column in self.columns]
             session = self._first = self.setup.setting(changes).session()
-        self.refs, largest_bare, numbers = _refs(session, changes), [], []
+        self.refs, largest_bare, numbers, may_warn = _refs(session, changes), [], [], False
         for column, ref in zip(self.columns, self.refs, strict=True):
             definition, value = self.setup.program.definitions[ref.name], session.case.settings[ref].source.value
             if definition.kind != "option" and isinstance(value, Step) and value.kind in (Kind.NUMBER, Kind.DATE):
@@ -192,13 +194,17 @@ class Cases:
                     InputDomain(value.kind, definition.unit_at(ref.path), ref.is_sd)
                 )
                 numbers += [ref] if value.kind is Kind.NUMBER else []
-                largest_bare += [column.change(feed.largest_bare)] if feed.largest_bare else []
+                if feed.largest_bare:
+                    largest_bare.append(column.change(feed.largest_bare))
+                    old = run(node_at(session.ex, ref, session.case.settings[ref].source.frame.case))
+                    may_warn |= old is None or is_far_above(float(feed.floats[feed.largest_bare]), old)
         odd = [feed.irregular for feed in self._feeds.values() if feed.irregular is not None]
         self.irregular = reduce(np.logical_or, odd) if odd else None
         # Options and dates decide what a rate replaces, and so whether it looks too large.
         context = [change for change, ref in zip(changes, self.refs, strict=True) if ref not in numbers]
-        for setting in self.setup.setting([*context, *largest_bare]).session().origins if largest_bare else ():
-            self.log.add(note for note in setting.source.notes if isinstance(note, RegimeWarning))
+        if largest_bare and (context or may_warn):
+            for setting in self.setup.setting([*context, *largest_bare]).session().origins:
+                self.log.add(note for note in setting.source.notes if isinstance(note, RegimeWarning))
 
     def _groups(self) -> list[Rows]:
         fixed = [column for column, ref in zip(self.columns, self.refs, strict=True) if str(ref) not in self._feeds]

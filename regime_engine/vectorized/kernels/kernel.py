@@ -170,7 +170,7 @@ class Polynomial:
         return [BoundedFloat(slots[slot], ErrorMode.SHARED, error, denominator) for slot, error, denominator in results]
 
 
-_MOST_ROWS, _FEWEST_ROWS = 65_536, 64  # The arrays of one step should stay in the processor's cache.
+_MOST_ROWS, _FEWEST_ROWS = 131_072, 64  # The arrays of one step should stay in the processor's cache.
 _MOST_FLOATS = 2**22
 _WHOLE = 2.0**50
 _LOOSEST = 1e-9
