@@ -21,19 +21,13 @@ _SLIVER = Rational(1, 10**12)
 
 
 def warn_if_sampled(ex: Expander, root: Step, span: Span) -> None:
-    from regime_engine.steps.equations import equation_of  # It imports numpy.
-
     root = root.args[1] if root.op is ops.AFTER else root
-    if root.op is not ops.ROOT or root.open or root.failed:
+    if root.op is not ops.ROOT or root.open or root.failed or root in ex.b.counted:
         return
     if (SampledRoot, root) not in ex.shared:
         residual, low, high = root.args
-        steps = body(residual, root.bit)
-        equation = equation_of(steps[:1], steps[1:], {}, low.value, high.value)
-        is_sure = len(steps) < 2 or (equation and equation.is_counted)
-        ex.shared[SampledRoot, root] = not (
-            is_sure or is_only_root(residual, steps[:1], root.value, low.value, high.value)
-        )
+        unknowns = body(residual, root.bit)[:1]
+        ex.shared[SampledRoot, root] = not is_only_root(residual, unknowns, root.value, low.value, high.value)
     if ex.shared[SampledRoot, root]:
         bracket = " and ".join(decimal_text(end.value, 8) for end in root.args[1:])
         message = f"That this has only one root between {bracket} was sampled, not proved."

@@ -30,6 +30,8 @@ class Builder:
         self._chosen: dict[Step, Step] = {}
         self._ids = count()
         self.local_errors: set[RegimeError] = set()
+        self.counted: set[Step] = set()
+        """The roots that are known to be the only ones in their brackets."""
         self.zero: Step = self.number(0)
         self.one: Step = self.number(1)
         self.true: Step = self.constant(True)
@@ -104,7 +106,7 @@ class Builder:
             flags &= ~REAL
         step = Step(op, args, label, None, op.gives or args[1].kind or args[-1].kind, flags, free, next(self._ids))
         if not free:
-            value = find_root(step, {}) if op is ops.ROOT else apply(step, [arg.exact for arg in args])
+            value = find_root(step, {}, self.counted) if op is ops.ROOT else apply(step, [arg.exact for arg in args])
             step.exact = as_rational(value)
             if isinstance(value, RegimeError):
                 self.located(value)

@@ -59,8 +59,8 @@ def body(residual: Step, bit: int) -> list[Step]:
     return ordered([residual], lambda step: (arg for arg in step.args if arg.open & bit))
 
 
-def find_root(root: Step, values: Values) -> Any:
-    """The one root in the bracket, or an error."""
+def find_root(root: Step, values: Values, counted: set[Step] | None = None) -> Any:
+    """The one root in the bracket, or an error. `counted` gains the step if its roots were counted exactly."""
     from regime_engine.operators.root_search import all_roots  # It imports numpy.
     from regime_engine.steps.equations import equation_of
 
@@ -78,6 +78,8 @@ def find_root(root: Step, values: Values) -> Any:
         return error
     try:
         equation = equation_of(steps[:1], steps[1:], values, *ends)
+        if counted is not None and (len(steps) < 2 or (equation and equation.is_counted)):
+            counted.add(root)
         roots = None if not equation else equation.find() if equation.is_total else equation.roots(residual_at)
         roots = all_roots(residual_at, *ends) if roots is None else roots
     except RegimeError as error:

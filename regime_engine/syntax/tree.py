@@ -17,22 +17,25 @@ from regime_engine.errors import RegimeWarning
 from regime_engine.places import Source, Span
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Node:
     span: Span
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.span.text!r}>"
 
 
 # Expressions
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Expr(Node):
     def parts(self) -> tuple[Expr, ...]:
         """The expressions directly inside this one."""
         return ()
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Literal(Expr):
     """A number, text, date or truth value. A number is negative only as an option's choice, an arm or a figure."""
 
@@ -42,12 +45,12 @@ class Literal(Expr):
     """For a number, the size of its last written digit: 0.0001 for `7.50%`."""
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Name(Expr):
     name: str
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Unary(Expr):
     operand: Expr
 
@@ -55,22 +58,22 @@ class Unary(Expr):
         return (self.operand,)
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Group(Unary):
     """An expression in round brackets."""
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Minus(Unary):
     pass
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Not(Unary):
     pass
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Chain(Expr):
     """Two or more operands, with one operator between each pair."""
 
@@ -81,27 +84,27 @@ class Chain(Expr):
         return self.operands
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Sum(Chain):
     """`+` and `-`."""
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Product(Chain):
     """`*` and `/`."""
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Compare(Chain):
     """`==`, `!=`, `<`, `<=`, `>` and `>=`."""
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Logic(Chain):
     """All `and`, or all `or`."""
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Binary(Expr):
     left: Expr
     right: Expr
@@ -110,28 +113,28 @@ class Binary(Expr):
         return self.left, self.right
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Power(Binary):
     pass
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Range(Binary):
     pass
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Membership(Binary):
     negated: bool
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Citation(Node):
     source: Name
     where: str
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class If(Expr):
     """`if … then … else`, with each `else if` as one more branch."""
 
@@ -142,7 +145,7 @@ class If(Expr):
         return (*(part for branch in self.branches for part in branch), self.otherwise)
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Arm(Node):
     """One arm of `match` or `dated`. The label is None for `else`."""
 
@@ -151,7 +154,7 @@ class Arm(Node):
     citations: tuple[Citation, ...]
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Match(Expr):
     subject: Expr
     arms: tuple[Arm, ...]
@@ -161,7 +164,7 @@ class Match(Expr):
         return (self.subject, *(arm.value for arm in self.arms))
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Dated(Expr):
     """The parser has made sure that the dates ascend, and that there is a `before` or a `from`."""
 
@@ -178,7 +181,7 @@ class Dated(Expr):
         return tuple(arm.value for arm in self.arms)
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Setting(Node):
     """`target = value`. The target is a Name, or a Field or Index of a target."""
 
@@ -186,22 +189,22 @@ class Setting(Node):
     value: Expr
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class With(Node):
     settings: tuple[Setting, ...]
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class WithScenario(Node):
     path: tuple[Name, ...]
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class At(Node):
     date: Expr
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Cased(Expr):
     """A term and its whole chain of `with` and `at`, in written order."""
 
@@ -218,7 +221,7 @@ class Cased(Expr):
         return tuple(found)
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Argument(Node):
     """`name = value` in a call."""
 
@@ -226,7 +229,7 @@ class Argument(Node):
     value: Expr
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Call(Expr):
     """`f(…)` or `std.f(…)`. Named arguments follow the others, and none is repeated."""
 
@@ -238,12 +241,12 @@ class Call(Expr):
         return (*self.arguments, *(argument.value for argument in self.named))
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Wildcard(Expr):
     """`*` as a key of an Index: every key at that position."""
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Index(Expr):
     """`xs[k]`. With a Wildcard among its keys it is a slice, and with a Range a part."""
 
@@ -254,7 +257,7 @@ class Index(Expr):
         return (self.subject, *self.keys)
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Field(Expr):
     subject: Expr
     name: Name
@@ -263,7 +266,7 @@ class Field(Expr):
         return (self.subject,)
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class ListOf(Expr):
     items: tuple[Expr, ...]
 
@@ -271,7 +274,7 @@ class ListOf(Expr):
         return self.items
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class SeriesOf(Expr):
     pairs: tuple[tuple[Expr, Expr], ...]
 
@@ -279,7 +282,7 @@ class SeriesOf(Expr):
         return tuple(part for pair in self.pairs for part in pair)
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Loop(Node):
     """`name in source`, with the `where` that follows it, if one does."""
 
@@ -288,7 +291,7 @@ class Loop(Node):
     where: Expr | None = None
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Comprehension(Expr):
     """`[item for …]`, or with a key `{ key: item for … }`."""
 
@@ -301,7 +304,7 @@ class Comprehension(Expr):
         return tuple(part for part in (*in_loops, self.key, self.item) if part)
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Solve(Expr):
     """`solve(name in low..high where left == right)`."""
 
@@ -333,13 +336,13 @@ def ungrouped(expr: Expr) -> Expr:
 # Declarations
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Unit(Node):
     name: str
     quoted: bool = False
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Spread(Node):
     """`+/- sd` is the distribution `normal` with one argument. The parser has checked the name and the count."""
 
@@ -347,7 +350,7 @@ class Spread(Node):
     arguments: tuple[Expr, ...]
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Declaration(Node):
     """The span runs from the keyword, or `override`, to the last citation."""
 
@@ -356,22 +359,22 @@ class Declaration(Node):
     override: bool = field(default=False, kw_only=True)
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class AsAt(Declaration):
     date: Literal
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Named(Declaration):
     name: Name
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class SourceDeclaration(Named):
     reference: str
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Option(Named):
     """A range of choices is written out here, one Literal each."""
 
@@ -379,7 +382,7 @@ class Option(Named):
     default: Expr | None
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Input(Named):
     kind: OneOf["param", "judgement", "assume"]
     unit: Unit | None
@@ -389,7 +392,7 @@ class Input(Named):
     symbol: str | None = None
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Formula(Named):
     kind: OneOf["let", "output"]
     indices: tuple[Loop, ...]
@@ -399,33 +402,33 @@ class Formula(Named):
     symbol: str | None = None
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Parameter(Node):
     name: Name
     default: Expr | None
     unit: Unit | None = None
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Function(Named):
     parameters: tuple[Parameter, ...]
     body: Expr
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Column(Node):
     name: Name
     unit: Unit
     header: str | int | None = None
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Table(Named):
     by: tuple[Name, ...]
     columns: tuple[Column, ...]
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class InlineTable(Table):
     rows: tuple[tuple[Span, ...], ...]
     """The cells of each data row, trimmed, one for each column. Rule rows are left out."""
@@ -435,7 +438,7 @@ class InlineTable(Table):
     """The header's cells, where there is an `across`."""
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class FileTable(Table):
     path: Literal
     sheet: str | int | None = None
@@ -449,19 +452,19 @@ class FileTable(Table):
     """The column whose values are in the header."""
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Use(Named):
     """The name is the alias, or else the last part of the path."""
 
     path: tuple[Name, ...]
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Scenario(Named):
     settings: tuple[Setting, ...]
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class UnitDeclaration(Declaration):
     """`unit "$"`, a base unit, or `unit "$m" = 1e6 "$"`, which is `factor` times `base`."""
 
@@ -470,7 +473,7 @@ class UnitDeclaration(Declaration):
     base: Unit | None = None
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Circular(Declaration):
     """Loops may pass through these formulas. `near` is where the search for each of them starts."""
 
@@ -478,7 +481,7 @@ class Circular(Declaration):
     near: Expr | None
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class ScheduleRow(Node):
     """The value is a Name, or a Field or Index of one. For a row that is deducted, it is the Minus of that."""
 
@@ -486,27 +489,27 @@ class ScheduleRow(Node):
     is_total: bool
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Schedule(Declaration):
     title: str
     rows: tuple[ScheduleRow, ...]
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Correlate(Declaration):
     first: Expr
     second: Expr
     value: Expr
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Guard(Declaration):
     kind: OneOf["require", "check"]
     condition: Expr
     message: str
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Claim(Declaration):
     """An `expect` or an `identity`."""
 
@@ -517,7 +520,7 @@ class Claim(Declaration):
     because: str | None = field(default=None, kw_only=True)
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Expect(Claim):
     """Each figure is a Literal, or a Name, Field or Index that leads to a cell of an inline table."""
 
@@ -528,7 +531,7 @@ class Expect(Claim):
     carried: tuple[Setting, ...] = ()
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Identity(Claim):
     """The claim, which has no outer brackets, is said to hold wherever `when` does."""
 
@@ -538,7 +541,7 @@ class Identity(Claim):
     erratum: bool = False
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class File(Node):
     """A whole file. Its span is the header's."""
 

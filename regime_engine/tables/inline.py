@@ -10,11 +10,9 @@ from attrs import evolve
 
 from regime_engine.places import Place
 from regime_engine.syntax import tree
-from regime_engine.tables.across import find_layout, no_header, read_across
 from regime_engine.tables.cells import Raw, unit_of
 from regime_engine.tables.columns import Conventions, RawColumn, ReadColumn, read_column
 from regime_engine.tables.numerals import numerals
-from regime_engine.tables.sheets import Sheet
 from regime_engine.tables.table import TableData
 
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
@@ -47,6 +45,9 @@ def read_inline(declaration: tree.InlineTable) -> TableData:
 
 
 def _read_across(declaration: tree.InlineTable) -> TableData:
+    from regime_engine.tables.across import find_layout, no_header, read_across  # They import the readers of files.
+    from regime_engine.tables.sheets import Sheet
+
     source = declaration.span.source
     spans = {source.line_of(row[0].start): row for row in (declaration.header, *declaration.rows)}
     rows = [(line, [_unquoted(cell.text) for cell in row]) for line, row in spans.items()]
