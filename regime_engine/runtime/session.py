@@ -20,9 +20,7 @@ from regime_engine.errors.program import Usage
 from regime_engine.names import Key, Member, Ref
 from regime_engine.operators.numbers import Kind
 from regime_engine.runtime import calls, cases, conditions, expressions  # noqa: F401 (they register handlers)
-from regime_engine.runtime.cells.evaluator import ShortCut, suits
-from regime_engine.runtime.cells.tape import Tape
-from regime_engine.runtime.cells.values import NotSmooth
+from regime_engine.runtime.cells import NotSmooth
 from regime_engine.runtime.changes import Change, Changes
 from regime_engine.runtime.definitions import SHORT_CUT, node_of
 from regime_engine.runtime.draws import drawn
@@ -116,7 +114,12 @@ class Session:
         values_only: bool = False,
     ) -> None:
         self.program, self.changes = program, changes
-        self._short_cut = ShortCut() if values_only and suits(program) else None
+        self._short_cut = None
+        if values_only and _suits_cells(program):
+            from regime_engine.runtime.cells.evaluator import ShortCut  # A regime with `sd` starts sooner without them.
+            from regime_engine.runtime.cells.tape import Tape
+
+            self._short_cut = ShortCut()
         self.ex = Expander(program, watch_ties or (program.differentiates and not self._short_cut), live)
         self.ex.noise = None if draws is None else partial(drawn, draws)
         self.b = self.ex.b
@@ -284,7 +287,11 @@ class Setup:
         """As `Session.linearised`, for a model that is large, smooth and without faults. Its session has no lineage."""
         program = self.program
         values = program.definitions.values()
-        if not suits(program) or tree.Cased in program.constructs or any(f.spread and not f.is_input for f in values):
+        if (
+            not _suits_cells(program)
+            or tree.Cased in program.constructs
+            or any(f.spread and not f.is_input for f in values)
+        ):
             return None
         if any("round" in name for name in program.constructs if isinstance(name, str)):
             return None
@@ -312,3 +319,9 @@ class Setup:
         }:
             raise Usage(f"`{name}` is one of the files that this run reads.", hint="Write to a file of another name.")
         return name
+
+
+def _suits_cells(program: Program) -> bool:
+    """A `derivative` needs the steps, and a `require` under a `with` needs to know what each value rests on."""
+    requires = any(guard.declaration.kind == "require" for guard in program.guards.all)
+    return program.constructs.isdisjoint(("derivative", "sd")) and not (requires and tree.Cased in program.constructs)

@@ -8,7 +8,7 @@ import pytest
 
 from regime_engine import RegimeError
 from regime_engine.analysis.run import _run
-from regime_engine.runtime.cells.values import NotSmooth
+from regime_engine.runtime.cells import NotSmooth
 from regime_engine.runtime.derivatives import model_of
 from regime_engine.runtime.session import Session
 from tests.support import regime

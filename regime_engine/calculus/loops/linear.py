@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from operator import floordiv
 from typing import TypeAlias
 
 from attrs import frozen
 from sympy import QQ
+from sympy.polys.domains import IntegerRing
 from sympy.polys.matrices import DomainMatrix
 
 from regime_engine.calculus.loops.system import System
@@ -108,6 +110,12 @@ def solve_linear(system: System, rows: dict[Step, Form]) -> Solution | None:
     return _in_numbers(system, rows) if in_numbers else _in_steps(system, rows)
 
 
+class _Integers(IntegerRing):  # type: ignore[misc]
+    """Fraction-free elimination divides exactly, so sympy's test of each remainder would only double the work."""
+
+    exquo = staticmethod(floordiv)
+
+
 def _in_numbers(system: System, rows: dict[Step, Form]) -> Solution | None:
     size = len(rows)
     columns = {unknown: place for place, unknown in enumerate([*rows, None])}
@@ -119,12 +127,15 @@ def _in_numbers(system: System, rows: dict[Step, Form]) -> Solution | None:
             entries[place] = kept
     # Clearing the denominators first is five times as fast on a dense matrix, but touches every row of a sparse one.
     is_dense = sum(map(len, entries.values())) > size**2 / 8
-    reduced, pivots = DomainMatrix(entries, (size, size + 1), QQ).rref(method="CD" if is_dense else "GJ")
+    matrix = DomainMatrix(entries, (size, size + 1), QQ)
+    if is_dense:
+        matrix = DomainMatrix(matrix.clear_denoms_rowwise(convert=True)[1].to_dod(), matrix.shape, _Integers())
+    reduced, divisor, pivots = matrix.rref_den(method="FF" if is_dense else "GJ")
     if size in pivots:
         return None
     if len(pivots) < size:
         raise system.undetermined()
-    values = (-entry for entry in reduced[: len(system.unknowns), size].to_list_flat())
+    values = (-QQ(entry) / divisor for entry in reduced[: len(system.unknowns), size].to_list_flat())
     return Solution(system.as_found(within_limits(Fraction(int(x.numerator), int(x.denominator))) for x in values))
 
 

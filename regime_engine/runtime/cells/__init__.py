@@ -4,3 +4,7 @@ Each distinct formula is compiled once into closures over plain numbers, and a c
 closures do not cover, and whatever fails, is declined: the general evaluator works that one cell out, with its steps
 and its error. So the language has one meaning, and this package only ever takes a short cut to it.
 """
+
+
+class NotSmooth(Exception):
+    """The slopes meet a kink, a jump or a rounding, which only the general evaluator can treat."""

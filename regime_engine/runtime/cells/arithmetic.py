@@ -15,7 +15,8 @@ from gmpy2 import mpfr
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import SAFE_BITS, Inexact, Rational, inexact
 from regime_engine.operators.operator import Expr, Operator, placeholders, rational_function
-from regime_engine.runtime.cells.values import NUMBERS, Array, Declined, NotSmooth, Traced, memoised, untraced
+from regime_engine.runtime.cells import NotSmooth
+from regime_engine.runtime.cells.values import NUMBERS, Array, Declined, Traced, memoised, untraced
 from regime_engine.syntax import tree
 
 Shape: TypeAlias = "int | tuple[Operator, tuple[Shape, ...]]"

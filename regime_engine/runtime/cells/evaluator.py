@@ -13,7 +13,6 @@ from typing import Any
 
 from attrs import define, field
 
-from regime_engine.compiler.program import Program
 from regime_engine.compiler.scopes import Definition
 from regime_engine.errors import RegimeError
 from regime_engine.names import Key, Member, Ref
@@ -348,9 +347,3 @@ class ShortCut:
         if case not in self.cases and len(self.cases) < _MOST_CASES:
             self.cases[case] = Cells(ex, case, self.tape)
         return self.cases[case].value(node) if case in self.cases else by_steps(ex, node)
-
-
-def suits(program: Program) -> bool:
-    """A `derivative` needs the steps, and a `require` under a `with` needs to know what each value rests on."""
-    requires = any(guard.declaration.kind == "require" for guard in program.guards.all)
-    return program.constructs.isdisjoint(("derivative", "sd")) and not (requires and tree.Cased in program.constructs)

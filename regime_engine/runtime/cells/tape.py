@@ -11,8 +11,9 @@ from gmpy2 import mpfr
 from regime_engine.calculus.gradient import edges
 from regime_engine.operators import definitions as ops
 from regime_engine.operators.numbers import Rational, inexact, long_floats
+from regime_engine.runtime.cells import NotSmooth
 from regime_engine.runtime.cells.arithmetic import Kernel, native
-from regime_engine.runtime.cells.values import NotSmooth, Traced, untraced
+from regime_engine.runtime.cells.values import Traced, untraced
 from regime_engine.runtime.nodes import Case
 from regime_engine.steps.builder import Builder
 from regime_engine.steps.step import REAL, TIED, Step

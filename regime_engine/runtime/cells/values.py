@@ -23,10 +23,6 @@ class Declined(Exception):
     """The cell is left to the general evaluator."""
 
 
-class NotSmooth(Exception):
-    """The slopes meet a kink, a jump or a rounding, which only the general evaluator can treat."""
-
-
 @define(eq=False, weakref_slot=False)
 class Traced:
     """A number that rests on an input, while slopes are wanted."""
