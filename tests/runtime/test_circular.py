@@ -105,7 +105,7 @@ def test_dense_linear_systems(size, extra):
 @pytest.mark.parametrize(("gap", "error"), [(1, NoSolution), (0, ManySolutions)])
 def test_a_dense_system_that_is_singular(gap, error):
     with pytest.raises(error):
-        exact(f"circular x\nlet x[i in 1..12] = {gap} + sum(x[j] for j in 1..12 where j != i) / 11\noutput o = x[1]")
+        result(f"circular x\nlet x[i in 1..12] = {gap} + sum(x[j] for j in 1..12 where j != i) / 11\noutput o = x[1]")
 
 
 @pytest.mark.parametrize(
