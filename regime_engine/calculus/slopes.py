@@ -58,29 +58,29 @@ def slopes(
     inner = [found for found in inner if found.ties]
     near_ties = set(ordered([*ties, *fixed, *(found.step for found in inner)], follow))
     movable = [step for step in steps if not held(step)]
-    suspects = [group for group in groups if not near_ties.isdisjoint(group)]
-    harmless = set() if inner else set(map(id, _keeping_ties(root, suspects, movable, ties, fixed)))
+    suspects = {place: group for place, group in enumerate(groups) if not near_ties.isdisjoint(group)}
+    harmless = set() if inner else set(_keeping_ties(root, suspects, movable, ties, fixed))
 
-    def slope(group: Collection[Step], total: Step) -> Slope:
-        if total.failed or not (id(group) in harmless or near_ties.isdisjoint(group)):
-            return _measure(b, root, total, group, movable, fixed, inner)
-        return _formal(b, root, total, group) if id(group) in harmless else Slope(total)
+    def slope(place: int, total: Step) -> Slope:
+        if total.failed or (place in suspects and place not in harmless):
+            return _measure(b, root, total, groups[place], movable, fixed, inner)
+        return _formal(b, root, total, groups[place]) if place in harmless else Slope(total)
 
-    return list(map(slope, groups, totals))
+    return [slope(place, total) for place, total in enumerate(totals)]
 
 
 def _keeping_ties(
-    root: Step, groups: Sequence[Collection[Step]], steps: list[Step], ties: list[Step], fixed: list[Step]
-) -> Iterator[Collection[Step]]:
-    """The groups that leave every tie tied, as a rate leaves `max(rate * 0, 0)`. Their formal slopes are right.
+    root: Step, groups: dict[int, Collection[Step]], steps: list[Step], ties: list[Step], fixed: list[Step]
+) -> Iterator[int]:
+    """Which groups leave every tie tied, as a rate leaves `max(rate * 0, 0)`. Their formal slopes are right.
 
     This is group testing: a tie that survives a move of many groups by random amounts survives the move of each.
     """
-    draw, pools = Random(0), [groups] if groups else []
+    draw, pools = Random(0), [list(groups)] if groups else []
     while pools:
         pool = pools.pop()
-        moves = [(group, _size(group) * _NUDGES[0] * Fraction(draw.randrange(10**9, 10**10), 10**10)) for group in pool]
-        values = nudged(steps, *moves)
+        shares = ((groups[place], Fraction(draw.randrange(10**9, 10**10), 10**10)) for place in pool)
+        values = nudged(steps, *((group, _size(group) * _NUDGES[0] * share) for group, share in shares))
         is_kept = not isinstance(values.get(root), RegimeError) and values.keys().isdisjoint(fixed)
         if is_kept and all(_stays_tied(tie, values) for tie in ties):
             yield from pool

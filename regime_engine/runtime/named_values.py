@@ -91,9 +91,9 @@ def is_real(node: Node, value: Step) -> bool:
     return value.kind is Kind.NUMBER and node.unit != "integer" and node.definition.kind != "option"
 
 
-def is_far_above(number: Fraction | float, old: Node) -> bool:
+def is_far_above(number: Fraction, old: Node) -> bool:
     value = old.value.value if isinstance(old.value, Step) else None
-    return old.unit in RATE_SUFFIX and isinstance(value, Fraction) and 0 < 10 * abs(value) < max(number, -number)
+    return old.unit in RATE_SUFFIX and isinstance(value, Fraction) and abs(number) > 10 * abs(value) > 0
 
 
 def compare_fraction(ex: Expander, node: Node, expr: tree.Expr, old: Node) -> None:

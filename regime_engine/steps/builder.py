@@ -115,7 +115,8 @@ class Builder:
                 return step  # Not shared: each failure keeps its own place.
             if constant and type(value) is not Inexact:  # `sqrt(2)` stays a root, for closed forms.
                 step = self.constant(value)
-                return self._steps.setdefault(key, step) if op is ops.NEGATE else step  # A loop repeats its minuses.
+                # A loop repeats its minuses. Remembering every fold would take a quarter more memory.
+                return self._steps.setdefault(key, step) if op is ops.NEGATE else step
             if self.watch_ties and op.tie and any(arg.flags & REAL for arg in args) and step.is_tied():
                 step.flags |= TIED | VARIES
         self._steps[key] = step

@@ -80,7 +80,10 @@ def find_root(root: Step, values: Values, counted: set[Step] | None = None) -> A
         equation = equation_of(steps[:1], steps[1:], values, *ends)
         if counted is not None and (len(steps) < 2 or (equation and equation.is_counted)):
             counted.add(root)
-        roots = None if not equation else equation.find() if equation.is_total else equation.roots(residual_at)
+        if equation and equation.is_total:  # Then no root needs to be tried in the residual.
+            roots: list[Fraction] | None = equation.find()
+        else:
+            roots = equation.roots(residual_at) if equation else None
         roots = all_roots(residual_at, *ends) if roots is None else roots
     except RegimeError as error:
         return error.with_traceback(None)

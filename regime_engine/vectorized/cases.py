@@ -197,7 +197,7 @@ class Cases:
                 if feed.largest_bare:
                     largest_bare.append(column.change(feed.largest_bare))
                     old = run(node_at(session.ex, ref, session.case.settings[ref].source.frame.case))
-                    may_warn |= old is None or is_far_above(float(feed.floats[feed.largest_bare]), old)
+                    may_warn |= old is None or is_far_above(Fraction(feed.floats[feed.largest_bare]), old)
         odd = [feed.irregular for feed in self._feeds.values() if feed.irregular is not None]
         self.irregular = reduce(np.logical_or, odd) if odd else None
         # Options and dates decide what a rate replaces, and so whether it looks too large.

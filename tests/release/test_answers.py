@@ -26,6 +26,10 @@ def is_same_formula(old, new):
     return float(after) == pytest.approx(float(before), rel=1e-12)
 
 
+def without(case, *keys):
+    return case | {"json": {key: value for key, value in case["json"].items() if key not in keys}}
+
+
 def differences(old, new, path=""):
     if isinstance(old, dict) and isinstance(new, dict):
         may_move = {"line"} if str(old.get("signature")).startswith("std.") else set()  # The library's own text.
@@ -48,9 +52,9 @@ def differences(old, new, path=""):
 def test_a_command_answers_as_the_release_did(case):
     if case["args"][0] == "solve" and case["args"][1].startswith("au.electranet") and "risk_free" in case["args"]:
         # The release missed a second answer, just past the pole at -100%.
-        case = case | {"json": {k: v for k, v in case["json"].items() if k not in ("other_values", "warnings")}}
+        case = without(case, "other_values", "warnings")
     if LIBRARY in str(case.get("record")):  # The fingerprint covers the library's text.
-        case = case | {"json": {k: v for k, v in case["json"].items() if k != "fingerprint"}}
+        case = without(case, "fingerprint")
     assert list(differences(case, {"args": case["args"], **answer(case["args"])})) == []
 
 

@@ -212,7 +212,7 @@ class Labels:
         if position not in self.texts or position in self.sheet.calculated:
             return False
         if not self._before(ROWS, position):
-            return any(self._is_figure((row, column + distance)) for distance in range(1, _WIDEST_TABLE // 2))
+            return self._figure_beside(position) is not None
         return (row, column - 1) in self.texts and all(self._is_figure((row + 1, x)) for x in (column - 1, column))
 
     def _is_figure(self, position: Position) -> bool:
@@ -240,10 +240,12 @@ class Labels:
 
     def _is_entry(self, position: Position) -> bool:
         """Whether a text has figures of its own beside it, as a header does not."""
-        beside = ((position[0], position[1] + distance) for distance in range(1, _WIDEST_TABLE // 2))
-        figures = (cell for cell in beside if self._is_figure(cell))
-        first = next(figures, None)
+        first = self._figure_beside(position)
         return first is not None and not self.is_timeline(Area.of("", first))
+
+    def _figure_beside(self, position: Position) -> Position | None:
+        beside = ((position[0], position[1] + distance) for distance in range(1, _WIDEST_TABLE // 2))
+        return next(filter(self._is_figure, beside), None)
 
     @cached_property
     def _headings(self) -> list[int]:

@@ -162,7 +162,7 @@ def _positive(sd: Number) -> Number:
 
 @function()
 def norm_dist(c: Evaluator, x: Number, mean: Number, sd: Number, cumulative: bool) -> Number:
-    standard = norm_s_dist(c, (x - mean) / _positive(sd), cumulative)
+    standard = norm_s_dist(c, standardize(c, x, mean, sd), cumulative)
     return standard if cumulative else standard / sd
 
 

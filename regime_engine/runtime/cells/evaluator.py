@@ -321,7 +321,7 @@ class Cells:
         """What is read from now on is not laid to the results so far."""
         self.log = Node(None, self.log.frame, value=self.log.value, reads=[self.log], needs=self.log.needs)
 
-    def whole(self, name: str) -> Task[dict[Any, Any] | None]:
+    def whole(self, name: str) -> Task[dict[Key | Member, Any] | None]:
         """Every element of a named series at once, without a node for each. None if any is declined."""
         found = self._values.known.get(name)
         if not isinstance(found, NamedArray) or not found.memo.compute or self.program.definitions[name].is_input:
